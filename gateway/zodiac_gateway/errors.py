@@ -1,0 +1,25 @@
+"""Errors whose text is written for the user: one line, with the cause and the remedy."""
+
+from collections.abc import Iterable
+
+
+class GatewayError(Exception):
+    """Something could not be done. The command line prints it and exits 1."""
+
+
+class ConfigError(GatewayError, ValueError):
+    """A wrong flag or setting. The command line prints it and exits 2."""
+
+
+class CommandError(GatewayError):
+    """A command for a receiver is invalid, or cannot be sent."""
+
+
+def nearest(wrong: str, choices: Iterable[str]) -> str:
+    """The second half of an "unknown name" error: the closest choice, or all of them."""
+    import difflib
+
+    names = sorted(choices)
+    if close := difflib.get_close_matches(wrong, names, n=1):
+        return f"did you mean {close[0]!r}?"
+    return f"choose from {', '.join(names)}" if names else "none is accepted here"

@@ -1,0 +1,1 @@
+"""GPS arithmetic that is not specific to one receiver. No I/O."""

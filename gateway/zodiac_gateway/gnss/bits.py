@@ -1,0 +1,22 @@
+"""Reading fields from broadcast data, most significant bit first."""
+
+
+class BitReader:
+    def __init__(self, data: bytes) -> None:
+        self._value = int.from_bytes(data, "big")
+        self.remaining = 8 * len(data)
+
+    def unsigned(self, width: int) -> int:
+        self.remaining -= width
+        return self._value >> self.remaining & (1 << width) - 1
+
+    def signed(self, width: int) -> int:
+        return twos_complement(self.unsigned(width), width)
+
+    def scaled(self, width: int, exponent: int) -> float:
+        """A signed field whose lowest bit is worth 2**exponent."""
+        return self.signed(width) * 2.0**exponent
+
+
+def twos_complement(value: int, width: int) -> int:
+    return value - (1 << width) if value >> width - 1 else value

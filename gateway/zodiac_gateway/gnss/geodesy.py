@@ -1,0 +1,54 @@
+"""Coordinates on an ellipsoid."""
+
+from math import asin, atan2, cos, degrees, hypot, radians, sin, sqrt
+from typing import NamedTuple
+
+SPEED_OF_LIGHT = 299_792_458.0
+KNOT = 1852 / 3600
+MEAN_EARTH_RADIUS = 6_371_008.8
+
+Triple = tuple[float, float, float]
+
+
+class Ellipsoid(NamedTuple):
+    semi_major_axis: float
+    inverse_flattening: float
+
+    @property
+    def eccentricity_squared(self) -> float:
+        flattening = 1 / self.inverse_flattening
+        return flattening * (2 - flattening)
+
+    def to_ecef(self, latitude: float, longitude: float, height: float) -> Triple:
+        lat, lon, e2 = radians(latitude), radians(longitude), self.eccentricity_squared
+        normal = self.semi_major_axis / sqrt(1 - e2 * sin(lat) ** 2)
+        across = (normal + height) * cos(lat)
+        return across * cos(lon), across * sin(lon), (normal * (1 - e2) + height) * sin(lat)
+
+    def to_geodetic(self, x: float, y: float, z: float) -> Triple:
+        """Latitude, longitude and height."""
+        e2, across = self.eccentricity_squared, hypot(x, y)
+        lat = atan2(z, across * (1 - e2))
+        for _ in range(4):  # Each pass gains two digits: below a millimetre after three.
+            normal = self.semi_major_axis / sqrt(1 - e2 * sin(lat) ** 2)
+            lat = atan2(z + e2 * normal * sin(lat), across)
+        height = across * cos(lat) + z * sin(lat) - self.semi_major_axis * sqrt(1 - e2 * sin(lat) ** 2)
+        return degrees(lat), degrees(atan2(y, x)), height
+
+
+WGS84 = Ellipsoid(6_378_137.0, 298.257223563)
+
+
+def east_north_up(latitude: float, longitude: float, vector: Triple) -> Triple:
+    """An ECEF vector as seen from a place."""
+    lat, lon = radians(latitude), radians(longitude)
+    x, y, z = vector
+    outward = x * cos(lon) + y * sin(lon)
+    return y * cos(lon) - x * sin(lon), z * cos(lat) - outward * sin(lat), z * sin(lat) + outward * cos(lat)
+
+
+def distance(latitude1: float, longitude1: float, latitude2: float, longitude2: float) -> float:
+    """Metres along a great circle; within 0.6% of the ellipsoidal distance."""
+    lat1, lat2 = radians(latitude1), radians(latitude2)
+    haversine = sin((lat2 - lat1) / 2) ** 2 + cos(lat1) * cos(lat2) * sin(radians(longitude2 - longitude1) / 2) ** 2
+    return 2 * MEAN_EARTH_RADIUS * asin(min(1.0, sqrt(haversine)))

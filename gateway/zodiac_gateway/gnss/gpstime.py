@@ -1,0 +1,34 @@
+"""GPS weeks and their rollovers."""
+
+from datetime import UTC, datetime, timedelta
+
+GPS_EPOCH = datetime(1980, 1, 6, tzinfo=UTC)
+WEEK_SECONDS = 604_800
+ERA_WEEKS = 1024
+
+RELEASE_DATE = datetime(2026, 12, 1, tzinfo=UTC)
+"""No clock can truly be earlier than this. Move it forward with each release."""
+
+
+def gps_seconds(moment: datetime) -> float:
+    """Seconds from the GPS epoch to `moment`, on whichever time scale `moment` is."""
+    return (moment - GPS_EPOCH).total_seconds()
+
+
+def gps_week(moment: datetime) -> int:
+    return (moment - GPS_EPOCH).days // 7
+
+
+def from_gps(week: int, seconds: float) -> datetime:
+    """The calendar form of a week and its seconds. Leap seconds are not applied."""
+    return GPS_EPOCH + timedelta(weeks=week, seconds=seconds)
+
+
+def nearest_congruent(value: int, modulus: int, reference: int) -> int:
+    """Expand a counter that wraps at `modulus` to its value nearest to `reference`."""
+    return value + (reference - value + modulus // 2) // modulus * modulus
+
+
+def clock_is_credible() -> bool:
+    """False for a host clock that was never set, such as a Pi's that booted in 1970."""
+    return datetime.now(UTC) >= RELEASE_DATE

@@ -1,0 +1,110 @@
+"""Ionosphere and UTC parameters: subframe 4, page 18 of IS-GPS-200, and the two models that use them."""
+
+from datetime import datetime, timedelta
+from math import cos, isfinite, pi, radians, sin
+from typing import Literal
+
+from msgspec import Struct
+
+from .bits import BitReader
+from .geodesy import SPEED_OF_LIGHT
+from .gpstime import WEEK_SECONDS, from_gps, nearest_congruent
+
+PAGE_ID = 56
+DAY_SECONDS = 86_400
+ALPHA_EXPONENTS = (-30, -27, -24, -24)
+BETA_EXPONENTS = (11, 14, 16, 16)
+
+
+class IonUtc(Struct, frozen=True):
+    """Klobuchar and UTC parameters, in the broadcast units (seconds and semicircles), with full weeks."""
+
+    receiver: str
+    record: Literal["gps", "qzss"]
+    """Which of a receiver's two records this is."""
+    system: Literal["GPS", "QZSS"]
+    """Who broadcast the values. A Zodiac's "qzss" record says "GPS": it cannot hear QZSS."""
+    alpha: tuple[float, ...]
+    beta: tuple[float, ...]
+    utc_a0: float
+    utc_a1: float
+    tot: int
+    utc_wn: int
+    wn_lsf: int
+    dn: int
+    deltat_ls: int
+    deltat_lsf: int
+
+    def ionospheric_delay(
+        self, latitude: float, longitude: float, azimuth: float, elevation: float, seconds_of_week: float
+    ) -> float:
+        """The L1 delay in metres towards a satellite, by the Klobuchar model. Angles are in degrees."""
+        if not 0 <= elevation <= 90:
+            raise ValueError(f"elevation {elevation} is not between 0 and 90 degrees")
+        height, bearing = elevation / 180, radians(azimuth)
+        earth_angle = 0.0137 / (height + 0.11) - 0.022
+        pierce_latitude = max(-0.416, min(0.416, latitude / 180 + earth_angle * cos(bearing)))
+        pierce_longitude = longitude / 180 + earth_angle * sin(bearing) / cos(pierce_latitude * pi)
+        geomagnetic = pierce_latitude + 0.064 * cos((pierce_longitude - 1.617) * pi)
+        local_time = (43_200 * pierce_longitude + seconds_of_week) % DAY_SECONDS
+        amplitude = max(0.0, sum(term * geomagnetic**power for power, term in enumerate(self.alpha)))
+        period = max(72_000.0, sum(term * geomagnetic**power for power, term in enumerate(self.beta)))
+        phase = 2 * pi * (local_time - 50_400) / period
+        daytime = amplitude * (1 - phase**2 / 2 + phase**4 / 24) if abs(phase) < 1.57 else 0.0
+        return (1 + 16 * (0.53 - height) ** 3) * (5e-9 + daytime) * SPEED_OF_LIGHT
+
+    def utc_offset(self, week: int, seconds_of_week: float) -> float:
+        """GPS time minus UTC, in seconds, at a GPS time."""
+        drift = self.utc_a1 * (seconds_of_week - self.tot + WEEK_SECONDS * (week - self.utc_wn))
+        since_leap = (week - self.wn_lsf) * WEEK_SECONDS + seconds_of_week - self.dn * DAY_SECONDS
+        changed = since_leap >= min(self.deltat_ls, self.deltat_lsf)
+        return (self.deltat_lsf if changed else self.deltat_ls) + self.utc_a0 + drift
+
+    def to_utc(self, week: int, seconds_of_week: float) -> datetime:
+        """A GPS time as UTC. An inserted leap second repeats 23:59:59, as `datetime` has no second 60."""
+        return from_gps(week, seconds_of_week - self.utc_offset(week, seconds_of_week))
+
+    @property
+    def leap_midnight(self) -> datetime | None:
+        """The midnight before which the announced leap second falls, if one is announced."""
+        return from_gps(self.wn_lsf, 0) + timedelta(days=self.dn) if self.deltat_lsf != self.deltat_ls else None
+
+
+def is_plausible(values: IonUtc) -> bool:
+    """Whether a satellite could have broadcast these values."""
+    terms = zip(values.alpha + values.beta, ALPHA_EXPONENTS + BETA_EXPONENTS, strict=True)
+    return (
+        all(isfinite(term) and abs(term) <= 128.01 * 2.0**exponent for term, exponent in terms)
+        and any(values.alpha + values.beta)
+        and abs(values.utc_a0) < 1e-5  # GPS time is steered to within a microsecond of UTC.
+        and abs(values.utc_a1) < 1e-9
+        and values.tot < WEEK_SECONDS
+        and 0 <= values.utc_wn < 0x8000
+        and 0 <= values.wn_lsf < 0x8000
+        and 1 <= values.dn <= 7
+        and 0 <= values.deltat_ls < 100
+        and abs(values.deltat_lsf - values.deltat_ls) <= 1
+    )
+
+
+def decode_ionutc(receiver: str, page: bytes, week: int) -> IonUtc | None:
+    """From words 3 to 10 without parity. None unless they are a plausible page 18."""
+    bits = BitReader(page)
+    if bits.unsigned(8) & 0x3F != PAGE_ID:
+        return None
+    values = IonUtc(
+        receiver,
+        "gps",
+        "GPS",
+        alpha=tuple(bits.scaled(8, exponent) for exponent in ALPHA_EXPONENTS),
+        beta=tuple(bits.scaled(8, exponent) for exponent in BETA_EXPONENTS),
+        utc_a1=bits.scaled(24, -50),
+        utc_a0=bits.scaled(32, -30),
+        tot=bits.unsigned(8) << 12,
+        utc_wn=nearest_congruent(bits.unsigned(8), 256, week),
+        deltat_ls=bits.signed(8),
+        wn_lsf=nearest_congruent(bits.unsigned(8), 256, week),
+        dn=bits.unsigned(8),
+        deltat_lsf=bits.signed(8),
+    )
+    return values if is_plausible(values) else None

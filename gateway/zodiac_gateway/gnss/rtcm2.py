@@ -1,0 +1,123 @@
+"""RTCM SC-104 version 2 on the wire: 30-bit words with GPS parity, six bits to a byte."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+PREAMBLE = 0x66
+WORD_BYTES = 5
+MAX_GAP_BYTES = 1024
+"""The most that is held while no message ends."""
+
+# For each parity bit: which of the previous word's last two bits, and which data bits, it covers.
+_PARITY = ((2, 0xEC7CD2), (1, 0x763E69), (2, 0xBB1F34), (1, 0x5D8F9A), (1, 0xAEC7CD), (2, 0x2DEA27))
+_REVERSED = [int(f"{six:06b}"[::-1], 2) for six in range(64)]
+
+Words = tuple[int, ...]
+"""A message: its two header words and its data words, 24 bits each."""
+
+
+def message_type(words: Sequence[int]) -> int:
+    return words[0] >> 10 & 0x3F
+
+
+def message_length(words: Sequence[int]) -> int:
+    """In words, the header included."""
+    return 2 + (words[1] >> 3 & 0x1F)
+
+
+def _with_parity(data: int, previous: int) -> int:
+    word = data ^ 0xFFFFFF if previous & 1 else data
+    for carried, covered in _PARITY:
+        word = word << 1 | ((data & covered).bit_count() + (previous & carried).bit_count()) & 1
+    return word
+
+
+def _checked(window: int) -> int | None:
+    """The data of the word in the low 30 bits, if its parity is right; the two bits above precede it."""
+    previous = window >> 30
+    data = window >> 6 & 0xFFFFFF
+    if previous & 1:
+        data ^= 0xFFFFFF
+    return data if _with_parity(data, previous) == window & 0x3FFFFFFF else None
+
+
+class Rtcm2Encoder:
+    """Writes one stream. Each word's parity depends on the word before, so every stream needs its own."""
+
+    def __init__(self) -> None:
+        self._previous = 0
+
+    def encode(self, words: Sequence[int]) -> bytes:
+        stream = bytearray()
+        for data in words:
+            word = _with_parity(data, self._previous)
+            self._previous = word & 3
+            stream += bytes(0x40 | _REVERSED[word >> shift & 0x3F] for shift in (24, 18, 12, 6, 0))
+        return bytes(stream)
+
+    def continue_after(self, stream: bytes) -> None:
+        """Take up a stream that was written elsewhere and ends with a data byte."""
+        self._previous = _REVERSED[stream[-1] & 0x3F] & 3
+
+
+class Segment(NamedTuple):
+    words: Words
+    wire: bytes
+    """The bytes as they came, from the end of the previous message to the end of this one."""
+    follows_on: bool
+    """False where bytes before `wire` were discarded."""
+
+
+class Rtcm2Splitter:
+    """Finds the messages in a stream, at any bit offset, and keeps the bytes that carried them."""
+
+    def __init__(self) -> None:
+        self.discarded_bytes = 0
+        self._held = bytearray()
+        self._follows_on = True
+        self._window = 0
+        self._bits_left = 0
+        self._words: list[int] = []
+
+    def feed(self, data: bytes) -> list[Segment]:
+        segments = []
+        for byte in data:
+            self._held.append(byte)
+            if len(self._held) > MAX_GAP_BYTES:
+                del self._held[: MAX_GAP_BYTES // 2]
+                self.discarded_bytes += MAX_GAP_BYTES // 2
+                self._follows_on = False
+            if byte & 0xC0 != 0x40:
+                continue
+            for shift in range(6):
+                if words := self._take_bit(byte >> shift & 1):
+                    segments.append(Segment(words, bytes(self._held), self._follows_on))
+                    self._held.clear()
+                    self._follows_on = True
+        return segments
+
+    def _take_bit(self, bit: int) -> Words | None:
+        window = self._window = (self._window << 1 | bit) & 0xFFFFFFFF
+        if self._words:
+            self._bits_left -= 1
+            if self._bits_left:
+                return None
+            if (data := _checked(window)) is not None:
+                return self._take_word(data)
+            self._words.clear()
+        # The two bits before a first word may have been lost, or never sent. The preamble's polarity
+        # gives one of them, and the other is tried both ways.
+        start = window >> 22 & 0xFF
+        if start in (PREAMBLE, PREAMBLE ^ 0xFF):
+            word = window & 0x3FFFFFFF | (start != PREAMBLE) << 30
+            if (data := _checked(word) or _checked(word | 1 << 31)) is not None:
+                return self._take_word(data)
+        return None
+
+    def _take_word(self, data: int) -> Words | None:
+        self._words.append(data)
+        self._bits_left = 30
+        if len(self._words) < 2 or len(self._words) < message_length(self._words):
+            return None
+        words, self._words = tuple(self._words), []
+        return words
