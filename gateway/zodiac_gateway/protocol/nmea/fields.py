@@ -1,0 +1,188 @@
+"""The kinds of field in a sentence. Field numbers are the vendor's: from 1, after the address."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, ClassVar
+
+from ..message import Declaration, check_range, describe_range, parse_number, parse_switch
+from . import standard
+
+_DECIMAL = re.compile(r"[-+]?(\d{1,12}\.?\d*|\.\d+)")
+_COORDINATE = re.compile(r"(\d{1,3}[0-5]\d)(?:\.(\d*))?")
+_CLOCK = re.compile(r"([01]\d|2[0-3]):?([0-5]\d):?((?:[0-5]\d|60)(?:\.\d+)?)")
+
+
+@dataclass(frozen=True)
+class Column(Declaration):
+    """Plain text, and the base of the other kinds. `read` sees only fields that are not empty."""
+
+    number: int
+    WIDTH: ClassVar[int] = 1
+
+    @property
+    def width(self) -> int:
+        return self.WIDTH
+
+    def read(self, texts: Sequence[str]) -> Any:
+        return texts[0]
+
+    def write(self, value: Any) -> Sequence[str]:
+        if not re.fullmatch(r"[\w ./?-]*", value, re.ASCII):
+            raise ValueError("may hold only letters, digits and ./?-")
+        return [value]
+
+
+@dataclass(frozen=True)
+class Decimal(Column):
+    pattern: str = "d"
+    unit: str = ""
+    limits: tuple[float, float] | None = None
+    scale: float = 1
+    """The size of the sentence's unit in `unit`."""
+
+    def read(self, texts: Sequence[str]) -> float:
+        if not _DECIMAL.fullmatch(texts[0]):
+            raise ValueError(texts[0])
+        return int(float(texts[0])) if self.pattern.endswith("d") else float(texts[0]) * self.scale
+
+    def write(self, value: float) -> Sequence[str]:
+        if self.limits:
+            check_range(value, self.limits, self.unit)
+        return [format(value if self.scale == 1 else value / self.scale, self.pattern)]
+
+    def parse(self, text: str) -> float:
+        return parse_number(text, whole=self.pattern.endswith("d"))
+
+    def accepts(self) -> str:
+        return describe_range(self.limits, self.unit)
+
+
+@dataclass(frozen=True)
+class Measure(Decimal):
+    """A number followed by a letter that names its unit."""
+
+    WIDTH = 2
+    letter: str = "M"
+
+    def write(self, value: float) -> Sequence[str]:
+        return [*super().write(value), self.letter]
+
+
+@dataclass(frozen=True)
+class Hex(Column):
+    digits: int
+
+    def read(self, texts: Sequence[str]) -> int:
+        return int(texts[0], 16)
+
+    def write(self, value: int) -> Sequence[str]:
+        return [f"{value:0{self.digits}X}"]
+
+
+@dataclass(frozen=True)
+class Coded(Column):
+    """An enumeration or a switch."""
+
+    codes: Mapping[str, str | bool]
+
+    def read(self, texts: Sequence[str]) -> str | bool:
+        return self.codes[texts[0].upper()]
+
+    def write(self, value: str | bool) -> Sequence[str]:
+        for code, label in self.codes.items():
+            if label == value:
+                return [code]
+        raise ValueError(f"must be one of {self.accepts()}")
+
+    def parse(self, text: str) -> str | bool:
+        return parse_switch(text) if True in self.codes.values() else text.lower()
+
+    def accepts(self) -> str:
+        return ", ".join(str(label).lower() for label in self.codes.values())
+
+
+@dataclass(frozen=True)
+class Angle(Column):
+    """Degrees, then the letter of the positive or the negative side."""
+
+    WIDTH = 2
+    sides: str
+    limit: int
+
+    def read(self, texts: Sequence[str]) -> float:
+        value = self._magnitude(texts[0]) * {self.sides[0]: 1, self.sides[1]: -1}[texts[1].upper()]
+        check_range(value, (-self.limit, self.limit))
+        return value
+
+    def write(self, value: float) -> Sequence[str]:
+        check_range(value, (-self.limit, self.limit), "deg")
+        return [self._format(abs(value)), self.sides[value < 0]]
+
+    def _magnitude(self, text: str) -> float:
+        return float(text)
+
+    def _format(self, degrees: float) -> str:
+        return f"{degrees:.1f}"
+
+    def parse(self, text: str) -> float:
+        return parse_number(text)
+
+    def accepts(self) -> str:
+        return describe_range((-self.limit, self.limit), "deg")
+
+
+@dataclass(frozen=True)
+class Coordinate(Angle):
+    decimals: int = 6
+
+    def _magnitude(self, text: str) -> float:
+        if not (match := _COORDINATE.fullmatch(text)):
+            raise ValueError(text)
+        return standard.to_degrees(f"{match[1]}.{match[2] or 0}")
+
+    def _format(self, degrees: float) -> str:
+        step = 10**self.decimals
+        whole, minutes = divmod(round(degrees * 60 * step), 60 * step)  # In integers, so never minute 60.
+        return f"{whole:0{len(str(self.limit))}d}{minutes // step:02d}.{minutes % step:0{self.decimals}d}"
+
+
+@dataclass(frozen=True)
+class Clock(Column):
+    """Kept as text, because a leap second fits no Python type."""
+
+    def read(self, texts: Sequence[str]) -> str:
+        return ":".join(self._parts(texts[0]))
+
+    def write(self, value: str) -> Sequence[str]:
+        return ["".join(self._parts(value))]
+
+    def _parts(self, text: str) -> Sequence[str]:
+        if not (match := _CLOCK.fullmatch(text)):
+            raise ValueError(f"must be {self.accepts()}")
+        return match.groups()
+
+    def accepts(self) -> str:
+        return "HH:MM:SS, UTC"
+
+
+@dataclass(frozen=True)
+class Day(Column):
+    def read(self, texts: Sequence[str]) -> date:
+        if not re.fullmatch(r"\d{6}", text := texts[0]):
+            raise ValueError(text)
+        return date(1980 + (int(text[4:]) - 80) % 100, int(text[2:4]), int(text[:2]))
+
+    def write(self, value: date) -> Sequence[str]:
+        check_range(value.year, (1980, 2079))
+        return [f"{value:%d%m%y}"]
+
+    def parse(self, text: str) -> date:
+        try:
+            return date.fromisoformat(text)
+        except ValueError:
+            raise ValueError(f"must be a date as {self.accepts()}") from None
+
+    def accepts(self) -> str:
+        return "YYYY-MM-DD"
