@@ -1,0 +1,228 @@
+"""One receiver's bytes to messages and records."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from datetime import date
+from typing import Any
+
+from msgspec.structs import replace
+
+from ..gnss.gpstime import WEEK_SECONDS
+from ..gnss.ionutc import IonUtc
+from ..protocol.binary.aiding import RawAlmanac, RawEphemeris, RawIonUtc
+from ..protocol.binary.control import RawMessage
+from ..protocol.binary.corrections import RawRtcm
+from ..protocol.binary.decoding import decode_frame
+from ..protocol.binary.frame import unpack_words
+from ..protocol.binary.navigation import DefineDatum
+from ..protocol.binary.position import EcefPosition, GeodeticPosition
+from ..protocol.binary.timing import TimeMark, TimingSettings, TimingStatus
+from ..protocol.binary.tracking import ChannelSummary, DgpsStatus, VisibleSatellites
+from ..protocol.framer import Frame, Framer
+from ..protocol.message import Message
+from ..protocol.nmea.decoding import decode_sentence
+from ..protocol.nmea.outputs import Gga, Gsa, Gsv, Rmc, Vtg, Zch
+from ..protocol.nmea.sentence import InputSentence
+from ..protocol.novatel import NovatelLog, decode_log
+from .broadcast import BroadcastData
+from .diagnostics import Diagnostics
+from .epochs import NmeaFixes, without_false_position
+from .fixes import BinaryFixes, Datums
+from .records import Event, Fix
+from .relayed import RelayedRtcm
+from .rollover import Rollover
+from .sky import SkyView
+from .timing import TimingTracker
+
+MAX_CHANNELS = 12
+
+
+class Decoder:
+    def __init__(
+        self,
+        receiver: str,
+        *,
+        live: bool = False,
+        rollover: bool = True,
+        near: date | None = None,
+        accept_unchecked: bool = False,
+    ) -> None:
+        self._receiver = receiver
+        self.accept_unchecked = accept_unchecked
+        self._framer = Framer()
+        self.diagnostics = Diagnostics(receiver, self._framer.counts)
+        self.datums = Datums()
+        self.on_greeting: Callable[[bytes], None] = lambda greeting: None
+        self._rollover = Rollover(receiver, near) if near or (live and rollover) else None
+        self._binary = BinaryFixes(self.diagnostics, self.datums)
+        self._nmea = NmeaFixes(self.diagnostics, self.datums)
+        self._sky = SkyView(receiver)
+        self._timing = TimingTracker(receiver, live)
+        self._relayed = RelayedRtcm(self.diagnostics)
+        self.broadcast = BroadcastData(self.diagnostics, live, near)
+        self._fix = Fix(receiver, 1)
+        self._geodetic_seen = False
+        self._epoch: object = None
+        self._derive: dict[type, Callable[[Any], Sequence[Event | None] | None]] = {
+            GeodeticPosition: self._on_geodetic,
+            EcefPosition: self._on_ecef,
+            ChannelSummary: self._on_channels,
+            VisibleSatellites: self._on_visible,
+            DgpsStatus: self._on_dgps_status,
+            DefineDatum: self.datums.define,
+            TimeMark: lambda message: [self._timing.from_mark(message)],
+            TimingSettings: lambda message: [self._timing.from_settings(message)],
+            TimingStatus: lambda message: [self._timing.from_status(message)],
+            RawRtcm: lambda message: [self._relayed.rebuild(message)],
+            RawIonUtc: lambda message: self._note_leap(self.broadcast.from_page(message)),
+            NovatelLog: lambda message: self._note_leap(self.broadcast.from_log(message)),
+            RawAlmanac: self.broadcast.almanacs,
+            RawEphemeris: lambda message: self.broadcast.ephemerides(message, self._known_gps_time()),
+            Gga: lambda sentence: self._on_nmea_fixes(self._nmea.add_position(sentence)),
+            Rmc: lambda sentence: self._on_nmea_fixes(self._nmea.add_position(sentence)),
+            Vtg: lambda sentence: self._on_nmea_fixes(self._nmea.add_velocity(sentence)),
+            Zch: self._sky.set_channel_states,
+            Gsa: self._on_active,
+            Gsv: lambda sentence: [self._sky.sky(self._fix.time)] if self._sky.add_view_part(sentence) else [],
+        }
+
+    @property
+    def counts(self) -> Counter[str]:
+        return self.diagnostics.counts
+
+    @property
+    def has_open_epoch(self) -> bool:
+        return self._nmea.waiting
+
+    def feed(self, data: bytes) -> list[Event]:
+        return self._events(self._framer.feed(data))
+
+    def close_epoch(self) -> list[Event]:
+        """Stop waiting for the rest of an NMEA second."""
+        return self._on_nmea_fixes(self._nmea.flush())
+
+    def flush(self) -> list[Event]:
+        return [*self._events(self._framer.flush()), *self.close_epoch(), *self.broadcast.flush(self._known_gps_time())]
+
+    def _events(self, frames: list[Frame]) -> list[Event]:
+        events: list[Event] = []
+        for kind, frame in frames:
+            message = self._binary_message(frame) if kind == "binary" else self._other_message(kind, frame)
+            if message is None:
+                continue
+            if self._rollover:
+                message = self._rollover.correct(message)
+            events.append(message)
+            if derive := self._derive.get(type(message)):
+                events += filter(None, derive(message) or ())
+        return events
+
+    def _binary_message(self, frame: bytes) -> Message:
+        message = decode_frame(frame, self._receiver)
+        if type(message) is VisibleSatellites and message.visible > MAX_CHANNELS:
+            # Some military sets send something else under this ID.
+            return RawMessage(message.ID, unpack_words(frame[10:-2]), receiver=self._receiver)
+        if type(message) is TimeMark and not self._timing.is_timing_model:
+            return replace(message, utc_precise=None, traim_alarm=None)  # From any other, these bits are garbage.
+        return message
+
+    def _other_message(self, kind: str, frame: bytes) -> Message | None:
+        if kind == "greeting":
+            self.on_greeting(frame)
+            return None
+        if kind == "novatel":
+            log = decode_log(frame, self._receiver)
+            if log is None:
+                self.diagnostics.drop("implausible_logs", "ignoring a NovAtel log with a malformed field")
+            return log
+        message = decode_sentence(frame[1:].partition(b"*")[0], self._receiver)
+        if kind == "unchecked-nmea" and not self.accept_unchecked and not isinstance(message, InputSentence):
+            self.diagnostics.drop("unchecked_sentences", "ignoring NMEA sentences that lack a checksum")
+            return None
+        return without_false_position(message) if isinstance(message, Gga | Rmc) else message
+
+    def _on_geodetic(self, message: GeodeticPosition) -> Sequence[Event | None]:
+        self._geodetic_seen = True
+        return self._on_position(message)
+
+    def _on_ecef(self, message: EcefPosition) -> Sequence[Event | None]:
+        """1000 says more, so 1001 makes fixes only while no 1000 comes."""
+        outranked, self._geodetic_seen = self._geodetic_seen, False
+        return () if outranked else self._on_position(message)
+
+    def _on_position(self, message: GeodeticPosition | EcefPosition) -> Sequence[Event | None]:
+        fix = self._binary.fix(message)
+        # Both clocks: UTC alone can repeat at a leap second.
+        epoch = (message.gps_seconds, fix.time or message.set_time)
+        if epoch == self._epoch or (self._epoch is None and fix.time and fix.time == self._fix.time):
+            return ()
+        self._epoch = epoch
+        self._timing.gps_time = message.gps_week * WEEK_SECONDS + message.gps_seconds
+        self._note_fix(fix)
+        return fix, self._timing.from_fix(fix, binary=True)
+
+    def _on_nmea_fixes(self, fixes: list[Fix]) -> list[Event]:
+        events: list[Event | None] = []
+        for fix in fixes:
+            if not fix.time or fix.time != self._fix.time:
+                self._epoch = None
+                self._note_fix(fix)
+                events += fix, self._timing.from_fix(fix, binary=False)
+        if fixes and self._sky.changed:
+            events.append(self._sky.sky(self._fix.time))
+        return [event for event in events if event]
+
+    def _note_fix(self, fix: Fix) -> None:
+        self._fix = fix
+        self._timing.has_fix = fix.mode > 1
+        if self._rollover and fix.time:
+            self._rollover.announce()
+
+    def _on_channels(self, message: ChannelSummary) -> Sequence[Event]:
+        self._sky.set_channels(message.channels)
+        return (self._sky.sky(self._fix.time),)
+
+    def _on_visible(self, message: VisibleSatellites) -> Sequence[Event]:
+        self._sky.set_visible(message)
+        return (self._sky.sky(self._fix.time),) if self._sky.changed else ()
+
+    def _on_active(self, sentence: Gsa) -> None:
+        self._sky.set_active(sentence)
+        self._nmea.note_mode(sentence)
+
+    def _on_dgps_status(self, message: DgpsStatus) -> None:
+        self._binary.dgps_status = message
+
+    def _note_leap(self, records: list[IonUtc]) -> list[IonUtc]:
+        if gps := self.broadcast.gps:
+            self._timing.ionutc = gps
+            self._binary.leap_midnight = gps.leap_midnight if gps.deltat_lsf > gps.deltat_ls else None
+        return records
+
+    def _known_gps_time(self) -> int | None:
+        return self._timing.gps_time if self._timing.has_fix else None
+
+
+class StreamDecoder:
+    """Decodes a receiver's bytes, however they are split, into messages and the records derived from them.
+
+    With `live`, dates move to the era nearest to now; with `near`, to the one nearest to that day.
+    With `accept_unchecked`, NMEA sentences need no checksum.
+    """
+
+    def __init__(
+        self, receiver: str = "gps", *, live: bool = False, near: date | None = None, accept_unchecked: bool = False
+    ) -> None:
+        self._decoder = Decoder(receiver, live=live, near=near, accept_unchecked=accept_unchecked)
+
+    def feed(self, data: bytes) -> list[Event]:
+        return self._decoder.feed(data)
+
+    def flush(self) -> list[Event]:
+        """Call at the end of the stream, for what was waiting on more bytes."""
+        return self._decoder.flush()
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """What was skipped so far, by cause."""
+        return dict(self._decoder.counts)

@@ -1,0 +1,18 @@
+"""Counts and reports what is wrong with one receiver's data."""
+
+import logging
+from collections import Counter
+
+log = logging.getLogger("zodiac_gateway.receiver")
+
+
+class Diagnostics:
+    def __init__(self, receiver: str, counts: Counter[str]) -> None:
+        self.receiver = receiver
+        self.counts = counts
+
+    def drop(self, counter: str, explanation: str, amount: int = 1) -> None:
+        """Count every time, and explain the first time."""
+        if not self.counts[counter]:
+            log.warning("%s: %s", self.receiver, explanation, extra={"kind": counter})
+        self.counts[counter] += amount

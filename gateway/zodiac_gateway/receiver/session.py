@@ -1,0 +1,308 @@
+"""The conversation with one live receiver. The caller brings the bytes and the clock."""
+
+import typing
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any
+
+from msgspec.structs import replace
+
+from ..errors import CommandError
+from ..protocol.binary.control import Log
+from ..protocol.binary.navigation import DefineDatum
+from ..protocol.binary.operation import SetProtocol, SetSerial
+from ..protocol.binary.status import ReceiverId
+from ..protocol.message import Message
+from ..protocol.nmea.inputs import Ipro
+from ..protocol.nmea.outputs import Rid
+from . import requests, search
+from .commands import Job, Reply, asks_for
+from .corrections import Correction
+from .decoder import Decoder
+from .diagnostics import log
+from .identity import Protocol, RestartDetector, described, protocol_of
+from .records import Event, Fix, RawData, Rtcm, Status
+from .transmitter import NEVER, Transmitter
+
+IDLE_POLL = 1.0
+EPOCH_WAIT = 1.2
+SWITCH_SETTLE = 1.2
+"""After a change of protocol or rate, what was already under way is still arriving."""
+BINARY_PRECEDENCE = 3.0
+GREETING_PAUSE = 0.2
+STOPPED = "the gateway stopped"
+
+
+class Port(typing.Protocol):
+    def write(self, data: bytes) -> None: ...
+    def set_baud(self, baud: int) -> None: ...
+    def poll_soon(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Behaviour:
+    rates: tuple[int, ...] = ()
+    """The baud rates to try; none where the link has no rate to set."""
+    read_only: bool = False
+    set_up: bool = True
+    rollover: bool = True
+    timeout: float = 10.0
+    startup: tuple[Message, ...] = ()
+    user_datums: tuple[DefineDatum, ...] = ()
+
+
+class Session:
+    def __init__(
+        self, status: Status, behaviour: Behaviour, port: Port, publish: Callable[[Sequence[Event]], None]
+    ) -> None:
+        self.status = status
+        self.last_heard = 0.0
+        self.decoder = Decoder(status.receiver, live=True, rollover=behaviour.rollover)
+        self.decoder.on_greeting = self._answer_greeting
+        for definition in (*behaviour.user_datums, *behaviour.startup):
+            if isinstance(definition, DefineDatum):
+                self.decoder.datums.define(definition)
+        self.transmitter = Transmitter(self.decoder.diagnostics, port.write, self._follow)
+        self._behaviour = behaviour
+        self._port = port
+        self._publish = publish
+        self._baud = (behaviour.rates or search.RATES)[0]
+        self._search: search.Search | None = None
+        self._restarts = RestartDetector()
+        self._load = requests.LineLoad()
+        self._requested: set[Log] = set()
+        self._next_baud: tuple[float, int] | None = None
+        self._now = self._binary_heard = self._settled_at = self._greeted_at = self._probed_at = -NEVER
+        self._ionutc_due = NEVER
+
+    def opened(self, now: float) -> None:
+        self.last_heard = now
+        self._begin_search(now)
+
+    def closed(self, problem: str) -> None:
+        self._search = None
+        self._go_offline(problem)
+
+    def receive(self, data: bytes, now: float) -> None:
+        self._now = now
+        events = self.decoder.feed(data)
+        if not self.status.online:
+            self._listen(events, now)
+        self._publish([*events, RawData(self.status.receiver, data)])
+        for event in events:
+            if isinstance(event, Message):
+                self._observe(event, now)
+            elif isinstance(event, Fix) and event.dgps:
+                self._request_once(requests.FOR_DGPS)
+            elif isinstance(event, Rtcm):
+                self.transmitter.corrections.note_relayed(event.words, now)
+
+    def submit(self, message: Message, blind: bool = False) -> Future[Reply]:
+        """Queue a command; with `blind`, even though no receiver has been heard. Raises `CommandError`."""
+        if self._behaviour.read_only:
+            raise CommandError(f"{self.status.receiver} is read-only")
+        if not self.status.online and not blind:
+            raise CommandError(f"{self.status.receiver} is offline: {self.status.problem}")
+        self._search = None
+        reply = self.transmitter.submit(message)
+        self._port.poll_soon()
+        return reply
+
+    def add_correction(self, correction: Correction, now: float) -> None:
+        if self._behaviour.read_only or self.status.protocol == "nmea":
+            explanation = "takes no corrections: that needs the binary protocol and a source that is not read-only"
+            self.decoder.diagnostics.drop("rtcm_undeliverable", explanation)
+            return
+        if not self.transmitter.corrections:
+            self._port.poll_soon()
+        self.transmitter.corrections.add(correction, now)
+
+    def poll(self, now: float) -> float:
+        """Do what is due, and return when to be called again."""
+        self._now = now
+        if self._search:
+            return self._step_search(self._search, now)
+        if self._next_baud:
+            if now < self._next_baud[0]:
+                return self._next_baud[0]
+            self._set_baud(self._next_baud[1])
+            self._next_baud = None
+            self._update(baud=self._baud)
+        self._watch_silence(now)
+        if now >= self._ionutc_due and self.status.protocol == "binary":
+            self._ask(requests.ASK_IONUTC)
+        due = self.transmitter.poll(now, self.status.protocol, self._baud)
+        return min(due, now + IDLE_POLL, self._next_baud[0] if self._next_baud else NEVER)
+
+    def _begin_search(self, now: float) -> None:
+        others = (rate for rate in self._behaviour.rates if rate != self._baud)
+        self._search = search.Search((self._baud, *others), now)
+        self._set_baud(self._baud)
+
+    def _step_search(self, hunt: search.Search, now: float) -> float:
+        if now >= hunt.next_step:
+            if rate := hunt.step(now):
+                self._set_baud(rate)
+                self._update(problem="no receiver is answering; check its power and the cable")
+            else:
+                self._probe(search.PROBE)
+        return hunt.next_step
+
+    def _listen(self, events: list[Event], now: float) -> None:
+        heard = [event for event in events if isinstance(event, Message)]
+        protocol = next(filter(None, map(protocol_of, heard)), None)
+        if protocol is None and not any(message.name == "novatel-ionutc" for message in heard):
+            if self._search and self._behaviour.rates:
+                self._search.note_bytes(now)
+            return
+        self._search = None
+        log.info("%s: online", self.status.receiver)
+        self._update(online=True, problem=None, protocol=protocol, baud=self._baud if self._behaviour.rates else None)
+        self._set_up(ask_identity=not any(isinstance(message, ReceiverId | Rid) for message in heard))
+        self._start_up()
+
+    def _observe(self, message: Message, now: float) -> None:
+        protocol = protocol_of(message)
+        if protocol is None and message.name != "novatel-ionutc":
+            return
+        self.last_heard = now
+        if protocol == "binary":
+            self._binary_heard = now
+        if protocol and protocol != self.status.protocol:
+            self._notice_protocol(protocol, now)
+        if self.transmitter.commands.unanswered:
+            self.transmitter.commands.observe(message)
+        status = described(self.status, message)
+        if self._restarts.is_restart(message, now):
+            log.info("%s: the receiver has started", status.receiver)
+            status = replace(status, restarts=(status.restarts or 0) + 1)
+            self._set_up(ask_identity=False)
+            self._start_up()
+        if status.model == "jupiter-t":
+            self._request_once(requests.FOR_TIMING_RECEIVER)
+        if status is not self.status:
+            self._set_status(status)
+
+    def _notice_protocol(self, protocol: Protocol, now: float) -> None:
+        if now >= self._settled_at and (protocol == "binary" or now - self._binary_heard > BINARY_PRECEDENCE):
+            self._update(protocol=protocol)
+            self._set_up(ask_identity=False)
+
+    def _watch_silence(self, now: float) -> None:
+        silence, timeout = now - self.last_heard, self._behaviour.timeout
+        if silence > EPOCH_WAIT and self.decoder.has_open_epoch:
+            self._publish(self.decoder.close_epoch())
+        if silence > timeout and self.status.online:
+            self._go_offline(f"nothing heard for {timeout:g} s")
+            self._begin_search(now)
+        elif min(silence, now - self._probed_at) > timeout / 2 and self.status.protocol:
+            self._probe(search.PROBE)  # It may only have been told to keep quiet.
+
+    def _go_offline(self, problem: str) -> None:
+        if events := self.decoder.flush():
+            self._publish(events)
+        if problem not in (self.status.problem, STOPPED):
+            log.warning("%s: offline: %s", self.status.receiver, problem)
+        self.transmitter.commands.abandon(f"{self.status.receiver} went offline: {problem}")
+        self.transmitter.corrections.abandon_message()
+        self._next_baud = None
+        self._update(online=False, problem=problem, protocol=None)
+
+    def _probe(self, data: bytes) -> None:
+        self._probed_at = self._now
+        if not self._behaviour.read_only:
+            self._restarts.note_question(self._now)
+            self._port.write(data)
+
+    def _answer_greeting(self, greeting: bytes) -> None:
+        model, answer = search.answer_greeting(greeting)
+        if self._search:
+            self._search.stay(self._now)
+        if model != "jupiter-t":  # Noise can look like the start of a Motorola frame.
+            self._update(model=model)
+        elif self._now - self._greeted_at < GREETING_PAUSE:
+            return
+        self._greeted_at = self._now
+        self._restarts.greeted = True
+        if not self._behaviour.read_only:
+            self._port.write(answer)
+
+    def _set_up(self, ask_identity: bool) -> None:
+        self._requested.clear()
+        binary = self.status.protocol == "binary"
+        if ask_identity and self.status.protocol:
+            self._ask(search.ASK_IDENTITY if binary else search.ASK_IDENTITY_IN_NMEA)
+        for request in requests.ROUTINE if binary else ():
+            self._ask(request)
+
+    def _start_up(self) -> None:
+        for command in self._behaviour.startup:
+            if reply := self._ask(command):
+                reply.add_done_callback(self._report_start_up)
+
+    def _report_start_up(self, reply: Future[Reply]) -> None:
+        if error := reply.exception():
+            log.warning("%s: a start-up command was not sent: %s", self.status.receiver, error)
+        elif reply.result().status == "refused":
+            log.warning(
+                "%s: the receiver refused start-up command %s", self.status.receiver, reply.result().messages[0].id
+            )
+
+    def _request_once(self, request: Log) -> None:
+        if request not in self._requested and self.status.protocol == "binary":
+            self._requested.add(request)
+            self._ask(request)
+
+    def _ask(self, message: Message) -> Future[Reply] | None:
+        """Queue one of the gateway's own requests, unless it is already waiting."""
+        waiting = self.transmitter.commands.waiting
+        if self._behaviour.read_only or not self._behaviour.set_up or any(job.message is message for job in waiting):
+            return None
+        waiting.append(job := Job(message))
+        self._port.poll_soon()
+        return job.future
+
+    def _follow(self, message: Message) -> None:
+        """Keep up with what a command that was just written does to the receiver."""
+        transmitter = self.transmitter
+        if asks_for(message) in (ReceiverId.ID, Rid.ID):
+            self._restarts.note_question(self._now)
+        elif message == requests.ASK_IONUTC and self._behaviour.set_up:
+            self._ionutc_due = self._now + (
+                requests.IONUTC_INTERVAL if self.decoder.broadcast.gps else requests.IONUTC_RETRY
+            )
+        elif isinstance(message, DefineDatum):
+            self.decoder.datums.define(message)
+        elif isinstance(message, SetProtocol | Ipro):
+            self._settled_at = transmitter.free_at = transmitter.free_at + SWITCH_SETTLE
+            self._binary_heard = -NEVER
+            self._update(protocol=message.protocol)
+            self._set_up(ask_identity=False)
+        elif isinstance(message, SetSerial) and isinstance(message.port1_baud, int) and self._behaviour.rates:
+            self._next_baud = transmitter.free_at + 0.1, message.port1_baud
+            transmitter.free_at += SWITCH_SETTLE
+        self._load.note(message)
+        if isinstance(message, Log | SetSerial):
+            self._check_load(self._next_baud[1] if self._next_baud else self._baud)
+
+    def _check_load(self, baud: int) -> None:
+        if (needed := self._load.bytes_per_second) > baud / 10:
+            log.warning(
+                "%s: the requested messages need %.0f bytes a second, but %d baud carries %d; "
+                "request less, or raise the rate",
+                *(self.status.receiver, needed, baud, baud // 10),
+            )
+
+    def _set_baud(self, baud: int) -> None:
+        self._baud = baud
+        if self._behaviour.rates:
+            self._port.set_baud(baud)
+
+    def _update(self, **changes: Any) -> None:
+        self._set_status(replace(self.status, **changes))
+
+    def _set_status(self, status: Status) -> None:
+        if status != self.status:
+            self.status = status
+            self._publish([status])
