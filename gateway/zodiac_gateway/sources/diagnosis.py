@@ -1,0 +1,45 @@
+"""Says what a file is when it holds nothing that we can read."""
+
+import re
+
+from ..gnss.rtcm2 import Rtcm2Splitter
+from ..gnss.rtcm3 import contains_rtcm3
+
+_BY_START = {
+    b"PK\x03\x04": "a zip archive; unpack it first",
+    b"BZh": "a bzip2 file; unpack it first",
+    b"\xfd7zXZ": "an xz file; unpack it first",
+    b"SQLite format": "an SQLite database",
+    b"%PDF": "a PDF document",
+    b"<": "XML, such as GPX or KML, which is a result and not a capture",
+    b"{": "JSON, which is a result and not a capture",
+}
+_BY_CONTENT = {
+    rb"EARTHA": "an Earthmate that was never woken; 'run' wakes it",
+    rb"ASTRAL": "a Tripmate that was never woken; 'run' wakes it",
+    rb"(\xb5\x62[\x01-\x28].*){2}": "u-blox UBX data",
+    rb"\xb0\xb3\xa0\xa2": "SiRF binary data",
+    rb"(^|\r\n)@@[A-Z][a-z]": "Motorola binary, from a Jupiter-T that was not switched over; 'run' switches it",
+    rb"\$G[A-Z]{4},": "NMEA whose checksums are all wrong",
+    rb"\xc3\xbf\xc2\x81|(\xef\xbf\xbd){2}": "binary data that a text editor has re-encoded; capture it again",
+    rb"\xff\x81[\x00-\xff][\x03-\x05]": "Zodiac binary whose frames are all damaged; was it saved in text mode?",
+    rb"RINEX VERSION": "a RINEX file, which is a result and not a capture",
+}
+
+
+def looks_like(head: bytes) -> str:
+    if not head.strip():
+        return "an empty file"
+    for start, description in _BY_START.items():
+        if head.lstrip().startswith(start):
+            return description
+    if contains_rtcm3(head):
+        return "RTCM 3 corrections, which a Zodiac cannot use"
+    if len(Rtcm2Splitter().feed(head[:8192])) > 1:
+        return "RTCM 2 corrections; give them to 'run --rtcm-in'"
+    for pattern, description in _BY_CONTENT.items():
+        if re.search(pattern, head[:8192], re.DOTALL):
+            return description
+    if not re.search(rb"[\x00-\x08\x0e-\x1f]", head):
+        return "plain text without NMEA sentences"
+    return "noise or an unknown binary format; was it recorded at the wrong baud rate?"

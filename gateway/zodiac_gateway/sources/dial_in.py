@@ -1,0 +1,134 @@
+"""Accepts receivers that connect to us, as serial-to-cellular modems do."""
+
+import asyncio
+import logging
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from ipaddress import IPv4Network, IPv6Network, ip_address
+
+from ..receiver.session import STOPPED
+from .connection import Connection
+from .links import TcpLink
+from .network import Address, explaining_bind
+from .spec import NAME, safe_name
+
+log = logging.getLogger("zodiac_gateway.sources")
+
+GREETING_WAIT = 10.0
+LONGEST_GREETING = 80
+GIVE_UP_AFTER = 300.0
+"""Of silence. Generous, because TCP may yet deliver what a modem sent during an outage."""
+
+
+@dataclass(frozen=True)
+class DoorPolicy:
+    allow: Sequence[IPv4Network | IPv6Network]
+    """Empty allows any address."""
+    max_connections: int
+    by_greeting: bool
+    names: Mapping[str, str]
+    only_named: bool
+
+
+class DialIn:
+    def __init__(self, policy: DoorPolicy, connection_for: Callable[[str], Connection | None]) -> None:
+        self.policy = policy
+        self.counts: Counter[str] = Counter()
+        self.callers: set[_Caller] = set()
+        self._connection_for = connection_for
+        self._server: asyncio.Server | None = None
+
+    async def listen(self, address: Address) -> None:
+        with explaining_bind(address):
+            self._server = await asyncio.get_running_loop().create_server(lambda: _Caller(self), *address, backlog=1024)
+        log.info("accepting receivers on %s", address)
+
+    def close(self) -> None:
+        if self._server:
+            self._server.close()
+        for caller in list(self.callers):
+            caller.hang_up(STOPPED)
+
+    def admit(self, caller: "_Caller", identity: str) -> Connection | None:
+        policy = self.policy
+        name = policy.names.get(identity) or (identity if policy.by_greeting else safe_name(identity.replace(".", "-")))
+        if not NAME.fullmatch(name) or name == "gateway":
+            self.refuse(caller, "bad_greeting", "its first line is not a name")
+        elif policy.only_named and identity not in policy.names:
+            self.refuse(caller, "unnamed", "it is not listed in dial_in.names")
+        elif (connection := self._connection_for(name)) is None:
+            self.refuse(caller, "name", f"{name} is another source's name, or too many names are in use")
+        elif connection.link is None and sum(each.admitted for each in self.callers) >= policy.max_connections:
+            self.refuse(caller, "limit", f"{policy.max_connections} receivers are connected (dial_in.max_connections)")
+        else:
+            if connection.link:  # A modem that redials leaves its old connection half open.
+                self.counts["replaced"] += 1
+                connection.detach(connection.link, "replaced by a new connection with the same name")
+            return connection
+        return None
+
+    def refuse(self, caller: "_Caller", counter: str, reason: str) -> None:
+        self.counts[f"refused_{counter}"] += 1
+        log.warning("refused a receiver from %s: %s", caller.peer, reason)
+        caller.close(reason)
+
+
+class _Caller(TcpLink):
+    def __init__(self, door: DialIn) -> None:
+        super().__init__(self._read_greeting)
+        self._door = door
+        self._greeting = b""
+        self._connection: Connection | None = None
+        self._deadline: asyncio.TimerHandle | None = None
+        self.peer = ""
+
+    @property
+    def admitted(self) -> bool:
+        return self._connection is not None and self._connection.link is self
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        super().connection_made(transport)
+        door, policy = self._door, self._door.policy
+        if (peer := transport.get_extra_info("peername")) is None:
+            self.close("gone already")
+            return
+        self.peer = peer[0]
+        door.callers.add(self)
+        if policy.allow and not any(ip_address(self.peer) in network for network in policy.allow):
+            door.refuse(self, "address", "it is not in dial_in.allow")
+        elif len(door.callers) > 2 * policy.max_connections + 16:
+            door.refuse(self, "limit", "too many callers have not said who they are")
+        elif policy.by_greeting:
+            late = (self, "bad_greeting", f"it sent no name within {GREETING_WAIT:g} s")
+            self._deadline = asyncio.get_running_loop().call_later(GREETING_WAIT, door.refuse, *late)
+        else:
+            self._enter(self.peer, b"")
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        super().connection_lost(exc)
+        self.hang_up("")
+
+    def hang_up(self, reason: str) -> None:
+        self._door.callers.discard(self)
+        if self._deadline:
+            self._deadline.cancel()
+        self.close(reason)
+        if self._connection:
+            self._connection.detach(self, reason)
+
+    def _read_greeting(self, data: bytes) -> None:
+        self._greeting += data
+        line, ended, rest = self._greeting.replace(b"\r", b"\n", 1).partition(b"\n")
+        if ended or len(line) > LONGEST_GREETING:
+            self._enter(line.decode("latin-1").strip(), self._greeting[len(self._greeting) - len(rest) :])
+
+    def _enter(self, identity: str, data: bytes) -> None:
+        if self._deadline:
+            self._deadline.cancel()
+        self._greeting = b""
+        if connection := self._door.admit(self, identity):
+            self._connection, self.on_data = connection, connection.receive
+            connection.attach(self, GIVE_UP_AFTER)
+            if data:
+                connection.receive(data)

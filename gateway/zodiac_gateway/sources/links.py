@@ -1,0 +1,111 @@
+"""An open line to a device, and its TCP form."""
+
+import asyncio
+from collections.abc import Callable
+
+from ..errors import GatewayError
+from .network import Url, describe_error, keep_alive
+from .spec import Place
+
+READ_SIZE = 4096
+"""The most that one source gets through before the others have their turn."""
+WRITE_BUFFER_LIMIT = 8192
+CONNECT_TIMEOUT = 15.0
+
+
+class Link:
+    """Calls `on_data` on the event loop. `lost` resolves to the reason once the line is gone."""
+
+    def __init__(self, on_data: Callable[[bytes], None]) -> None:
+        self.on_data = on_data
+        self.lost: asyncio.Future[str] = asyncio.get_running_loop().create_future()
+
+    def write(self, data: bytes) -> bool:
+        """False if the other end takes no more, and the data was dropped."""
+        raise NotImplementedError
+
+    def set_baud(self, baud: int) -> None:
+        pass
+
+    def hold(self, seconds: float) -> None:
+        """Read nothing for a while, where the sender can be made to wait."""
+
+    def close(self, reason: str) -> None:
+        if not self.lost.done():
+            self.lost.set_result(reason)
+        self._release()
+
+    def _release(self) -> None:
+        """May be called more than once."""
+        raise NotImplementedError
+
+
+class TcpLink(Link, asyncio.BufferedProtocol):
+    transport: asyncio.Transport
+    _buffer = bytearray(READ_SIZE)
+    """Shared: it is filled and emptied within one callback."""
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        assert isinstance(transport, asyncio.Transport)
+        self.transport = transport
+        keep_alive(transport)
+
+    def get_buffer(self, sizehint: int) -> bytearray:
+        return self._buffer
+
+    def buffer_updated(self, nbytes: int) -> None:
+        self.on_data(bytes(self._buffer[:nbytes]))
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self.close(describe_error(exc) if exc else "the other end closed the connection")
+
+    def write(self, data: bytes) -> bool:
+        if self.transport.is_closing() or self.transport.get_write_buffer_size() > WRITE_BUFFER_LIMIT:
+            return False
+        self.transport.write(data)
+        return True
+
+    def hold(self, seconds: float) -> None:
+        self.transport.pause_reading()
+        asyncio.get_running_loop().call_later(seconds, self.transport.resume_reading)
+
+    def _release(self) -> None:
+        self.transport.abort()
+
+
+async def open_link(place: Place, baud: int, on_data: Callable[[bytes], None]) -> Link:
+    """Raises `GatewayError` with the cause and the remedy."""
+    if place.kind != "socket":
+        from .serial_links import open_serial
+
+        return await open_serial(place.where, baud, on_data)
+    link = TcpLink(on_data)
+    address = Url.parse(place.where, {"socket": None}).address
+    try:
+        async with asyncio.timeout(CONNECT_TIMEOUT):
+            await asyncio.get_running_loop().create_connection(lambda: link, *address)
+    except OSError as error:
+        raise GatewayError(f"cannot connect to {place.where}: {describe_error(error)}") from None
+    return link
+
+
+async def read_until_lost(where: str, baud: int, on_data: Callable[[bytes], None], timeout: float) -> str:
+    """Pass on what a serial port, `socket://` or `rfc2217://` sends, and return why that ended."""
+    loop = asyncio.get_running_loop()
+    heard = loop.time()
+
+    def note(data: bytes) -> None:
+        nonlocal heard
+        heard = loop.time()
+        on_data(data)
+
+    try:
+        link = await open_link(Place.parse(where), baud, note)
+    except GatewayError as error:
+        return str(error)
+    try:
+        while not link.lost.done() and loop.time() - heard < timeout:
+            await asyncio.wait([link.lost], timeout=heard + timeout - loop.time())
+    finally:
+        link.close(f"nothing heard for {timeout:g} s")
+    return link.lost.result()

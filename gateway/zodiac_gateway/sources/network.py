@@ -1,0 +1,113 @@
+"""Addresses, URLs and retry delays, for every part that listens or dials."""
+
+import asyncio
+import errno
+import os
+import random
+import socket
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple, Self
+from urllib.parse import unquote, urlsplit
+
+from ..errors import ConfigError, GatewayError
+
+LOOPBACK = "127.0.0.1"
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    @classmethod
+    def parse(cls, text: str | int) -> Self:
+        """From `[HOST:]PORT`. Without a host, loopback."""
+        host, _, port = str(text).rpartition(":")
+        if not (port.isascii() and port.isdigit() and 0 < int(port) < 65536) or "/" in host:
+            raise ConfigError(f"{without_credentials(str(text))!r} is not [HOST:]PORT, with a port from 1 to 65535")
+        return cls(host.strip("[]") or LOOPBACK, int(port))
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+class Url(NamedTuple):
+    scheme: str
+    address: Address
+    path: str
+    username: str | None
+    password: str | None
+    query: str
+
+    @classmethod
+    def parse(cls, text: str, default_ports: dict[str, int | None]) -> Self:
+        """`default_ports` names the accepted schemes. No error repeats the credentials."""
+        shown = without_credentials(text)
+        if text.partition("://")[0].lower() not in default_ports or "://" not in text:
+            raise ConfigError(f"{shown!r} must start with {_either(default_ports)}")
+        try:
+            parts = urlsplit(text)
+            host, port = parts.hostname, parts.port or default_ports[parts.scheme]
+            (host or "").encode("idna")
+        except ValueError:
+            host = port = None
+        if not host or not port or "@" in parts.path + parts.query + parts.fragment:
+            raise ConfigError(f"{shown!r} needs a valid HOST:PORT, and %-escapes for any / ? # in a password")
+        username, password = (part and unquote(part) for part in (parts.username, parts.password))
+        return cls(parts.scheme, Address(host, port), parts.path, username, password, parts.query)
+
+    def __str__(self) -> str:
+        """Without credentials or query, so that it is safe to log."""
+        return f"{self.scheme}://{self.address}{self.path}"
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def _either(schemes: Collection[str]) -> str:
+    return " or ".join(f"{scheme}://" for scheme in schemes)
+
+
+def without_credentials(text: str) -> str:
+    scheme, separator, _ = text.partition("://")
+    return f"{scheme + separator if separator else ''}{text.rpartition('@')[2]}" if "@" in text else text
+
+
+def describe_error(error: BaseException) -> str:
+    """An error as a short phrase."""
+    if isinstance(error, OSError) and type(error).__module__ == "builtins" and error.errno:
+        return os.strerror(error.errno).lower()
+    return str(error) or ("timed out" if isinstance(error, TimeoutError) else type(error).__name__)
+
+
+@contextmanager
+def explaining_bind(address: Address) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        remedies = {
+            errno.EADDRINUSE: "stop the program that has the port (gpsd, or another gateway?), or choose another",
+            errno.EACCES: "choose a port above 1023",
+        }
+        remedy = remedies.get(error.errno or 0, "name an address of this machine")
+        raise GatewayError(f"cannot listen on {address}: {describe_error(error)}; {remedy}") from None
+
+
+def keep_alive(transport: asyncio.BaseTransport) -> None:
+    """Have the kernel notice a peer that vanished."""
+    transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+
+
+class Backoff:
+    """Delays that double up to a limit, with jitter so that a fleet does not retry in step."""
+
+    def __init__(self, first: float, longest: float) -> None:
+        self._first = self._delay = first
+        self._longest = longest
+
+    def next(self) -> float:
+        delay, self._delay = self._delay, min(self._longest, 2 * self._delay)
+        return delay * random.uniform(1, 1.2)
+
+    def reset(self) -> None:
+        self._delay = self._first

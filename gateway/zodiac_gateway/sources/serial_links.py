@@ -1,0 +1,136 @@
+"""Serial ports, local or by RFC 2217, through pyserial."""
+
+import asyncio
+import errno
+import os
+import queue
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import serial
+
+from ..errors import GatewayError
+from .links import READ_SIZE, Link
+
+THREAD_POLL = 0.02
+MAX_PENDING_WRITES = 64
+
+
+async def open_serial(where: str, baud: int, on_data: Callable[[bytes], None]) -> Link:
+    pollable = os.name == "posix" and "://" not in where
+    try:
+        if pollable:
+            return _PolledLink(serial.Serial(where, baud, timeout=0, exclusive=True), on_data)
+        return _ThreadedLink(await asyncio.to_thread(serial.serial_for_url, where, baud, timeout=THREAD_POLL), on_data)
+    except Exception as error:  # pyserial lets termios.error and ValueError through, besides OSError.
+        raise GatewayError(_explain(where, error)) from None
+
+
+def _explain(where: str, error: Exception) -> str:
+    match getattr(error, "errno", None):
+        case errno.ENOENT:
+            return f"{where} does not exist; plug the receiver in, or check the path"
+        case errno.EACCES | errno.EPERM:
+            group = "dialout"
+            with suppress(OSError, KeyError):
+                group = Path(where).group().replace("root", group)
+            return f"no permission to open {where}; run 'sudo usermod -aG {group} $USER' and log in again"
+        case errno.EBUSY | errno.EAGAIN:
+            return f"{where} is in use; stop the program that has it (gpsd, or another gateway?)"
+    return f"cannot open {where}: {error}"
+
+
+class _PolledLink(Link):
+    """The event loop watches the descriptor, so no thread is needed."""
+
+    def __init__(self, port: serial.Serial, on_data: Callable[[bytes], None]) -> None:
+        super().__init__(on_data)
+        self._port = port
+        self._descriptor = port.fileno()
+        asyncio.get_running_loop().add_reader(self._descriptor, self._read)
+
+    def _read(self) -> None:
+        try:
+            data = os.read(self._descriptor, READ_SIZE)
+        except BlockingIOError:
+            return
+        except OSError:
+            data = b""
+        if data:
+            self.on_data(data)
+        else:
+            self.close("the port was unplugged")
+
+    def write(self, data: bytes) -> bool:
+        try:
+            return self._port.is_open and os.write(self._descriptor, data) == len(data)
+        except OSError:  # If the port is gone, reading will say so.
+            return False
+
+    def set_baud(self, baud: int) -> None:
+        with suppress(Exception):  # An adapter that lacks this rate stays at the last one.
+            if baud != self._port.baudrate:
+                self._port.baudrate = baud
+
+    def _release(self) -> None:
+        if self._port.is_open:
+            asyncio.get_running_loop().remove_reader(self._descriptor)
+            with suppress(OSError):
+                self._port.close()
+
+
+class _ThreadedLink(Link):
+    """For ports with no descriptor to watch: RFC 2217, and Windows."""
+
+    def __init__(self, port: serial.Serial, on_data: Callable[[bytes], None]) -> None:
+        super().__init__(on_data)
+        self._port = port
+        self._loop = asyncio.get_running_loop()
+        self._orders: queue.Queue[bytes | int] = queue.Queue(MAX_PENDING_WRITES)
+        self._handled = threading.Event()
+        threading.Thread(target=self._run, name=f"serial {port.name}", daemon=True).start()
+
+    def write(self, data: bytes) -> bool:
+        return self._order(data)
+
+    def set_baud(self, baud: int) -> None:
+        self._order(baud)
+
+    def _order(self, order: bytes | int) -> bool:
+        if not (full := self._orders.full()):
+            self._orders.put(order)
+        return not full
+
+    def _release(self) -> None:
+        self._handled.set()
+
+    def _run(self) -> None:
+        try:
+            while not self.lost.done():
+                self._exchange()
+        except Exception as error:
+            with suppress(RuntimeError):  # The loop may have ended.
+                self._loop.call_soon_threadsafe(self.close, f"the port was lost: {error}")
+        finally:
+            with suppress(Exception):
+                self._port.close()
+
+    def _exchange(self) -> None:
+        while not self._orders.empty():
+            order = self._orders.get()
+            if isinstance(order, bytes):
+                self._port.write(order)
+            elif order != self._port.baudrate:
+                self._port.baudrate = order
+        # Asking for more than is waiting would lose what was read if the port closed meanwhile.
+        if data := self._port.read(min(READ_SIZE, self._port.in_waiting) or 1):
+            self._handled.clear()
+            self._loop.call_soon_threadsafe(self._deliver, data)
+            self._handled.wait()
+
+    def _deliver(self, data: bytes) -> None:
+        self._handled.set()
+        if not self.lost.done():
+            self.on_data(data)
