@@ -1,0 +1,32 @@
+"""The API for plugins. `messages`, `toolkit` and `testing` are public too; every other module is not."""
+
+from .errors import CommandError, ConfigError, GatewayError
+from .gnss.ionutc import IonUtc
+from .gnss.orbits import Almanac, Ephemeris
+from .host.context import Context
+from .host.hooks import hookimpl
+from .host.settings import Settings
+from .protocol.message import Message
+from .receiver.decoder import StreamDecoder
+from .receiver.records import Fix, RawData, Rtcm, Satellite, Sky, Status, Timing
+
+__all__ = [
+    "Almanac",
+    "CommandError",
+    "ConfigError",
+    "Context",
+    "Ephemeris",
+    "Fix",
+    "GatewayError",
+    "IonUtc",
+    "Message",
+    "RawData",
+    "Rtcm",
+    "Satellite",
+    "Settings",
+    "Sky",
+    "Status",
+    "StreamDecoder",
+    "Timing",
+    "hookimpl",
+]

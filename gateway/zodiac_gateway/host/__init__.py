@@ -1,0 +1,1 @@
+"""The bus, the plugins on it, and the configuration that sets them up."""

@@ -1,0 +1,161 @@
+"""The configuration file, and the settings of the gateway and its receivers."""
+
+import os
+import re
+import socket
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from ipaddress import ip_network
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, field
+
+from ..errors import CommandError, ConfigError
+from ..protocol.binary.navigation import DefineDatum
+from ..protocol.binary.operation import Restart, SelfTest
+from ..protocol.commands import parse_command, parse_command_line
+from ..protocol.message import Message
+from ..protocol.nmea.inputs import Ibit, Init
+from ..receiver.search import RATES
+from ..receiver.session import Behaviour
+from ..sources.captures import utf16_encoding
+from ..sources.dial_in import DoorPolicy
+from ..sources.network import Address, describe_error
+from ..sources.spec import Place, check_name, safe_name
+from .settings import Settings, convert
+
+Table = dict[str, Any]
+
+
+class LiveSettings(Settings, frozen=True, kw_only=True):
+    """What applies to any live receiver, whichever side dials."""
+
+    read_only: bool = False
+    rollover: bool = True
+    timeout: Annotated[float, Meta(ge=2)] = 10.0
+    startup: tuple[str, ...] = ()
+    user_datums: tuple[dict[str, float | int], ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.read_only and self.startup:
+            raise ConfigError("a read_only receiver cannot have startup commands")
+        try:
+            self.behaviour(())
+        except CommandError as error:
+            raise ConfigError(str(error)) from None
+
+    def behaviour(self, rates: tuple[int, ...]) -> Behaviour:
+        datums = (parse_command(DefineDatum.NAME, fields) for fields in self.user_datums)
+        return Behaviour(
+            rates=rates,
+            read_only=self.read_only,
+            rollover=self.rollover,
+            timeout=self.timeout,
+            startup=tuple(map(_startup_command, self.startup)),
+            user_datums=tuple(datum for datum in datums if isinstance(datum, DefineDatum)),
+        )
+
+
+def _startup_command(line: str) -> Message:
+    command = parse_command_line(line)
+    if isinstance(command, Restart | SelfTest | Ibit) or (isinstance(command, Init) and command.reset):
+        raise CommandError(f"{command.name} cannot be a startup command: it would restart the receiver for ever")
+    return command
+
+
+class ReceiverSettings(LiveSettings, frozen=True, kw_only=True):
+    source: str
+    baud: Annotated[int, Meta(ge=50, le=4_000_000)] | None = None
+    pace: bool = False
+    near: date | None = None
+
+    def behaviour_at(self, place: Place) -> Behaviour:
+        return self.behaviour(() if place.kind == "socket" else (self.baud,) if self.baud else RATES)
+
+
+class DialInSettings(LiveSettings, frozen=True, kw_only=True):
+    listen: str | int
+    allow: tuple[str, ...] = ()
+    max_connections: Annotated[int, Meta(ge=1)] = 1000
+    identify: Literal["address", "greeting"] = "address"
+    names: dict[str, str] = field(default_factory=dict)
+    only_named: bool = False
+    max_rate: Annotated[int, Meta(ge=0)] = 16_000
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        Address.parse(self.listen)
+        self.policy()
+
+    def policy(self) -> DoorPolicy:
+        allow = [ip_network(network, strict=False) for network in self.allow]
+        names = {identity: check_name(name) for identity, name in self.names.items()}
+        return DoorPolicy(allow, self.max_connections, self.identify == "greeting", names, self.only_named)
+
+
+class _File(Settings, frozen=True):
+    id: str | None = None
+    state_dir: Path | None = None
+    plugin_files: tuple[Path, ...] = ()
+    receivers: dict[str, Any] = field(default_factory=dict)
+    dial_in: DialInSettings | None = None
+    plugins: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Config:
+    id: str
+    state_dir: Path
+    folder: Path
+    """Where relative paths start."""
+    receivers: Mapping[str, tuple[Place, ReceiverSettings]]
+    dial_in: DialInSettings | None
+    plugin_files: tuple[Path, ...]
+    plugins: Mapping[str, Table]
+
+
+def build_config(table: Table, folder: Path = Path()) -> Config:
+    """Checks everything but the plugins' own tables."""
+    file = convert(table, _File, "", folder)
+    receivers = {}
+    for name, entry in file.receivers.items():
+        settings = convert(entry, ReceiverSettings, f"receivers.{check_name(name)}", folder)
+        receivers[name] = Place.parse(settings.source, folder), settings
+    for name, entry in file.plugins.items():
+        if not isinstance(entry, dict):
+            raise ConfigError(f"plugins.{name} must be a table, written [plugins.{name}]")
+    gateway_id = check_name(file.id) if file.id is not None else safe_name(socket.gethostname().partition(".")[0])
+    state_dir = file.state_dir or _default_state_dir()
+    return Config(gateway_id, state_dir, folder, receivers, file.dial_in, file.plugin_files, file.plugins)
+
+
+def _default_state_dir() -> Path:
+    if from_systemd := os.environ.get("STATE_DIRECTORY"):
+        return Path(from_systemd.partition(":")[0])
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "zodiac-gateway"
+
+
+def read_table(path: Path) -> Table:
+    """A TOML file, however an editor encoded it."""
+    try:
+        data = path.read_bytes()
+        text = data.decode(utf16_encoding(data) or "utf-8").lstrip("\ufeff")
+        return tomllib.loads(re.sub(r"\r+\n?", "\n", text).rstrip("\x1a"))
+    except OSError as error:
+        raise ConfigError(f"cannot read {path}: {describe_error(error)}") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ConfigError(f"{path}, line {line}: this is not UTF-8 or UTF-16; save the file as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(f"{path} is not valid TOML: {error}{_hint(text, str(error))}") from None
+
+
+def _hint(text: str, problem: str) -> str:
+    if re.search("Unescaped|hex value|Escaped character", problem):
+        return "; write a Windows path in 'single quotes'"
+    if re.search("[\u2018\u2019\u201c\u201d\u00a0]", text):
+        return "; replace curly quotes and non-breaking spaces with plain ones"
+    return ""

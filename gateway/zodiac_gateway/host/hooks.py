@@ -1,0 +1,94 @@
+"""The hooks that a plugin may implement. It implements only those that it needs."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, BinaryIO
+
+import pluggy
+
+from ..gnss.ionutc import IonUtc
+from ..gnss.orbits import Almanac, Ephemeris
+from ..protocol.message import Message
+from ..receiver.records import Fix, RawData, Rtcm, Sky, Status, Timing
+from .settings import Settings
+
+if TYPE_CHECKING:
+    from .context import Context
+
+PROJECT = "zodiac_gateway"
+hookspec = pluggy.HookspecMarker(PROJECT)
+hookimpl = pluggy.HookimplMarker(PROJECT)
+
+HOOK_FOR: dict[type, str] = {
+    Fix: "on_fix",
+    Sky: "on_sky",
+    Timing: "on_timing",
+    Status: "on_status",
+    IonUtc: "on_ionutc",
+    Almanac: "on_almanac",
+    Ephemeris: "on_ephemeris",
+    Rtcm: "on_rtcm",
+    RawData: "on_raw",
+}
+"""Every other event is a message."""
+
+
+class Specifications:
+    @hookspec
+    def on_fix(self, fix: Fix) -> None:
+        """Once an epoch, with or without a fix."""
+
+    @hookspec
+    def on_sky(self, sky: Sky) -> None:
+        """The satellites, about once a second."""
+
+    @hookspec
+    def on_timing(self, timing: Timing) -> None:
+        """The time mark, once a second."""
+
+    @hookspec
+    def on_status(self, status: Status) -> None:
+        """First for each receiver, then whenever it changes."""
+
+    @hookspec
+    def on_ionutc(self, ionutc: IonUtc) -> None:
+        """The GPS record, then the QZSS-style one."""
+
+    @hookspec
+    def on_almanac(self, almanac: Almanac) -> None:
+        """One satellite's."""
+
+    @hookspec
+    def on_ephemeris(self, ephemeris: Ephemeris) -> None:
+        """One satellite's."""
+
+    @hookspec
+    def on_rtcm(self, rtcm: Rtcm) -> None:
+        """A correction that a receiver passed on."""
+
+    @hookspec
+    def on_message(self, message: Message) -> None:
+        """Every decoded message, before the records derived from it."""
+
+    @hookspec
+    def on_raw(self, raw: RawData) -> None:
+        """The bytes as read, after what they completed."""
+
+    @hookspec
+    def settings_type(self) -> type[Settings] | None:
+        """The class that describes the plugin's table in the configuration."""
+
+    @hookspec
+    def start(self, context: "Context", settings: Settings) -> object:
+        """Before any event. The hooks of an object that it returns become the plugin's too."""
+
+    @hookspec
+    def stop(self) -> None:
+        """After the last event."""
+
+    @hookspec
+    def backlog(self) -> int | None:
+        """How much the plugin has yet to deliver. A file is read no faster than this falls to zero."""
+
+    @hookspec
+    def decode_formats(self) -> Mapping[str, Callable[[BinaryIO], object]] | None:
+        """Formats for `decode`: each takes the output stream and returns an object with hooks."""

@@ -1,0 +1,52 @@
+"""Public: the parts that larger plugins share."""
+
+from .gnss.bits import BitReader
+from .gnss.geodesy import KNOT, distance
+from .gnss.gpstime import clock_is_credible, from_gps, gps_week
+from .gnss.rtcm2 import Rtcm2Encoder
+from .host.feeds import CorrectionFeed
+from .host.health import Health
+from .host.http_request import read_request
+from .host.outbox import Outbox, Refused
+from .host.outbox_store import Entry
+from .host.reporting import ReportFilter, ReportSettings
+from .host.settings import PasswordSettings
+from .protocol.commands import command_name, parse_command, parse_command_line
+from .protocol.framer import Framer
+from .receiver.commands import Reply
+from .receiver.sentences import fix_as_nmea, sky_as_nmea
+from .sources.captures import RECORDING_HEADER
+from .sources.links import read_until_lost
+from .sources.network import Address, Backoff, Url, describe_error
+
+__all__ = [
+    "KNOT",
+    "RECORDING_HEADER",
+    "Address",
+    "Backoff",
+    "BitReader",
+    "CorrectionFeed",
+    "Entry",
+    "Framer",
+    "Health",
+    "Outbox",
+    "PasswordSettings",
+    "Refused",
+    "Reply",
+    "ReportFilter",
+    "ReportSettings",
+    "Rtcm2Encoder",
+    "Url",
+    "clock_is_credible",
+    "command_name",
+    "describe_error",
+    "distance",
+    "fix_as_nmea",
+    "from_gps",
+    "gps_week",
+    "parse_command",
+    "parse_command_line",
+    "read_request",
+    "read_until_lost",
+    "sky_as_nmea",
+]
