@@ -1,0 +1,43 @@
+"""The command line: one file a command, each imported only when it is used."""
+
+import importlib
+import os
+import sys
+
+import click
+
+from ..errors import ConfigError, GatewayError
+
+COMMANDS = ("run", "decode", "send", "simulate", "demo", "probe", "plugins", "check")
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = getattr(importlib.import_module(f"{__name__}.{cmd_name}"), cmd_name)
+        return command
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except GatewayError as error:
+            ctx.exit(report(error))
+        except BrokenPipeError:  # As after `| head`, which is no failure.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            ctx.exit(0)
+
+
+def report(error: GatewayError) -> int:
+    """Print the error, and return the exit status that goes with it."""
+    click.echo(f"error: {error}", err=True)
+    return 2 if isinstance(error, ConfigError) else 1
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="zodiac-gateway")
+def main() -> None:
+    """Read Rockwell Zodiac GPS receivers, and republish them as gpsd JSON, MQTT, RTCM and more."""

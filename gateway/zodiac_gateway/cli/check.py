@@ -1,0 +1,30 @@
+from pathlib import Path
+
+import click
+
+from ..errors import ConfigError
+from ..host.config import build_config
+from ..host.loading import discover, load_in_time, select
+from .options import base_table, config_option, plugin_option
+
+
+@click.command()
+@click.argument("file", type=Path, required=False)
+@config_option
+@plugin_option
+def check(file: Path | None, config_file: Path | None, plugins: tuple[str, ...]) -> None:
+    """Validate a configuration, and say what it would run. Nothing is opened or started."""
+    if not (file := file or config_file):
+        raise ConfigError("name the configuration file to check")
+    config = build_config(*base_table(file, plugins))
+    loaded = load_in_time(select(config, discover(config.plugin_files)))
+    for name, plugin in loaded.items():
+        if isinstance(plugin, str):
+            raise ConfigError(f"plugin {name} does not load: {plugin}")
+        plugin.read_settings(config.plugins.get(name, {}), config.folder)
+    click.echo(f"{file} is valid.")
+    for name, (place, _) in config.receivers.items():
+        click.echo(f"  receiver {name}: {place.where}")
+    if config.dial_in:
+        click.echo(f"  receivers dial in on {config.dial_in.listen}")
+    click.echo(f"  plugins: {', '.join(loaded)}")

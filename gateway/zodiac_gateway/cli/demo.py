@@ -1,0 +1,96 @@
+import asyncio
+import importlib.util
+import logging
+import socket
+import tempfile
+import time
+
+import click
+
+from ..gnss.ionutc import IonUtc
+from ..host.config import Table, build_config
+from ..host.gateway import Gateway
+from ..host.hooks import hookimpl
+from ..host.loading import PluginSource, discover, select
+from ..host.logs import log_to_stderr
+from ..receiver.records import Fix, Rtcm
+from ..simulator.receiver import SimulatedReceiver
+from ..simulator.serve import Tcp, broadcast_corrections, keep_time
+from ..sources.network import LOOPBACK
+from .process import on_stop_signal, run_and_exit
+
+USUAL_PORTS = {"gpsd": 2947, "mqtt": 1883, "rtcm_out": 2101, "ionutc": 3001, "http": 8080}
+
+
+class Console:
+    """Prints what is on the bus."""
+
+    def __init__(self) -> None:
+        self._corrections = 0
+
+    @hookimpl
+    def on_fix(self, fix: Fix) -> None:
+        if fix.mode == 1:
+            print("fix      none yet")
+            return
+        dgps = f"  DGPS from station {fix.dgps_station}" if fix.dgps_station is not None else ""
+        print(
+            f"fix      {fix.time:%Y-%m-%d %H:%M:%S}Z  {fix.latitude:.6f} {fix.longitude:.6f}  {fix.speed:.1f} m/s{dgps}"
+        )
+
+    @hookimpl
+    def on_rtcm(self, rtcm: Rtcm) -> None:
+        if self._corrections % 5 == 0:
+            print(f"rtcm     type {rtcm.type} from station {rtcm.station} went in as 1351 and came back as 1150")
+        self._corrections += 1
+
+    @hookimpl
+    def on_ionutc(self, ionutc: IonUtc) -> None:
+        values = f"alpha0 {ionutc.alpha[0]:.3e}, {ionutc.deltat_ls} leap seconds"
+        print(f"ion/utc  {ionutc.record} record, broadcast by {ionutc.system}: {values}")
+
+
+@click.command()
+@click.option("--seconds", type=click.FloatRange(0), help="Stop after this long.")
+def demo(seconds: float | None) -> None:
+    """Run a simulated receiver through the gateway, with every output on."""
+    log_to_stderr(logging.WARNING)
+    ports = {name: _free_port(usual) for name, usual in USUAL_PORTS.items()}
+    plugins: Table = {name: {"listen": port} for name, port in ports.items() if name != "mqtt"}
+    if importlib.util.find_spec("amqtt"):
+        plugins["mqtt"] = {"url": "embedded", "embedded_listen": ports["mqtt"]}
+    mqtt = f"mosquitto_sub -p {ports['mqtt']} -v -t 'zodiac/demo/fix' -t 'zodiac/demo/ionutc/#'"
+
+    async def main() -> None:
+        receiver = SimulatedReceiver(int(time.time()) - 1, time_to_fix=0)
+        line, beacon = Tcp(receiver.receive), Tcp(lambda data: b"")
+        source, corrections = [f"socket://{LOOPBACK}:{await each.listen(LOOPBACK, 0)}" for each in (line, beacon)]
+        plugins["rtcm_in"] = {"feeds": [{"source": corrections}]}
+        world = asyncio.gather(keep_time(receiver, line.send), broadcast_corrections(beacon.send))
+        with tempfile.TemporaryDirectory() as state:
+            config = build_config({"state_dir": state, "receivers": {"demo": {"source": source}}, "plugins": plugins})
+            gateway = Gateway(config, [*select(config, discover()), PluginSource("console", "the demo", Console)])
+            on_stop_signal(gateway.stop)
+            if seconds is not None:
+                asyncio.get_running_loop().call_later(seconds, gateway.stop)
+            await gateway.run()
+        world.cancel()
+
+    click.echo(f"""A simulated Jupiter is driving round Utrecht. Connect from another terminal; Ctrl-C stops.
+
+  page     http://{LOOPBACK}:{ports["http"]}/
+  gpsd     cgps {LOOPBACK}:{ports["gpsd"]}    or    zodiac-gateway probe {ports["gpsd"]}
+  MQTT     {mqtt if "mqtt" in plugins else "off: it needs the 'broker' extra (pip install amqtt)"}
+  RTCM     str2str -in ntrip://{LOOPBACK}:{ports["rtcm_out"]}/demo | gpsdecode
+  ION/UTC  nc {LOOPBACK} {ports["ionutc"]}
+""")
+    run_and_exit(main)
+
+
+def _free_port(usual: int) -> int:
+    try:
+        probe = socket.create_server((LOOPBACK, usual))
+    except OSError:
+        probe = socket.create_server((LOOPBACK, 0))
+    with probe:
+        return int(probe.getsockname()[1])

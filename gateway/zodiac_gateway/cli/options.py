@@ -1,0 +1,65 @@
+"""Merges command-line flags over the configuration file."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from pathlib import Path
+
+import click
+
+from ..errors import ConfigError
+from ..host.config import Table, read_table
+from ..sources.spec import Place, split_name
+
+
+def _day(text: str) -> date:
+    day = date.fromisoformat(f"{text}-07-01" if len(text) == 4 else text)
+    if not 1990 <= day.year < 2070:
+        raise ValueError("the year must be from 1990 to 2069")
+    return day
+
+
+config_option = click.option("-c", "--config", "config_file", type=Path, metavar="FILE", help="A TOML configuration.")
+plugin_option = click.option(
+    "--plugin", "plugins", multiple=True, metavar="FILE.py|NAME", help="Also run this file, or this installed plugin."
+)
+near_option = click.option(
+    "--near", type=_day, metavar="DATE", help="Move a file's dates by 1024 weeks at a time, to nearest this one."
+)
+
+
+def base_table(config_file: Path | None, plugins: Sequence[str] = ()) -> tuple[Table, Path]:
+    """The file's content with the `--plugin` flags added, and the folder at which its paths start."""
+    table = read_table(config_file) if config_file else {}
+    for plugin in plugins:
+        if plugin.endswith(".py") or "/" in plugin:
+            table["plugin_files"] = [*table.get("plugin_files", ()), str(Path(plugin).absolute())]
+        else:
+            subtable(table, "plugins", plugin)
+    return table, config_file.absolute().parent if config_file else Path.cwd()
+
+
+def subtable(table: Table, *keys: str) -> Table:
+    """Created if it is missing."""
+    for depth, key in enumerate(keys, 1):
+        table = table.setdefault(key, {})
+        if not isinstance(table, dict):
+            name = ".".join(keys[:depth])
+            raise ConfigError(f"{name} must be a table, written [{name}]")
+    return table
+
+
+def set_receivers(table: Table, sources: Sequence[str], flags: Mapping[str, object]) -> None:
+    """Sources replace the file's receivers, though one that is named like them keeps their settings."""
+    receivers: Table = {}
+    for given, where in map(split_name, sources):
+        place = Place.parse(where, Path.cwd())
+        if given in receivers or any(entry["source"] == place.where for entry in receivers.values()):
+            raise ConfigError(f"{given or place.where} is given twice")
+        name = given or place.default_name
+        if name in receivers:
+            name = f"{name}-{len(receivers) + 1}"
+        receivers[name] = {**subtable(table, "receivers", name), "source": place.where}
+    if receivers:
+        table["receivers"] = receivers
+    for name in subtable(table, "receivers"):
+        subtable(table, "receivers", name).update({key: value for key, value in flags.items() if value is not None})

@@ -1,0 +1,98 @@
+import gc
+import logging
+from datetime import date
+from pathlib import Path
+
+import click
+
+from ..errors import ConfigError
+from ..host.config import build_config
+from ..host.gateway import Gateway
+from ..host.loading import discover, select
+from ..host.logs import log_to_stderr
+from .options import base_table, config_option, near_option, plugin_option, set_receivers, subtable
+from .process import on_stop_signal, run_and_exit
+
+LISTEN = "[HOST:]PORT"
+
+
+@click.command()
+@click.argument("sources", nargs=-1, metavar="[SOURCE]...")
+@config_option
+@click.option("--gpsd", metavar=LISTEN, help="Serve gpsd clients.")
+@click.option("--mqtt", multiple=True, metavar="URL|embedded", help="Publish to a broker. Repeat to fail over.")
+@plugin_option
+@click.option(
+    "--rtcm-in", multiple=True, metavar="URL", help="Pass RTCM 2 to the receivers: NTRIP, TCP, a port or a file."
+)
+@click.option("--rtcm-out", metavar=LISTEN, help="Serve the receiver's RTCM 2, as plain TCP and NTRIP.")
+@click.option("--http", metavar=LISTEN, help="Serve the live page, /healthz and /metrics.")
+@click.option("--dial-in", metavar=LISTEN, help="Accept receivers that connect over TCP.")
+@click.option("--state-dir", type=Path, metavar="DIR", help="Where the outbox, recordings and aiding data go.")
+@click.option("--id", "gateway_id", metavar="ID", help="This gateway's name; by default the host's.")
+@click.option("--baud", type=int, help="Use this rate, and do not search.")
+@click.option("--read-only", is_flag=True, help="Never write to a receiver.")
+@click.option("--no-rollover", is_flag=True, help="Leave live dates as the receiver gives them.")
+@click.option("--pace", is_flag=True, help="Read files at their recorded pace.")
+@near_option
+@click.option("-q", "--quiet", is_flag=True, help="Log only warnings and errors.")
+def run(
+    sources: tuple[str, ...],
+    config_file: Path | None,
+    gpsd: str | None,
+    mqtt: tuple[str, ...],
+    plugins: tuple[str, ...],
+    rtcm_in: tuple[str, ...],
+    rtcm_out: str | None,
+    http: str | None,
+    dial_in: str | None,
+    state_dir: Path | None,
+    gateway_id: str | None,
+    baud: int | None,
+    read_only: bool,
+    no_rollover: bool,
+    pace: bool,
+    near: date | None,
+    quiet: bool,
+) -> None:
+    """Run the gateway.
+
+    SOURCE is [NAME=]WHERE: a serial port, socket://HOST:PORT, rfc2217://HOST:PORT, or a capture file.
+    Only the outputs that are named run; with none, gpsd runs on port 2947. Flags override the file.
+    """
+    log_to_stderr(logging.WARNING if quiet else logging.INFO)
+    table, folder = base_table(config_file, plugins)
+    live_flags = {"read_only": read_only or None, "rollover": False if no_rollover else None}
+    set_receivers(table, sources, {**live_flags, "baud": baud, "pace": pace or None, "near": near})
+    for name, listen in (("gpsd", gpsd), ("rtcm_out", rtcm_out), ("http", http)):
+        if listen is not None:
+            subtable(table, "plugins", name)["listen"] = listen
+    if mqtt:
+        subtable(table, "plugins", "mqtt")["url"] = list(mqtt)
+    if rtcm_in:
+        feeds = [{"source": where if "://" in where else str(Path(where).absolute())} for where in rtcm_in]
+        subtable(table, "plugins", "rtcm_in")["feeds"] = feeds
+    if dial_in is not None:
+        subtable(table, "dial_in")["listen"] = dial_in
+    if "dial_in" in table:
+        subtable(table, "dial_in").update({key: value for key, value in live_flags.items() if value is not None})
+    if state_dir:
+        table["state_dir"] = str(state_dir.absolute())
+    if gateway_id is not None:
+        table["id"] = gateway_id
+    config = build_config(table, folder)
+    if not config.receivers and not config.dial_in:
+        raise ConfigError("no receiver is named; give a SOURCE such as /dev/ttyUSB0, or try 'zodiac-gateway demo'")
+    found = discover(config.plugin_files)
+    selected = select(config, found)
+    for name, source in found.items():
+        if not source.built_in and source not in selected:
+            logging.getLogger("zodiac_gateway").info("plugin %s is installed; run it with --plugin %s", name, name)
+
+    async def main() -> None:
+        gateway = Gateway(config, selected)
+        on_stop_signal(gateway.stop)
+        await gateway.run()
+
+    gc.freeze()  # What is loaded by now lives for ever, so collections need not walk it.
+    run_and_exit(main)

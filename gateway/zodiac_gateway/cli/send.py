@@ -1,0 +1,130 @@
+import asyncio
+import inspect
+import logging
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+import click
+import msgspec
+
+from ..errors import CommandError, ConfigError, GatewayError
+from ..host.config import ReceiverSettings
+from ..host.logs import log_to_stderr
+from ..protocol.commands import COMMANDS, OUTPUTS, command_fields, command_name, parse_command_words
+from ..protocol.message import Message
+from ..receiver.commands import CommandQueue, Reply
+from ..receiver.records import Event
+from ..receiver.search import RATES
+from ..sources.connection import Connection
+from ..sources.links import open_link
+from ..sources.spec import Place, split_name
+
+OUTCOMES = {
+    "answered": "answered",
+    "acknowledged": "acknowledged",
+    "sent": "sent; no acknowledgement came, which is normal for many receivers",
+    "refused": "the receiver refused it; its firmware may lack this message",
+    "unanswered": "the receiver did not answer; its firmware may lack this message, or it has no data for it yet",
+}
+
+
+def _describe(name: str) -> str:
+    kind = COMMANDS[name]
+    defaults = {field.name: field.default for field in msgspec.structs.fields(kind)}
+    number = f" ({kind.ID})" if hasattr(kind, "ID") else ""
+    lines = [f"  {name}{number}: {inspect.getdoc(kind)}"]
+    for field, declaration in command_fields(kind).items():
+        default = defaults[field]
+        note = (
+            "required"
+            if default is msgspec.NODEFAULT
+            else "optional"
+            if default is None
+            else f"default {default}".lower()
+        )
+        lines.append(f"      {field}={declaration.accepts() or 'a value'} [{note}]")
+    return "\n".join(lines)
+
+
+class _WithCommandList(click.Command):
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        formatter.write("\nCommands:\n" + "\n".join(map(_describe, COMMANDS)) + "\n")
+        with formatter.section("Queries (an output's name or ID)"):
+            formatter.write_text(", ".join(f"{name} ({number})" for name, number in OUTPUTS.items()))
+
+
+@click.command(cls=_WithCommandList)
+@click.argument("source")
+@click.argument("command")
+@click.argument("fields", nargs=-1, metavar="[FIELD=VALUE]...")
+@click.option("--baud", type=click.IntRange(50), help="Use this rate, and do not search.")
+@click.option(
+    "--wait",
+    type=click.FloatRange(0),
+    default=30,
+    show_default=True,
+    help="Seconds to look for the receiver; 0 sends blind.",
+)
+@click.option("--confirm", is_flag=True, help="Allow a command that erases memory; the same as confirm=true.")
+@click.option("--dry-run", is_flag=True, help="Print the bytes in hex, and send nothing.")
+def send(
+    source: str, command: str, fields: tuple[str, ...], baud: int | None, wait: float, confirm: bool, dry_run: bool
+) -> None:
+    """Send a command or a query, and print the reply.
+
+    \b
+        zodiac-gateway send /dev/ttyUSB0 elevation-mask angle=10
+        zodiac-gateway send /dev/ttyUSB0 user-settings
+    """
+    log_to_stderr(logging.ERROR)
+    try:
+        confirmation = ["confirm=true"] if confirm and command_name(command) in COMMANDS else []
+        message = parse_command_words([command, *fields, *confirmation])
+    except CommandError as error:
+        raise ConfigError(str(error)) from None
+    if dry_run:
+        click.echo(CommandQueue().encode(message, 0).hex(" ", -2).upper())
+        return
+    name, where = split_name(source)
+    place = Place.parse(where)
+    if place.kind == "file":
+        raise ConfigError(f"{where} is a file; name a serial port, socket:// or rfc2217://")
+    reply = asyncio.run(_exchange(name or place.default_name, place, baud, wait, message))
+    if reply.status in ("refused", "unanswered"):
+        raise GatewayError(f"{message.name}: {OUTCOMES[reply.status]}")
+
+
+def _ignore(events: Sequence[Event]) -> None:
+    pass
+
+
+async def _exchange(name: str, place: Place, baud: int | None, wait: float, message: Message) -> Reply:
+    behaviour = replace(ReceiverSettings(source=place.where, baud=baud).behaviour_at(place), set_up=False, timeout=60)
+    connection = Connection(name, place.where, behaviour, _ignore)
+    link = await open_link(place, baud or RATES[0], connection.receive)
+    connection.attach(link, give_up_after=float("inf"))
+    link.lost.add_done_callback(lambda _: connection.detach(link, ""))
+    session, deadline = connection.session, time.monotonic() + wait
+    try:
+        while wait and not session.status.online:
+            if link.lost.done():
+                raise GatewayError(f"{place.where}: {link.lost.result()}")
+            if time.monotonic() > deadline:
+                raise GatewayError(
+                    f"no receiver answered on {place.where}; check its power, or send blind with --wait 0"
+                )
+            await asyncio.sleep(0.02)
+        reply = await asyncio.wrap_future(session.submit(message, blind=not wait))
+        for answer in reply.messages:
+            click.echo(answer.to_json())
+        if reply.status not in ("refused", "unanswered"):
+            click.echo(f"{message.name}: {OUTCOMES[reply.status]}", err=True)
+        # Stay until the bytes have left and the rate limit has passed, so that the next `send` cannot break it.
+        transmitter = session.transmitter
+        await asyncio.sleep(
+            max(transmitter.free_at + 0.05, transmitter.commands.allowed_at(type(message))) - time.monotonic()
+        )
+        return reply
+    finally:
+        connection.detach(link, "done")

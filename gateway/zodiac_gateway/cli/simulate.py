@@ -1,0 +1,65 @@
+import asyncio
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import click
+
+from ..errors import ConfigError, GatewayError
+from ..simulator.receiver import MODELS, SimulatedReceiver
+from ..simulator.serve import Pty, Tcp, keep_time
+from ..simulator.state import RATES
+from ..sources.network import Address, describe_error, explaining_bind
+from .process import on_stop_signal, run_and_exit
+
+
+@click.command()
+@click.option("--model", type=click.Choice(MODELS), default="jupiter", show_default=True)
+@click.option("--tcp", metavar="[HOST:]PORT", help="Listen on TCP, instead of opening a pty.")
+@click.option("--link", type=Path, metavar="PATH", help="Also make this symbolic link to the pty.")
+@click.option("--protocol", type=click.Choice(["binary", "nmea"]), help="By default the model's own.")
+@click.option("--baud", type=click.Choice(RATES[1:]), help="By default 9600 for binary, 4800 for NMEA.")
+@click.option("--time-to-fix", type=click.IntRange(0), default=2, show_default=True, metavar="SECONDS")
+@click.option("--no-rollover", is_flag=True, help="Report true dates, not ones 1024 weeks behind.")
+def simulate(
+    model: str,
+    tcp: str | None,
+    link: Path | None,
+    protocol: str | None,
+    baud: int | None,
+    time_to_fix: int,
+    no_rollover: bool,
+) -> None:
+    """Offer a simulated receiver on a pty or a TCP port, and print the SOURCE to read it from."""
+    address = Address.parse(tcp) if tcp else None
+    if link and (tcp or (link.exists() and not link.is_symlink())):
+        raise ConfigError("--link needs a pty, and a path at which there is no file")
+    receiver = SimulatedReceiver(int(time.time()) - 1, model, protocol, baud, time_to_fix, not no_rollover)
+
+    async def main() -> None:
+        line = Tcp(receiver.receive) if address else Pty(receiver)
+        running = asyncio.create_task(keep_time(receiver, line.send))
+        on_stop_signal(running.cancel)
+        if isinstance(line, Pty):
+            source = _linked(line.path, link) if link else line.path
+        elif address:
+            with explaining_bind(address):
+                await line.listen(*address)
+            source = f"socket://{address}"
+        click.echo(source)
+        click.echo(f"Simulating model {model}. Read it with: zodiac-gateway run {source}", err=True)
+        with suppress(asyncio.CancelledError):
+            await running
+        if link:
+            link.unlink(missing_ok=True)
+
+    run_and_exit(main)
+
+
+def _linked(path: str, link: Path) -> str:
+    try:
+        link.unlink(missing_ok=True)
+        link.symlink_to(path)
+    except OSError as error:
+        raise GatewayError(f"cannot create {link}: {describe_error(error)}") from None
+    return str(link)
