@@ -1,0 +1,37 @@
+"""Says when a receiver enters or leaves a circle."""
+
+from zodiac_gateway import Context, Fix, Settings, hookimpl
+from zodiac_gateway.toolkit import distance
+
+
+class Fence(Settings, frozen=True):
+    latitude: float = 52.0907
+    longitude: float = 5.1214
+    radius: float = 1000.0
+
+
+class Watcher:
+    def __init__(self, context: Context, fence: Fence) -> None:
+        self.context = context
+        self.fence = fence
+        self.inside: dict[str, bool] = {}
+
+    @hookimpl
+    def on_fix(self, fix: Fix) -> None:
+        if fix.latitude is None or fix.longitude is None:
+            return
+        inside = distance(fix.latitude, fix.longitude, self.fence.latitude, self.fence.longitude) <= self.fence.radius
+        if inside != self.inside.get(fix.receiver):
+            self.inside[fix.receiver] = inside
+            self.context.count("crossings")
+            print(f"{fix.receiver} is {'inside' if inside else 'outside'} at {fix.time}")
+
+
+@hookimpl
+def settings_type() -> type[Settings]:
+    return Fence
+
+
+@hookimpl
+def start(context: Context, settings: Fence) -> Watcher:
+    return Watcher(context, settings)

@@ -1,0 +1,1 @@
+"""The built-in plugins, one folder each. Not public API: configure them, do not import them."""

@@ -1,0 +1,94 @@
+"""One small class a format."""
+
+from datetime import datetime
+from typing import BinaryIO
+
+from msgspec.structs import astuple
+
+from zodiac_gateway import Fix, Message, Sky, hookimpl
+from zodiac_gateway.toolkit import fix_as_nmea, sky_as_nmea
+
+
+def _text(value: object) -> str:
+    if isinstance(value, datetime):
+        return value.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+class MessageWriter:
+    def __init__(self, output: BinaryIO) -> None:
+        self._output = output
+
+    @hookimpl
+    def on_message(self, message: Message) -> None:
+        self._output.write(message.to_json() + b"\n")
+
+
+class NmeaWriter:
+    def __init__(self, output: BinaryIO) -> None:
+        self._output = output
+        self._sky: Sky | None = None
+
+    @hookimpl
+    def on_fix(self, fix: Fix) -> None:
+        self._output.write(fix_as_nmea(fix, self._sky))
+
+    @hookimpl
+    def on_sky(self, sky: Sky) -> None:
+        self._sky = sky
+        self._output.write(sky_as_nmea(sky))
+
+
+class CsvWriter:
+    """No cell needs quoting or can pass for a formula: the only text is the name, a plain word."""
+
+    def __init__(self, output: BinaryIO) -> None:
+        self._output = output
+        output.write(",".join(Fix.__struct_fields__).encode() + b"\n")
+
+    @hookimpl
+    def on_fix(self, fix: Fix) -> None:
+        self._output.write(",".join(map(_text, astuple(fix))).encode() + b"\n")
+
+
+class GpxWriter:
+    """One track, with a new segment after each loss of the fix."""
+
+    def __init__(self, output: BinaryIO) -> None:
+        self._output = output
+        self._in_segment = False
+        output.write(
+            b'<?xml version="1.0" encoding="UTF-8"?>\n'
+            b'<gpx version="1.1" creator="zodiac-gateway" xmlns="http://www.topografix.com/GPX/1/1">\n<trk>\n'
+        )
+
+    @hookimpl
+    def on_fix(self, fix: Fix) -> None:
+        if fix.latitude is None or fix.longitude is None:
+            self._set_in_segment(False)
+            return
+        self._set_in_segment(True)
+        elements = {  # In the schema's order.
+            "ele": fix.altitude_msl,
+            "time": fix.time,
+            "geoidheight": fix.geoid_separation,
+            "fix": "dgps" if fix.dgps else f"{fix.mode}d",
+            "sat": fix.satellites_used,
+            "hdop": fix.hdop,
+            "ageofdgpsdata": fix.dgps_age,
+            "dgpsid": fix.dgps_station,
+        }
+        content = "".join(f"<{tag}>{_text(value)}</{tag}>" for tag, value in elements.items() if value is not None)
+        self._output.write(f'<trkpt lat="{fix.latitude:.9f}" lon="{fix.longitude:.9f}">{content}</trkpt>\n'.encode())
+
+    @hookimpl
+    def stop(self) -> None:
+        self._set_in_segment(False)
+        self._output.write(b"</trk>\n</gpx>\n")
+
+    def _set_in_segment(self, wanted: bool) -> None:
+        if wanted != self._in_segment:
+            self._in_segment = wanted
+            self._output.write(b"<trkseg>\n" if wanted else b"</trkseg>\n")

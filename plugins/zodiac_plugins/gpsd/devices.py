@@ -1,0 +1,53 @@
+"""A receiver as gpsd clients see it."""
+
+from datetime import UTC, datetime
+
+from zodiac_gateway import Fix, Sky, Status
+from zodiac_gateway.toolkit import Framer
+
+from .navigation import sky_report, timestamp, tpv_report
+
+
+class Device:
+    def __init__(self, status: Status) -> None:
+        self.status = status
+        self.path = status.receiver if status.source == "dial-in" else status.source
+        self.fix = Fix(status.receiver, 1)
+        self.sky = Sky(status.receiver, ())
+        self.subframes: dict[str, bytes] = {}
+        self.framer = Framer()
+        self._activated = ""
+        self.update(status)
+
+    def update(self, status: Status) -> None:
+        self.status = status
+        if status.online:
+            self._activated = self._activated or timestamp(datetime.now(UTC))
+        elif status.live:  # The last fix of a file stays true; that of a receiver that has gone does not.
+            self._activated = ""
+            self.fix, self.sky = Fix(status.receiver, 1), Sky(status.receiver, ())
+
+    def is_called(self, name: object) -> bool:
+        return name in (self.path, self.status.receiver)
+
+    def tpv_report(self) -> bytes:
+        return tpv_report(self.path, self.fix, self.sky)
+
+    def sky_report(self) -> bytes:
+        return sky_report(self.path, self.sky)
+
+    def description(self) -> dict[str, object]:
+        status, nmea = self.status, self.status.protocol == "nmea"
+        return {
+            "class": "DEVICE",
+            "path": self.path,
+            "driver": "NMEA0183" if nmea else "Zodiac",
+            **({"subtype": status.software_version} if status.software_version else {}),
+            "activated": self._activated or 0,
+            "flags": 1,
+            "native": int(not nmea),
+            "bps": status.baud or (4800 if nmea else 9600),  # gpsd-py3 needs one, even over TCP.
+            "parity": "N",
+            "stopbits": 1,
+            "cycle": 1.0,
+        }

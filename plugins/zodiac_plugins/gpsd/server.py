@@ -1,0 +1,190 @@
+"""Answers requests, and streams reports to watchers."""
+
+import asyncio
+from datetime import UTC, datetime
+from importlib.metadata import version
+
+from msgspec import Raw
+
+from zodiac_gateway import Context, Fix, IonUtc, RawData, Rtcm, Sky, Status, Timing, hookimpl
+from zodiac_gateway.toolkit import fix_as_nmea, sky_as_nmea
+
+from .client import Client
+from .devices import Device
+from .extras import rtcm_report, subframe_report, toff_report
+from .navigation import encode, timestamp, tpv_report
+from .requests import LONGEST_REQUEST, BadRequest, parse_request, split_requests, updated_watch
+
+END = b"\r\n"
+BYTES_PER_REPORT = 200
+"""Roughly; it turns a client's buffer into a backlog."""
+
+
+class Server:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._devices: dict[str, Device] = {}
+        self._clients: list[Client] = []
+        self._watchers: dict[str, list[Client]] = {}
+        self._sort_watchers()
+        release = version("zodiac-gateway")
+        self._version = {"class": "VERSION", "release": release, "rev": f"zodiac-gateway {release}"}
+        self._version_report = encode({**self._version, "proto_major": 3, "proto_minor": 14}) + END
+
+    async def attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        self._clients.append(client := Client(self._context, writer.transport))
+        client.send(self._version_report)
+        try:
+            await self._read_requests(reader, client)
+            # A client such as `nc` closes its own side and keeps listening.
+            if any(client in watchers for watchers in self._watchers.values()):
+                await writer.wait_closed()
+        finally:
+            self._clients.remove(client)
+            self._sort_watchers()
+
+    @hookimpl
+    def on_fix(self, fix: Fix) -> None:
+        device = self._devices[fix.receiver]
+        device.fix = fix
+        if self._watchers["json"]:
+            self._stream("json", device, tpv_report(device.path, fix, device.sky) + END)
+        if self._watchers["nmea"]:
+            self._stream("nmea", device, fix_as_nmea(fix, device.sky))
+
+    @hookimpl
+    def on_sky(self, sky: Sky) -> None:
+        device = self._devices[sky.receiver]
+        device.sky = sky
+        if self._watchers["json"]:
+            self._stream("json", device, device.sky_report() + END)
+        if self._watchers["nmea"]:
+            self._stream("nmea", device, sky_as_nmea(sky))
+
+    @hookimpl
+    def on_status(self, status: Status) -> None:
+        device = self._devices.get(status.receiver) or self._devices.setdefault(status.receiver, Device(status))
+        had_fix = device.fix.mode > 1
+        device.update(status)
+        if had_fix and device.fix.mode == 1:
+            self.on_fix(device.fix)
+        self._stream("json", device, encode(device.description()) + END)
+
+    @hookimpl
+    def on_timing(self, timing: Timing) -> None:
+        device = self._devices[timing.receiver]
+        if self._watchers["time"] and (report := toff_report(device.path, timing)):
+            self._stream("time", device, report + END)
+
+    @hookimpl
+    def on_rtcm(self, rtcm: Rtcm) -> None:
+        device = self._devices[rtcm.receiver]
+        if self._watchers["json"]:
+            self._stream("json", device, rtcm_report(device.path, rtcm) + END)
+
+    @hookimpl
+    def on_ionutc(self, ionutc: IonUtc) -> None:
+        device = self._devices[ionutc.receiver]
+        report = device.subframes[ionutc.record] = subframe_report(device.path, ionutc) + END
+        self._stream("json", device, report)
+
+    @hookimpl
+    def on_raw(self, raw: RawData) -> None:
+        device = self._devices[raw.receiver]
+        self._stream("bytes", device, raw.data)
+        if self._watchers["packets"]:
+            for kind, frame in device.framer.feed(raw.data):
+                self._stream("packets", device, (frame if "nmea" in kind else frame.hex().encode()) + END)
+
+    @hookimpl
+    def backlog(self) -> int:
+        return (
+            max((client.transport.get_write_buffer_size() for client in self._clients), default=0) // BYTES_PER_REPORT
+        )
+
+    def _stream(self, kind: str, device: Device, data: bytes) -> None:
+        for client in self._watchers[kind]:
+            if client.follows(device):
+                client.send(data)
+
+    def _sort_watchers(self) -> None:
+        enabled = [client for client in self._clients if client.watch.enable]
+        self._watchers = {
+            "json": [client for client in enabled if client.watch.json],
+            "nmea": [client for client in enabled if client.watch.nmea],
+            "time": [client for client in enabled if client.watch.json or client.watch.pps],
+            "packets": [client for client in enabled if client.watch.raw == 1],
+            "bytes": [client for client in enabled if client.watch.raw > 1],
+        }
+
+    async def _read_requests(self, reader: asyncio.StreamReader, client: Client) -> None:
+        buffer = b""
+        while data := await reader.read(LONGEST_REQUEST):
+            requests, buffer = split_requests(buffer + data)
+            for text in requests:
+                try:
+                    client.send(self._answer(client, text))
+                except BadRequest as error:
+                    client.send(encode({"class": "ERROR", "message": str(error)}) + END)
+                await asyncio.sleep(0)  # A flood of requests must not hold up the fixes.
+                if client.transport.is_closing():
+                    return
+            if len(buffer) > LONGEST_REQUEST:
+                client.drop(f"its request is longer than {LONGEST_REQUEST} bytes")
+                return
+
+    def _answer(self, client: Client, text: bytes) -> bytes:
+        verb, arguments = parse_request(text)
+        match verb:
+            case "?VERSION":
+                return self._version_report
+            case "?DEVICES":
+                return self._device_list()
+            case "?DEVICE":
+                return self._device_reports(arguments or {})
+            case "?WATCH":
+                return self._watch(client, arguments)
+            case "?POLL":
+                return self._poll(client)
+        raise BadRequest(f"Unrecognized request '{verb.lstrip('?')}'")
+
+    def _listed(self) -> list[Device]:
+        """gpsd-py3 fails on an empty list."""
+        return list(self._devices.values()) or [Device(Status("none", online=False, source="none", live=True))]
+
+    def _device_list(self) -> bytes:
+        return encode({"class": "DEVICES", "devices": [device.description() for device in self._listed()]}) + END
+
+    def _device_reports(self, arguments: dict[str, object]) -> bytes:
+        devices = [
+            device for device in self._listed() if "path" not in arguments or device.is_called(arguments["path"])
+        ]
+        if not devices:
+            raise BadRequest("No such device")
+        if arguments.keys() - {"class", "path"}:
+            raise BadRequest("Devices cannot be configured here; use 'zodiac-gateway send'")
+        return b"".join(encode(device.description()) + END for device in devices)
+
+    def _watch(self, client: Client, arguments: dict[str, object] | None) -> bytes:
+        had_json = client.watch.enable and client.watch.json
+        if arguments is not None:
+            watch = updated_watch(client.watch, arguments)
+            if watch.device and not any(device.is_called(watch.device) for device in self._devices.values()):
+                raise BadRequest(f"No such device as {watch.device}")
+            client.watch = watch
+            self._sort_watchers()
+            self._context.note_audience()
+        answer = self._device_list() + encode(client.watch) + END
+        if client.watch.enable and client.watch.json and not had_json:  # These come too rarely to wait for.
+            answer += b"".join(
+                report for each in filter(client.follows, self._listed()) for report in each.subframes.values()
+            )
+        return answer
+
+    def _poll(self, client: Client) -> bytes:
+        self._context.note_audience()
+        # gpsd-py3 reads the last entry, so that is one with a fix if any has.
+        devices = sorted(filter(client.follows, self._listed()), key=lambda device: device.fix.mode > 1)
+        report = {"class": "POLL", "time": timestamp(datetime.now(UTC)), "active": len(devices)}
+        tpvs, skies = [Raw(each.tpv_report()) for each in devices], [Raw(each.sky_report()) for each in devices]
+        return encode({**report, "tpv": tpvs, "gst": [], "sky": skies}) + END

@@ -1,0 +1,31 @@
+"""The decode format: what a JSON watcher would get."""
+
+from typing import BinaryIO
+
+from zodiac_gateway import Fix, IonUtc, Rtcm, Sky, hookimpl
+
+from .extras import rtcm_report, subframe_report
+from .navigation import sky_report, tpv_report
+
+
+class GpsdWriter:
+    def __init__(self, output: BinaryIO) -> None:
+        self._write = output.write
+        self._sky = Sky("", ())
+
+    @hookimpl
+    def on_fix(self, fix: Fix) -> None:
+        self._write(tpv_report(fix.receiver, fix, self._sky) + b"\n")
+
+    @hookimpl
+    def on_sky(self, sky: Sky) -> None:
+        self._sky = sky
+        self._write(sky_report(sky.receiver, sky) + b"\n")
+
+    @hookimpl
+    def on_rtcm(self, rtcm: Rtcm) -> None:
+        self._write(rtcm_report(rtcm.receiver, rtcm) + b"\n")
+
+    @hookimpl
+    def on_ionutc(self, ionutc: IonUtc) -> None:
+        self._write(subframe_report(ionutc.receiver, ionutc) + b"\n")

@@ -1,0 +1,69 @@
+"""A snapshot of the gateway in Prometheus's format."""
+
+from collections.abc import Iterator
+
+from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from zodiac_gateway.toolkit import Health
+
+from .view import View
+
+
+class _Snapshot(Collector):
+    def __init__(self, metrics: list[Metric]) -> None:
+        self._metrics = metrics
+
+    def collect(self) -> list[Metric]:
+        return self._metrics
+
+
+def snapshot(health: Health, view: View) -> CollectorRegistry:
+    registry = CollectorRegistry()
+    ProcessCollector(registry=registry)
+    registry.register(_Snapshot([*_receivers(health, view), *_plugins(health)]))
+    return registry
+
+
+def _receivers(health: Health, view: View) -> Iterator[Metric]:
+    online, mode, used, age = (
+        GaugeMetricFamily(f"zodiac_{name}", meaning, labels=["receiver"])
+        for name, meaning in (
+            ("receiver_online", "1 while the receiver is heard"),
+            ("fix_mode", "1 no fix, 2 2D, 3 3D"),
+            ("satellites_used", "Satellites in the solution"),
+            ("fix_age_seconds", "Since the last position"),
+        )
+    )
+    fixes = CounterMetricFamily("zodiac_fixes", "Positions read", labels=["receiver"])
+    events = CounterMetricFamily(
+        "zodiac_receiver_events", "Damage, drops and corrections", labels=["receiver", "event"]
+    )
+    for receiver in health.receivers:
+        name = receiver.status.receiver
+        latest = view.receivers[name]
+        online.add_metric([name], receiver.status.online)
+        mode.add_metric([name], latest.fix.mode if latest.fix else 1)
+        used.add_metric([name], latest.fix.satellites_used or 0 if latest.fix else 0)
+        fixes.add_metric([name], latest.fixes)
+        if latest.fix_age is not None:
+            age.add_metric([name], latest.fix_age)
+        for event, count in receiver.counts.items():
+            events.add_metric([name, event], count)
+    callers = CounterMetricFamily("zodiac_dial_in_events", "Connections refused or replaced", labels=["event"])
+    for event, count in health.dial_in.items():
+        callers.add_metric([event], count)
+    yield from (online, mode, used, age, fixes, events, callers)
+
+
+def _plugins(health: Health) -> Iterator[Metric]:
+    healthy = GaugeMetricFamily("zodiac_plugin_healthy", "1 while it runs and has no problem", labels=["plugin"])
+    backlog = GaugeMetricFamily("zodiac_plugin_backlog", "Events and messages not yet delivered", labels=["plugin"])
+    events = CounterMetricFamily("zodiac_plugin_events", "Errors, drops and deliveries", labels=["plugin", "event"])
+    for plugin in health.plugins:
+        healthy.add_metric([plugin.name], plugin.state == "running" and not plugin.problem)
+        backlog.add_metric([plugin.name], plugin.backlog)
+        for event, count in ({"errors": 0, "dropped": 0} | plugin.counts).items():
+            events.add_metric([plugin.name, event], count)
+    yield from (healthy, backlog, events)

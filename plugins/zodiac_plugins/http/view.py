@@ -1,0 +1,58 @@
+"""The latest of each receiver's records, for the page and the metrics."""
+
+import time
+from array import array
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from zodiac_gateway import Fix, Rtcm, Sky, Status, Timing, hookimpl
+
+TRACK_POINTS = 300
+
+
+@dataclass
+class Latest:
+    fix: Fix | None = None
+    sky: Sky | None = None
+    timing: Timing | None = None
+    fixes: int = 0
+    fixed_at: float | None = None
+    relayed: int = 0
+    track: "array[float]" = field(default_factory=lambda: array("d"))
+    """Latitude and longitude in turn; compact, for a thousand receivers."""
+
+    @property
+    def fix_age(self) -> float | None:
+        return None if self.fixed_at is None else time.monotonic() - self.fixed_at
+
+
+class View:
+    def __init__(self) -> None:
+        self.receivers: defaultdict[str, Latest] = defaultdict(Latest)
+
+    @hookimpl
+    def on_fix(self, fix: Fix) -> None:
+        latest = self.receivers[fix.receiver]
+        latest.fix = fix
+        if fix.latitude is not None and fix.longitude is not None:
+            latest.fixes, latest.fixed_at = latest.fixes + 1, time.monotonic()
+            latest.track.extend((fix.latitude, fix.longitude))
+            del latest.track[: -2 * TRACK_POINTS]
+
+    @hookimpl
+    def on_sky(self, sky: Sky) -> None:
+        self.receivers[sky.receiver].sky = sky
+
+    @hookimpl
+    def on_timing(self, timing: Timing) -> None:
+        self.receivers[timing.receiver].timing = timing
+
+    @hookimpl
+    def on_rtcm(self, rtcm: Rtcm) -> None:
+        self.receivers[rtcm.receiver].relayed += 1
+
+    @hookimpl
+    def on_status(self, status: Status) -> None:
+        if status.live and not status.online:
+            latest = self.receivers[status.receiver]
+            latest.fix = latest.sky = latest.timing = None

@@ -1,0 +1,89 @@
+"""The two records as NovAtel logs."""
+
+import asyncio
+from datetime import timedelta
+from pathlib import Path
+
+from msgspec.structs import asdict, replace
+
+from zodiac_gateway import Context, Fix, IonUtc, Message, hookimpl
+from zodiac_gateway.messages import NovatelLog
+from zodiac_gateway.toolkit import describe_error, from_gps, gps_week
+
+BUFFER_LIMIT = 65_536
+
+
+class LogMaker:
+    """Values that came in a log go out under that log's header; others are stamped with the latest fix's time."""
+
+    def __init__(self) -> None:
+        self._read: dict[str, NovatelLog] = {}
+        self._fixes: dict[str, Fix] = {}
+
+    @hookimpl
+    def on_message(self, message: Message) -> None:
+        if isinstance(message, NovatelLog):
+            self._read[message.log] = message
+
+    @hookimpl
+    def on_fix(self, fix: Fix) -> None:
+        self._fixes[fix.receiver] = fix
+
+    def log_for(self, ionutc: IonUtc) -> NovatelLog:
+        values = {name: value for name, value in asdict(ionutc).items() if name not in ("receiver", "record", "system")}
+        log = NovatelLog(log="QZSSIONUTC" if ionutc.record == "qzss" else "IONUTC", **values)
+        if (read := self._read.get(log.log)) and replace(read, **values) == read:
+            log = read
+        elif (fix := self._fixes.get(ionutc.receiver)) and fix.time:
+            gps_time = fix.time + timedelta(seconds=ionutc.deltat_ls)
+            week = gps_week(gps_time)
+            log = replace(
+                log, time_status="FINESTEERING", week=week, seconds=(gps_time - from_gps(week, 0)).total_seconds()
+            )
+        return log.as_stand_in() if (ionutc.record, ionutc.system) == ("qzss", "GPS") else log
+
+
+class LogOutlet(LogMaker):
+    """Writes a log when its values change, so a fleet, or a year, adds few."""
+
+    def __init__(self, context: Context, file: Path | None, binary: bool, receiver: str | None) -> None:
+        super().__init__()
+        self._context, self._file, self._binary, self._receiver = context, file, binary, receiver
+        self._latest: dict[str, tuple[IonUtc, bytes]] = {}
+        self._clients: set[asyncio.WriteTransport] = set()
+
+    @hookimpl
+    def on_ionutc(self, ionutc: IonUtc) -> None:
+        values, previous = replace(ionutc, receiver=""), self._latest.get(ionutc.record)
+        if self._receiver not in (None, ionutc.receiver) or (previous and previous[0] == values):
+            return
+        log = self.log_for(ionutc)
+        data = log.encode_binary() if self._binary else log.encode()
+        self._latest[ionutc.record] = values, data
+        for client in self._clients:
+            if client.get_write_buffer_size() > BUFFER_LIMIT:
+                self._context.count_drop("clients_dropped", "dropped a client that has stopped reading")
+                client.abort()
+            else:
+                client.write(data)
+        if self._file:
+            self._append(self._file, data)
+
+    async def attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        self._clients.add(writer.transport)
+        try:
+            writer.write(b"".join(data for _, data in self._latest.values()))
+            while await reader.read(4096):  # NovAtel tools send LOG commands, which need no answer.
+                await asyncio.sleep(0.1)
+        finally:
+            self._clients.discard(writer.transport)
+
+    def _append(self, file: Path, data: bytes) -> None:
+        try:
+            with file.open("ab") as stream:
+                stream.write(data)
+        except OSError as error:
+            self._context.count("logs_dropped")
+            self._context.set_problem(f"cannot write {file}: {describe_error(error)}")
+        else:
+            self._context.set_problem(None)

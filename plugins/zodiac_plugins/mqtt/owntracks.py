@@ -1,0 +1,39 @@
+"""Each receiver as an OwnTracks device."""
+
+from msgspec.json import encode
+
+from zodiac_gateway import Fix
+from zodiac_gateway.toolkit import ReportFilter
+
+from .delivery import Delivery
+from .settings import OwnTracksSettings
+
+UNKNOWN_ACCURACY = 50
+"""Apps ignore a location without one."""
+
+
+class OwnTracks:
+    def __init__(self, settings: OwnTracksSettings, delivery: Delivery) -> None:
+        self._user = settings.user
+        self._delivery = delivery
+        self._filter = ReportFilter(settings.report)
+
+    def on_fix(self, fix: Fix, retain: bool) -> None:
+        report = self._filter.admit(fix)
+        if not report or not report.time or report.longitude is None:  # OwnTracks has no message for a lost fix.
+            return
+        whole_numbers = {
+            "acc": max(1, report.accuracy or UNKNOWN_ACCURACY),
+            "alt": report.altitude_msl,
+            "cog": report.track and round(report.track) % 360,
+            "vel": report.speed and report.speed * 3.6,
+        }
+        location = {
+            "_type": "location",
+            "lat": report.latitude,
+            "lon": report.longitude,
+            "tst": int(report.time.timestamp()),
+            "tid": fix.receiver[-2:],
+            **{key: round(value) for key, value in whole_numbers.items() if value is not None},
+        }
+        self._delivery.durable(f"owntracks/{self._user}/{fix.receiver}", encode(location), retain)

@@ -1,0 +1,132 @@
+"""Maps the bus onto topics."""
+
+from datetime import datetime
+from functools import partial
+
+import msgspec
+
+from zodiac_gateway import Almanac, Context, Ephemeris, Fix, IonUtc, Message, Rtcm, Sky, Status, Timing, hookimpl
+from zodiac_gateway.toolkit import CorrectionFeed
+
+from .commands import RemoteCommands
+from .delivery import Delivery
+from .embedded import EmbeddedBroker
+from .homeassistant import HomeAssistant
+from .owntracks import OwnTracks
+from .settings import MqttSettings
+from .uplink import Uplink
+
+encode = msgspec.json.Encoder().encode
+
+
+class Publisher:
+    def __init__(self, context: Context, settings: MqttSettings) -> None:
+        self._context = context
+        self._prefix = settings.prefix
+        self._topics = frozenset(settings.topics)
+        self._broker = EmbeddedBroker(context, settings.embedded_listen) if settings.embedded else None
+        outbox = context.open_outbox(settings.outbox_megabytes, durable=settings.outbox)
+        delivery = self._delivery = Delivery(context, outbox, f"{settings.prefix}/gateway/{context.gateway_id}/status")
+        uplink = self._uplink = Uplink(context, settings, delivery)
+        self._commands = RemoteCommands(context, settings.allowed_commands()) if settings.commands else None
+        self._homeassistant = settings.homeassistant and HomeAssistant(
+            settings.homeassistant, self._prefix, delivery, uplink
+        )
+        self._owntracks = settings.owntracks and OwnTracks(settings.owntracks, delivery)
+        self._live: dict[str, bool] = {}
+        self._newest: dict[str, datetime] = {}
+
+    async def open(self) -> None:
+        if self._broker:
+            await self._broker.start()
+        self._context.spawn(self._uplink.keep_connected)
+
+    @hookimpl
+    async def stop(self) -> None:
+        await self._delivery.leave()
+        if self._broker:
+            await self._broker.stop()
+
+    @hookimpl
+    def backlog(self) -> int:
+        return self._delivery.backlog
+
+    @hookimpl
+    def on_fix(self, fix: Fix) -> None:
+        newest = self._newest.get(fix.receiver)
+        is_current = not (fix.time and newest and fix.time < newest)
+        if fix.time and is_current:
+            self._newest[fix.receiver] = fix.time
+        if "fix" in self._topics:
+            self._delivery.durable(f"{self._prefix}/{fix.receiver}/fix", encode(fix), retain=is_current)
+        if self._homeassistant:
+            self._homeassistant.on_fix(fix)
+        if self._owntracks:
+            self._owntracks.on_fix(fix, retain=is_current)
+
+    @hookimpl
+    def on_status(self, status: Status) -> None:
+        base = f"{self._prefix}/{status.receiver}"
+        if status.receiver not in self._live and status.live:
+            self._subscribe(status.receiver, base)
+        self._live[status.receiver] = status.live
+        if "status" in self._topics:
+            self._delivery.state(f"{base}/status", encode(status))
+        if self._homeassistant:
+            self._homeassistant.on_status(status)
+
+    @hookimpl
+    def on_sky(self, sky: Sky) -> None:
+        if "sky" in self._topics:
+            self._transient(sky.receiver, "sky", encode(sky))
+
+    @hookimpl
+    def on_timing(self, timing: Timing) -> None:
+        if "timing" in self._topics:
+            self._transient(timing.receiver, "timing", encode(timing))
+
+    @hookimpl
+    def on_message(self, message: Message) -> None:
+        if "message" in self._topics:
+            self._transient(message.receiver, f"message/{message.id}", message.to_json())
+
+    @hookimpl
+    def on_rtcm(self, rtcm: Rtcm) -> None:
+        if "rtcm/out" in self._topics:
+            self._transient(rtcm.receiver, "rtcm/out", rtcm.data)
+
+    @hookimpl
+    def on_almanac(self, almanac: Almanac) -> None:
+        if "almanac" in self._topics:
+            self._transient(almanac.receiver, f"almanac/{almanac.prn}", encode(almanac))
+
+    @hookimpl
+    def on_ephemeris(self, ephemeris: Ephemeris) -> None:
+        if "ephemeris" in self._topics:
+            self._transient(ephemeris.receiver, f"ephemeris/{ephemeris.prn}", encode(ephemeris))
+
+    @hookimpl
+    def on_ionutc(self, ionutc: IonUtc) -> None:
+        if "ionutc" in self._topics:
+            values = msgspec.structs.asdict(ionutc)
+            self._delivery.state(
+                f"{self._prefix}/{values.pop('receiver')}/ionutc/{values.pop('record')}", encode(values)
+            )
+
+    def _transient(self, receiver: str, topic: str, payload: bytes) -> None:
+        self._delivery.transient(f"{self._prefix}/{receiver}/{topic}", payload, self._live.get(receiver, True))
+
+    def _subscribe(self, receiver: str, base: str) -> None:
+        """By name, so that other gateways' traffic stays off this uplink."""
+        if "rtcm/in" in self._topics:
+            feed = self._context.open_correction_feed(f"{base}/rtcm/in", [receiver])
+            self._uplink.subscribe(f"{base}/rtcm/in", 0, partial(self._on_corrections, feed))
+        if self._commands:
+            respond = partial(self._delivery.reply, f"{base}/response")
+            self._uplink.subscribe(f"{base}/command", 1, partial(self._commands.handle, receiver, respond))
+
+    def _on_corrections(self, feed: CorrectionFeed, payload: bytes, retained: bool) -> None:
+        if retained:
+            self._context.count_drop("retained_ignored", "ignoring retained corrections, which may be of any age")
+        else:
+            feed.write(payload)

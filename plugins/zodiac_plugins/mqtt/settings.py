@@ -1,0 +1,98 @@
+"""The `[plugins.mqtt]` table."""
+
+import re
+import ssl
+from pathlib import Path
+from typing import Annotated, Literal, get_args
+
+from msgspec import Meta, field
+
+from zodiac_gateway import CommandError, Settings
+from zodiac_gateway.toolkit import Address, PasswordSettings, ReportSettings, Url, command_name, describe_error
+
+EMBEDDED = "embedded"
+PORTS: dict[str, int | None] = {"mqtt": 1883, "mqtts": 8883}
+
+Topic = Literal["fix", "sky", "timing", "status", "message", "ionutc", "almanac", "ephemeris", "rtcm/out", "rtcm/in"]
+
+
+def _check_topic(key: str, text: str) -> None:
+    if not re.fullmatch(r"[^$/+#\x00-\x1f][^+#\x00-\x1f]{0,200}", text) or text.endswith("/"):
+        raise ValueError(f"{key} must be a topic without + or #, with no $ or / at its start and no / at its end")
+
+
+class HomeAssistantSettings(Settings, frozen=True):
+    discovery_prefix: str = "homeassistant"
+    report: ReportSettings = field(default_factory=ReportSettings)
+
+    def __post_init__(self) -> None:
+        _check_topic("discovery_prefix", self.discovery_prefix)
+
+
+class OwnTracksSettings(Settings, frozen=True):
+    user: Annotated[str, Meta(pattern=r"^[\w.-]+$")] = "zodiac"
+    report: ReportSettings = field(default_factory=ReportSettings)
+
+
+class MqttSettings(PasswordSettings, frozen=True, kw_only=True):
+    url: str | tuple[str, ...] = "mqtt://127.0.0.1"
+    embedded_listen: str | int = 1883
+    prefix: str = "zodiac"
+    version: Literal["auto", "5", "3.1.1", 5] = "auto"
+    client_id: str | None = None
+    username: str | None = None
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+    keepalive: Annotated[int, Meta(ge=1, le=65535)] = 30
+    ack_timeout: Annotated[float, Meta(gt=0)] = 30.0
+    topics: tuple[Topic, ...] = get_args(Topic)
+    commands: tuple[str | int, ...] = ()
+    outbox: bool = True
+    outbox_megabytes: Annotated[float, Meta(ge=0.1)] = 200.0
+    homeassistant: HomeAssistantSettings | None = None
+    owntracks: OwnTracksSettings | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_topic("prefix", self.prefix)
+        if not (brokers := self.brokers()):
+            raise ValueError("url names no broker")
+        if any(broker.path.strip("/") for broker in brokers):
+            raise ValueError("url takes no path; put the start of the topics in prefix")
+        if self.read_password() and not self.username and not all(broker.username for broker in brokers):
+            raise ValueError("a password needs a username")
+        if (self.ca_file or self.cert_file or self.key_file) and any(broker.scheme == "mqtt" for broker in brokers):
+            raise ValueError("ca_file, cert_file and key_file need a url that starts with mqtts://")
+        if self.ca_file or self.cert_file or self.key_file:
+            self.tls_context()
+        try:
+            self.allowed_commands()
+        except CommandError as error:
+            raise ValueError(f"commands: {error}") from None
+
+    @property
+    def embedded(self) -> bool:
+        return self.url in (EMBEDDED, (EMBEDDED,))
+
+    def brokers(self) -> list[Url]:
+        if self.embedded:
+            host, port = Address.parse(self.embedded_listen)
+            return [Url.parse(f"mqtt://{Address({'0.0.0.0': '127.0.0.1', '::': '::1'}.get(host, host), port)}", PORTS)]
+        return [Url.parse(url, PORTS) for url in ([self.url] if isinstance(self.url, str) else self.url)]
+
+    def allowed_commands(self) -> set[str]:
+        return {command_name(str(command)) for command in self.commands}
+
+    def tls_context(self) -> ssl.SSLContext:
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
+        culprit = f"ca_file {self.ca_file}"
+        try:
+            context = ssl.create_default_context(cafile=self.ca_file)
+            if self.cert_file:
+                culprit = f"cert_file {self.cert_file} with its (unencrypted) key"
+                context.load_cert_chain(self.cert_file, self.key_file, password="")
+        except OSError as error:
+            raise ValueError(f"cannot use {culprit}: {describe_error(error)}") from None
+        return context

@@ -1,0 +1,1 @@
+"""RTCM 2 passthrough: `inbound` and `outbound` are a plugin each."""
