@@ -21,7 +21,6 @@ from ..sources.links import open_link
 from ..sources.spec import Place, split_name
 
 OUTCOMES = {
-    "answered": "answered",
     "acknowledged": "acknowledged",
     "sent": "sent; no acknowledgement came, which is normal for many receivers",
     "refused": "the receiver refused it; its firmware may lack this message",
@@ -92,7 +91,7 @@ def send(
         raise ConfigError(f"{where} is a file; name a serial port, socket:// or rfc2217://")
     reply = asyncio.run(_exchange(name or place.default_name, place, baud, wait, message))
     if reply.status in ("refused", "unanswered"):
-        raise GatewayError(f"{message.name}: {OUTCOMES[reply.status]}")
+        raise GatewayError(f"{command_name(command)}: {OUTCOMES[reply.status]}")
 
 
 def _ignore(events: Sequence[Event]) -> None:
@@ -118,7 +117,7 @@ async def _exchange(name: str, place: Place, baud: int | None, wait: float, mess
         reply = await asyncio.wrap_future(session.submit(message, blind=not wait))
         for answer in reply.messages:
             click.echo(answer.to_json())
-        if reply.status not in ("refused", "unanswered"):
+        if reply.status in ("acknowledged", "sent"):
             click.echo(f"{message.name}: {OUTCOMES[reply.status]}", err=True)
         # Stay until the bytes have left and the rate limit has passed, so that the next `send` cannot break it.
         transmitter = session.transmitter

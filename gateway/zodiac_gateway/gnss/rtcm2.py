@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 PREAMBLE = 0x66
-WORD_BYTES = 5
+WORD_BITS = 30
 MAX_GAP_BYTES = 1024
 """The most that is held while no message ends."""
 
@@ -76,7 +76,7 @@ class Rtcm2Splitter:
         self._held = bytearray()
         self._follows_on = True
         self._window = 0
-        self._bits_left = 0
+        self._bits_left = 2 * WORD_BITS
         self._words: list[int] = []
 
     def feed(self, data: bytes) -> list[Segment]:
@@ -97,27 +97,31 @@ class Rtcm2Splitter:
         return segments
 
     def _take_bit(self, bit: int) -> Words | None:
-        window = self._window = (self._window << 1 | bit) & 0xFFFFFFFF
-        if self._words:
-            self._bits_left -= 1
-            if self._bits_left:
-                return None
-            if (data := _checked(window)) is not None:
-                return self._take_word(data)
-            self._words.clear()
-        # The two bits before a first word may have been lost, or never sent. The preamble's polarity
-        # gives one of them, and the other is tried both ways.
-        start = window >> 22 & 0xFF
-        if start in (PREAMBLE, PREAMBLE ^ 0xFF):
-            word = window & 0x3FFFFFFF | (start != PREAMBLE) << 30
-            if (data := _checked(word) or _checked(word | 1 << 31)) is not None:
-                return self._take_word(data)
-        return None
-
-    def _take_word(self, data: int) -> Words | None:
-        self._words.append(data)
-        self._bits_left = 30
-        if len(self._words) < 2 or len(self._words) < message_length(self._words):
+        window = self._window = (self._window << 1 | bit) & (1 << 2 * WORD_BITS) - 1
+        self._bits_left -= 1
+        if self._bits_left > 0:
             return None
-        words, self._words = tuple(self._words), []
+        if self._words and (data := _checked(window & 0xFFFFFFFF)) is not None:
+            self._words.append(data)
+        elif not (header := _header(window)):
+            self._words.clear()
+            return None
+        else:
+            self._words = header
+        if len(self._words) < message_length(self._words):
+            self._bits_left = WORD_BITS
+            return None
+        words, self._words, self._bits_left = tuple(self._words), [], 2 * WORD_BITS
         return words
+
+
+def _header(window: int) -> list[int] | None:
+    """Both header words, if these 60 bits are a header. One word alone would too often be chance."""
+    first = window >> WORD_BITS
+    if first >> 22 not in (PREAMBLE, PREAMBLE ^ 0xFF) or (second := _checked(window & 0xFFFFFFFF)) is None:
+        return None
+    # The two bits before it may have been lost, or never sent. The preamble's polarity gives one of
+    # them, and the other is tried both ways.
+    first |= (first >> 22 != PREAMBLE) << 30
+    data = _checked(first) or _checked(first | 1 << 31)
+    return [data, second] if data else None

@@ -1,8 +1,8 @@
 """One receiver's bytes to messages and records."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 from msgspec.structs import replace
@@ -63,6 +63,9 @@ class Decoder:
         self._fix = Fix(receiver, 1)
         self._geodetic_seen = False
         self._epoch: object = None
+        # In a mixed stream, whichever protocol reports a second first makes its fix.
+        self._binary_times: deque[datetime] = deque(maxlen=3)
+        self._nmea_times: deque[datetime] = deque(maxlen=3)
         self._derive: dict[type, Callable[[Any], Sequence[Event | None] | None]] = {
             GeodeticPosition: self._on_geodetic,
             EcefPosition: self._on_ecef,
@@ -154,9 +157,11 @@ class Decoder:
         fix = self._binary.fix(message)
         # Both clocks: UTC alone can repeat at a leap second.
         epoch = (message.gps_seconds, fix.time or message.set_time)
-        if epoch == self._epoch or (self._epoch is None and fix.time and fix.time == self._fix.time):
+        if epoch == self._epoch or fix.time in self._nmea_times:
             return ()
         self._epoch = epoch
+        if fix.time:
+            self._binary_times.append(fix.time)
         self._timing.gps_time = message.gps_week * WEEK_SECONDS + message.gps_seconds
         self._note_fix(fix)
         return fix, self._timing.from_fix(fix, binary=True)
@@ -164,10 +169,12 @@ class Decoder:
     def _on_nmea_fixes(self, fixes: list[Fix]) -> list[Event]:
         events: list[Event | None] = []
         for fix in fixes:
-            if not fix.time or fix.time != self._fix.time:
-                self._epoch = None
-                self._note_fix(fix)
-                events += fix, self._timing.from_fix(fix, binary=False)
+            if fix.time in self._binary_times:
+                continue
+            if fix.time:
+                self._nmea_times.append(fix.time)
+            self._note_fix(fix)
+            events += fix, self._timing.from_fix(fix, binary=False)
         if fixes and self._sky.changed:
             events.append(self._sky.sky(self._fix.time))
         return [event for event in events if event]

@@ -53,6 +53,10 @@ def _clock(sentence: Gga | Rmc) -> float | None:
     return None if text is None else int(text[:2]) * 3600 + int(text[3:5]) * 60 + float(text[6:])
 
 
+def _just_before(clock: float | None, other: float | None) -> bool:
+    return clock is not None and other is not None and (other - clock) % 86_400 <= 2
+
+
 class NmeaFixes:
     """A fix goes out as soon as its epoch holds what recent epochs held, or else when the next one starts."""
 
@@ -85,10 +89,15 @@ class NmeaFixes:
         if isinstance(sentence, Rmc) and sentence.date and clock is not None:
             self._last_date = sentence.date, clock
         epoch = self._epoch_for(type(sentence), clock)
-        if epoch is None:
+        latest = self._epochs[-1]
+        if epoch is None and latest.open and _just_before(clock, latest.clock):
+            self._interleaved = True
+            self._epochs.pop()
+            self._epochs.extend((epoch := _Epoch(clock), latest))
+        elif epoch is None:
             done = self._close(keep=int(self._interleaved and clock is not None))
             self._epochs.append(epoch := _Epoch(clock))
-        elif epoch is not self._epochs[-1]:
+        elif epoch is not latest:
             self._interleaved = True  # This receiver finishes one second after starting the next.
         epoch.kinds.add(type(sentence))
         if isinstance(sentence, Gga):

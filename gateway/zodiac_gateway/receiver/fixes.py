@@ -91,7 +91,7 @@ class BinaryFixes:
             -MAX_LATITUDE <= latitude <= MAX_LATITUDE
             and -MAX_LONGITUDE <= longitude <= MAX_LONGITUDE
             and -MAX_HEIGHT <= height <= MAX_HEIGHT
-            and -MAX_SEPARATION <= separation <= MAX_SEPARATION
+            and (-MAX_SEPARATION <= separation <= MAX_SEPARATION or message.datum)
             and -MAX_CLIMB <= message.climb <= MAX_CLIMB
             and message.speed <= MAX_SPEED
             and track <= MAX_TRACK

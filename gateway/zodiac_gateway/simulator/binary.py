@@ -32,7 +32,7 @@ def _position(at: world.Motion) -> bytes:
 
 def _geodetic(state: State) -> bytes:
     at = state.reported
-    separation = world.SEPARATION + at.height - state.truth.height
+    separation = max(-327, min(327, world.SEPARATION + at.height - state.truth.height))
     rest = (separation * 100, at.speed * 100, radians(at.course) * 1e3, radians(world.VARIATION) * 1e4, at.climb * 100)
     return (
         _solution(state) + bytes(2) + _times(state) + _position(at) + pack("<hIH2h", *map(round, rest)) + _errors(state)

@@ -21,24 +21,31 @@ def _transmitted(data: str, before: str) -> str:
 
 class Listener:
     def __init__(self) -> None:
-        self._bits = "00"
-        self._words: list[int] = []
+        self._bits = ""
 
     def feed(self, data: bytes) -> list[list[int]]:
         self._bits += "".join(f"{byte & 63:06b}"[::-1] for byte in data if byte >> 6 == 1)
         messages = []
-        while len(self._bits) >= 32:
-            before, word = self._bits[:2], self._bits[2:32]
-            value = word[:24].translate(_INVERT) if before[1] == "1" else word[:24]
-            if (self._words or value.startswith("01100110")) and _transmitted(value, before) == word:
-                self._bits = self._bits[30:]
-                self._words.append(int(value, 2))
-                if len(self._words) >= 2 and len(self._words) == 2 + (self._words[1] >> 3 & 31):
-                    messages.append(self._words)
-                    self._words = []
-            else:
-                self._bits, self._words = self._bits[1:], []
+        while (words := self._message_at_start()) is not None:
+            self._bits = self._bits[30 * len(words) or 1 :]
+            messages += [words] if words else []
         return messages
+
+    def _message_at_start(self) -> list[int] | None:
+        """Empty if none starts here; None if more bits are needed to tell."""
+        words: list[int] = []
+        while len(words) < 2 or len(words) < 2 + (words[1] >> 3 & 31):
+            start = 30 * len(words)
+            if len(word := self._bits[start : start + 30]) < 30:
+                return None
+            befores = [self._bits[start - 2 : start]] if words else ["0" + word[0], "1" + word[0]]
+            value = word[:24].translate(_INVERT) if befores[0][1] == "1" else word[:24]
+            if not (words or value.startswith("01100110")) or all(
+                _transmitted(value, each) != word for each in befores
+            ):
+                return []
+            words.append(int(value, 2))
+        return words
 
 
 class Beacon:

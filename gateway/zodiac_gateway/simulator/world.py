@@ -52,7 +52,7 @@ def sky(second: int) -> list[Seen]:
     """Ten satellites that drift round slowly. They do not follow the broadcast orbits."""
     seen = []
     for index, prn in enumerate((2, 5, 7, 9, 13, 16, 20, 23, 27, 30)):
-        elevation = 45 + 38 * sin(second * tau / 43_082 + 2.1 * index)
+        elevation = 45 + 38 * sin(second * tau / 43_082 + 0.9 * index)
         flicker = hash((second, prn)) % 3
         seen.append(Seen(prn, (second / 240 + 137.5 * index) % 360, elevation, round(32 + elevation / 5) + flicker))
     return seen

@@ -63,4 +63,4 @@ def _lines(chunks: Iterable[bytes]) -> Iterator[bytes]:
             whole = len(digits) & ~3
             yield digits[:whole]
             rest = digits[whole:] + held
-    yield rest
+    yield rest if len(_SEPARATORS.sub(b"", rest)) % 2 == 0 else rest[:-1]  # It may have been cut within a byte.

@@ -1,0 +1,82 @@
+"""The product as a newcomer gets it. Dependencies are borrowed from this environment, so that no network is needed."""
+
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from tests.support.frames import position
+from tests.support.peers import get
+from tests.support.world import GATEWAY, ROOT, program
+
+PIP = ("-m", "pip", "--disable-pip-version-check", "-q")
+OFFLINE = ("--no-deps", "--no-index", "--no-build-isolation")
+
+
+def call(*command, cwd):
+    result = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+@pytest.fixture
+def fresh(tmp_path):
+    """The programs of an empty environment."""
+    call(sys.executable, "-m", "venv", "--without-pip", tmp_path / "env", cwd=tmp_path)
+    borrowed = tmp_path / "borrowed"
+    borrowed.mkdir()
+    for entry in Path(sysconfig.get_path("purelib")).iterdir():
+        if "zodiac" not in entry.name:
+            (borrowed / entry.name).symlink_to(entry)
+    next((tmp_path / "env/lib").glob("*/site-packages")).joinpath("borrowed.pth").write_text(str(borrowed))
+    (tmp_path / "drive.log").write_bytes(position(0, 52.09, 5.12) + position(1, 53, 5.12))
+    return tmp_path / "env/bin"
+
+
+def test_a_wheel_runs_outside_the_checkout_and_discovers_the_example_plugin(fresh, tmp_path):
+    call(sys.executable, *PIP, "wheel", *OFFLINE, "-w", tmp_path, ROOT, cwd=tmp_path)
+    (wheel,) = tmp_path.glob("*.whl")
+    names = zipfile.ZipFile(wheel).namelist()
+    assert {name.split("/")[0] for name in names if "dist-info" not in name} == {"zodiac_gateway", "zodiac_plugins"}
+    assert {"zodiac_gateway/py.typed", "zodiac_plugins/http/page/page.js"} <= set(names)
+    call(fresh / "python", *PIP, "install", *OFFLINE, wheel, ROOT / "plugins/example", cwd=tmp_path)
+    assert re.search(
+        r"geofence +loaded .* \[zodiac-geofence\]", call(fresh / "zodiac-gateway", "plugins", cwd=tmp_path)
+    )
+    output = call(fresh / "zodiac-gateway", "run", "drive.log", "--plugin", "geofence", cwd=tmp_path)
+    assert re.findall("drive is (\\w+)", output) == ["inside", "outside"]
+
+
+def test_it_installs_from_a_git_url(fresh, tmp_path):
+    git, clone = program("git"), tmp_path / "clone"
+    for folder in ("gateway", "plugins"):
+        shutil.copytree(ROOT / folder, clone / folder)
+    for file in ("pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(ROOT / file, clone)
+    for step in (
+        ["init"],
+        ["add", "."],
+        ["-c", "user.name=test", "-c", "user.email=test@localhost", "commit", "-m", "Test"],
+    ):
+        call(git, *step, cwd=clone)
+    call(fresh / "python", *PIP, "install", *OFFLINE, f"git+{clone.as_uri()}", cwd=tmp_path)
+    assert call(fresh / "zodiac-gateway", "decode", "drive.log", "--format", "gpsd", cwd=tmp_path).count('"TPV"') == 2
+
+
+def test_the_demo_shows_all_four_outputs(spawn, watch, subscribe, connect):
+    demo = spawn(GATEWAY, "demo")
+    demo.until(lambda: all(text in demo.output for text in ("DGPS from station", "came back as 1150", "qzss record")))
+    http, gpsd, mqtt, rtcm, ionutc = (
+        int(re.search(pattern, demo.output)[1])
+        for pattern in (r":(\d+)/\n", r"probe (\d+)", r"-p (\d+)", r":(\d+)/demo", r"nc \S+ (\d+)")
+    )
+    watcher, corrections, logs = watch(gpsd), connect(rtcm), connect(ionutc)
+    assert watcher.await_reports("TPV")[0]["speed"] == 13.9 and watcher.await_reports("RTCM2")
+    assert subscribe(mqtt, "zodiac/demo/#").await_json("zodiac/demo/fix")[0]["dgps"]
+    assert corrections.until(lambda: corrections.data) and logs.until(lambda: b"#QZSSIONUTCA" in logs.data)
+    assert get(http, "/healthz")[0] == 200 and demo.stop() == 0 and "Traceback" not in demo.log

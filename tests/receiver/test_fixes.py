@@ -1,0 +1,182 @@
+import json
+import time
+from datetime import UTC, date, datetime
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.support.decoding import events
+from tests.support.frames import START, channels, ionutc_page, message, no_fix, position, sentence
+from tests.support.world import shared
+from zodiac_gateway import Fix, Message, StreamDecoder
+from zodiac_gateway import messages as m
+
+NO_FIX = Fix("gps", 1)
+
+
+def fix(data, **options):
+    (only,) = events(data, Fix, **options)
+    return only
+
+
+def test_the_real_capture_agrees_with_gpsd():
+    reference = [
+        json.loads(line) for line in shared("data/jupiter-2005.gpsd.txt").read_text().splitlines() if '"TPV"' in line
+    ]
+    fixes = events(shared("data/jupiter-2005.log").read_bytes(), Fix)
+    assert len(fixes) == 21
+    for ours, theirs in zip(fixes, reference, strict=True):
+        assert ours.time == datetime.fromisoformat(theirs["time"])
+        assert (ours.latitude, ours.longitude) == pytest.approx((theirs["lat"], theirs["lon"]), abs=1e-9)
+        assert (ours.altitude_hae, ours.altitude_msl, ours.climb) == (
+            theirs["altHAE"],
+            theirs["altMSL"],
+            theirs["climb"],
+        )
+        assert ours.leap_seconds == theirs["leapseconds"]
+
+
+@pytest.mark.parametrize("bit", [2, 3, 4])
+def test_an_invalid_solution_has_no_position_and_no_date(bit):
+    assert fix(position(words={10: 1 << bit})) == NO_FIX
+
+
+@pytest.mark.parametrize("words", [{10: 1}, {11: 2}])
+def test_a_held_altitude_means_2d(words):
+    held = fix(position(words=words))
+    assert (held.mode, held.latitude, held.altitude_msl, held.climb) == (2, pytest.approx(52), None, None)
+
+
+def test_reserved_bits_and_missing_dgps_do_not_void_a_fix():
+    assert fix(position(words={10: 0xFFE2, 11: 0xFFF9})).mode == 3
+
+
+def test_near_a_pole_longitude_and_course_are_left_out():
+    polar = fix(position(latitude=90, words={13: 1, 29: ("i", 2**31 - 1)}))
+    assert (polar.latitude, polar.longitude, polar.track) == (90, None, None)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [{20: 13}, {19: ("2H", 30, 2)}, {21: 0}, {21: 3000}, {22: 24}, {24: 61}, {25: ("I", 10**9)}, {12: 99}, {39: 200}]
+    + [{27: ("i", 349_065_850)}, {29: ("i", -400_000_000)}, {31: ("i", 2**30)}, {34: ("I", 2**31)}, {36: 7000}],
+)
+@pytest.mark.parametrize("live", [False, True])
+def test_impossible_values_make_no_fix_and_are_counted(words, live):
+    decoder = StreamDecoder(live=live)
+    assert [event for event in decoder.feed(position(words=words)) if isinstance(event, Fix)] == [NO_FIX]
+    assert decoder.counts["impossible_fixes"] == 1
+
+
+@given(st.dictionaries(st.integers(10, 54), st.integers(0, 65535), max_size=6), st.booleans())
+def test_no_values_make_an_impossible_fix(words, live):
+    result = fix(position(words=words), live=live)
+    assert result == NO_FIX or (
+        abs(result.latitude) <= 90 and abs(result.longitude or 0) <= 180 and result.time.year >= 1980
+    )
+
+
+def clock(*reading, nanoseconds=0, gps_seconds=0):
+    return position(words={15: ("I", gps_seconds), 19: ("6HI", *reading, nanoseconds)})
+
+
+def test_rounding_carries_across_the_year():
+    assert fix(clock(31, 12, 2025, 23, 59, 59, nanoseconds=999_999_999)).time == datetime(2026, 1, 1, tzinfo=UTC)
+
+
+def test_a_leap_second_keeps_every_fix_and_their_order():
+    readings = [(31, 12, 2016, 23, 59, 59), (31, 12, 2016, 23, 59, 60), (1, 1, 2017, 0, 0, 0)]
+    times = [
+        each.time for each in events(b"".join(clock(*each, gps_seconds=n) for n, each in enumerate(readings)), Fix)
+    ]
+    assert [f"{each:%M:%S.%f}"[:-3] for each in times] == ["59:59.000", "59:59.999", "00:00.000"]
+
+
+def test_an_announced_leap_second_is_recognised_when_it_is_reached_by_rounding():
+    announcement = ionutc_page(bytes.fromhex("780c01ffff2d02fdfe000003fffffffe9089118907120000"), week=1929)
+    readings = [
+        clock(31, 12, 2016, 23, 59, second, nanoseconds=999_999_999, gps_seconds=second) for second in (58, 59, 60)
+    ]
+    times = [each.time for each in events(announcement + b"".join(readings), Fix)]
+    assert [f"{each:%M:%S.%f}"[:-3] for each in times] == ["59:59.000", "59:59.999", "00:00.000"]
+
+
+def test_the_week_the_sequence_and_the_set_time_may_all_wrap():
+    saturday = datetime(2026, 12, 12, 23, 59, 40, tzinfo=UTC)
+    stream = b"".join(
+        position(n, start=saturday, words={6: ("I", (100 * n - 150) % 2**32), 8: (n - 2) % 32768}) for n in range(25)
+    )
+    fixes = events(stream, Fix, live=True)
+    assert [(each.time - saturday).seconds for each in fixes] == list(range(25))
+    assert {each.leap_seconds for each in fixes} == {18}
+
+
+OLD = datetime(2005, 6, 13, 20, 42, 20, tzinfo=UTC)
+
+
+def test_files_keep_their_dates_unless_near_is_given():
+    assert fix(position(start=OLD)).time == OLD
+    assert fix(position(start=OLD), near=date(2044, 1, 1)).time.date() == date(2044, 9, 12)
+
+
+@pytest.mark.parametrize("host_clock", [0, START.timestamp()])
+def test_live_dates_move_in_messages_and_records_alike_even_from_1970(monkeypatch, host_clock):
+    monkeypatch.setattr(time, "time", lambda: host_clock)
+    rmc = sentence("GPRMC,204221,A,5203.7,N,00508.3,E,0,0,130605,,")
+    seen = events(position(start=OLD) + message(1002, 51, {10: 1327}) + rmc, Fix | Message, live=True)
+    geodetic, summary, sentence_ = (each for each in seen if isinstance(each, Message))
+    assert (geodetic.utc_year, geodetic.gps_week, summary.gps_week, sentence_.date) == (
+        2025,
+        2351,
+        2351,
+        date(2025, 1, 27),
+    )
+    assert [each.time.date() for each in seen if isinstance(each, Fix)] == [date(2025, 1, 27)] * 2
+
+
+def test_the_rollover_is_logged_once(caplog):
+    caplog.set_level("INFO")
+    events(b"".join(position(second, start=OLD) for second in range(5)), live=True)
+    assert caplog.text.count("1024 weeks") == 1
+
+
+def test_the_fix_comes_with_the_last_byte_of_its_frame():
+    decoder = StreamDecoder()
+    assert decoder.feed(position()[:-1]) == []
+    assert [type(event) for event in decoder.feed(position()[-1:])] == [m.GeodeticPosition, Fix]
+
+
+def ecef(second):
+    """On the equator at 90 degrees east and 100 m up, heading east at 10 m/s and climbing at 1."""
+    times = {13: ("HI", 2448, 388_818 + second), 18: ("6H", 10, 12, 2026, 12, 0, second)}
+    return message(1001, 54, {12: 7, **times, 26: ("6i", 0, 637_823_700, 0, -1000, 100, 0)})
+
+
+def test_1001_alone_makes_fixes():
+    only = fix(ecef(0))
+    assert (only.time, only.latitude, only.longitude, only.altitude_hae) == (START, 0, 90, 100)
+    assert (only.speed, only.track, only.climb) == (10, pytest.approx(90), 1)
+
+
+@pytest.mark.parametrize("order", [slice(None), slice(None, None, -1)])
+def test_one_fix_an_epoch_whatever_reports_it(order):
+    def epoch(n):
+        return [position(n), ecef(n), sentence(f"GPRMC,12000{n},A,5200.0,N,00500.0,E,0,0,101226,,"), channels()][order]
+
+    fixes = events(b"".join(b"".join(epoch(n)) for n in range(6)), Fix)
+    assert [each.time.second for each in fixes] == list(range(6))
+
+
+def test_dgps_station_and_age_come_from_a_recent_1005_only():
+    status = message(1005, 25, {6: ("I", 1000), 10: 268, 11: 4})
+    stream = status + position(0, words={11: 4}) + position(1) + position(60, words={11: 4})
+    assert [(each.dgps, each.dgps_station, each.dgps_age) for each in events(stream, Fix)] == [
+        (True, 268, 4),
+        (False, None, None),
+        (True, None, None),
+    ]
+
+
+def test_each_epoch_without_a_fix_is_reported():
+    assert events(no_fix(0) + no_fix(1), Fix) == [NO_FIX, NO_FIX]

@@ -1,0 +1,72 @@
+"""A session and the simulated receiver, joined by a wire in memory and run on a made-up clock."""
+
+import time
+
+from zodiac_gateway.receiver.records import Status
+from zodiac_gateway.receiver.search import RATES
+from zodiac_gateway.receiver.session import Behaviour, Session
+from zodiac_gateway.simulator.receiver import SimulatedReceiver
+
+from .frames import split_frames
+
+STEP = 0.01
+
+
+class Bench:
+    def __init__(self, behaviour=None, **receiver):
+        self.first_second = int(time.time())
+        self.receiver = SimulatedReceiver(self.first_second, **receiver)
+        self.events, self.written, self.powered = [], [], True
+        self.baud, self.steps, self._due, self._answers = None, 0, 0.0, b""
+        status = Status("gps", online=False, source="bench", live=True)
+        self.session = Session(status, behaviour or Behaviour(RATES), self, self.events.extend)
+        self.session.opened(self.now)
+
+    @property
+    def now(self):
+        return 1000 + self.steps * STEP
+
+    def write(self, data):
+        self.written.append((self.now, data))
+        if self.powered and self.baud == self.receiver.baud:
+            self._answers += self.receiver.receive(data)
+
+    def set_baud(self, baud):
+        self.baud = baud
+
+    def poll_soon(self):
+        self._due = 0.0
+
+    def run(self, seconds=None, until=None):
+        for _ in range(round((seconds or 120) / STEP)):
+            if until and (result := until()):
+                return result
+            self.steps += 1
+            second, phase = divmod(self.steps, round(1 / STEP))
+            data, self._answers = self._answers, b""
+            if self.powered and phase in (24, 55):
+                data += self.receiver.epoch(self.first_second + second) if phase == 24 else self.receiver.time_mark()
+            if data:
+                self.session.receive(data if self.baud == self.receiver.baud else b"\x80\x00" * 20, self.now)
+            if self.now >= self._due:
+                self._due = float("inf")
+                due = self.session.poll(self.now)
+                self._due = min(self._due, due)
+        assert not until, "it never happened"
+        return None
+
+    def all(self, kind):
+        return [event for event in self.events if isinstance(event, kind)]
+
+    def next(self, kind, wanted=lambda event: True):
+        start = len(self.events)
+        return self.run(until=lambda: next((e for e in self.events[start:] if isinstance(e, kind) and wanted(e)), None))
+
+    def ask(self, message):
+        reply = self.session.submit(message)
+        self.run(until=reply.done)
+        return reply.result()
+
+    def sent(self, message_id):
+        """(time, flags, data) of each frame written."""
+        return [(at, *each[1:]) for at, data in self.written for each in split_frames(data) if each[0] == message_id]
