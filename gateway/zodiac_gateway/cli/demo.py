@@ -66,7 +66,7 @@ def demo(seconds: float | None) -> None:
         line, beacon = Tcp(receiver.receive), Tcp(lambda data: b"")
         source, corrections = [f"socket://{LOOPBACK}:{await each.listen(LOOPBACK, 0)}" for each in (line, beacon)]
         plugins["rtcm_in"] = {"feeds": [{"source": corrections}]}
-        world = asyncio.gather(keep_time(receiver, line.send), broadcast_corrections(beacon.send))
+        world = list(map(asyncio.create_task, (keep_time(receiver, line.send), broadcast_corrections(beacon.send))))
         with tempfile.TemporaryDirectory() as state:
             config = build_config({"state_dir": state, "receivers": {"demo": {"source": source}}, "plugins": plugins})
             gateway = Gateway(config, [*select(config, discover()), PluginSource("console", "the demo", Console)])
@@ -74,7 +74,8 @@ def demo(seconds: float | None) -> None:
             if seconds is not None:
                 asyncio.get_running_loop().call_later(seconds, gateway.stop)
             await gateway.run()
-        world.cancel()
+        for task in world:
+            task.cancel()
 
     click.echo(f"""A simulated Jupiter is driving round Utrecht. Connect from another terminal; Ctrl-C stops.
 

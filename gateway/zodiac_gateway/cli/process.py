@@ -39,13 +39,21 @@ def run_and_exit(main: Callable[[], Awaitable[None]]) -> NoReturn:
     _allow_many_connections()
     status = 0
     try:
-        asyncio.new_event_loop().run_until_complete(main())
+        _new_loop().run_until_complete(main())
     except GatewayError as error:
         status = report(error)
     flusher = threading.Thread(target=sys.stdout.flush, daemon=True)
     flusher.start()
     flusher.join(0.2)
     os._exit(status)
+
+
+def _new_loop() -> asyncio.AbstractEventLoop:
+    try:
+        import uvloop
+    except ImportError:  # Windows.
+        return asyncio.new_event_loop()
+    return uvloop.new_event_loop()  # It wakes about 80 microseconds sooner.
 
 
 def _allow_many_connections() -> None:

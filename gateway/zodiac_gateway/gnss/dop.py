@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from math import cos, radians, sin, sqrt
+from operator import mul
 from typing import NamedTuple
 
 USELESS_DOP = 99.0
@@ -21,11 +22,15 @@ def dilution(directions: Sequence[tuple[float, float]]) -> Dops:
     """From (azimuth, elevation) pairs in degrees. Empty where the geometry gives no 3D solution."""
     if len(directions) < 4:
         return Dops()
-    rows = [
-        (sin(radians(az)) * cos(radians(el)), cos(radians(az)) * cos(radians(el)), sin(radians(el)), 1.0)
-        for az, el in directions
-    ]
-    variances = _inverse_diagonal([[sum(row[i] * row[j] for row in rows) for j in range(4)] for i in range(4)])
+    azimuths, elevations = ([radians(angle) for angle in angles] for angles in zip(*directions, strict=True))
+    level = list(map(cos, elevations))
+    columns = (
+        list(map(mul, map(sin, azimuths), level)),
+        list(map(mul, map(cos, azimuths), level)),
+        list(map(sin, elevations)),
+        [1.0] * len(level),
+    )
+    variances = _inverse_diagonal([[sum(map(mul, first, second)) for second in columns] for first in columns])
     if variances is None or sum(variances) > USELESS_DOP**2:
         return Dops()
     east, north, up, clock = variances
@@ -34,15 +39,14 @@ def dilution(directions: Sequence[tuple[float, float]]) -> Dops:
 
 
 def _inverse_diagonal(matrix: list[list[float]]) -> list[float] | None:
-    """Gauss-Jordan; a normal matrix is positive definite or singular, so it needs no pivoting."""
-    size = len(matrix)
-    rows = [row + [float(i == j) for j in range(size)] for i, row in enumerate(matrix)]
-    for i in range(size):
-        pivot = rows[i][i]
-        if pivot < 1e-9:
-            return None
-        unit = [value / pivot for value in rows[i]]
-        rows = [
-            unit if j == i else [a - row[i] * b for a, b in zip(row, unit, strict=True)] for j, row in enumerate(rows)
-        ]
-    return [rows[i][size + i] for i in range(size)]
+    """Of a symmetric 4 by 4 matrix: each cofactor over the determinant. None if it is singular."""
+    (a, b, c, d), (_, e, f, g), (_, _, h, i), (_, _, _, j) = matrix
+    minors = [_det(e, f, g, h, i, j), _det(a, c, d, h, i, j), _det(a, b, d, e, g, j), _det(a, b, c, e, f, h)]
+    # The Schur complement of the last element, which counts the satellites and so is never zero.
+    determinant = j * _det(a - d * d / j, b - d * g / j, c - d * i / j, e - g * g / j, f - g * i / j, h - i * i / j)
+    return [minor / determinant for minor in minors] if determinant > 1e-9 and min(minors) > 0 else None
+
+
+def _det(xx: float, xy: float, xz: float, yy: float, yz: float, zz: float) -> float:
+    """Of a symmetric 3 by 3 matrix, given by its upper triangle."""
+    return xx * (yy * zz - yz * yz) - xy * (xy * zz - yz * xz) + xz * (xy * yz - yy * xz)

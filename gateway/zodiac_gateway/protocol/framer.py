@@ -3,9 +3,10 @@
 import re
 import struct
 from collections import Counter
-from functools import cache
+from collections.abc import Callable
 from typing import Literal
 
+from ..memo import Memo
 from . import novatel
 from .binary.frame import HEADER, MAX_DATA_WORDS, SYNC
 from .nmea.standard import checksum
@@ -28,6 +29,7 @@ _ANY_START = re.compile(
     rb"|EARTHA(?=[\r\n])|ASTRAL(?=[\r\n])|@@[A-Z][a-z]",
     re.DOTALL,
 )
+_FIRST_BYTES = frozenset(b"\xff$")
 _INCOMPLETE, _DAMAGED = 0, -1
 
 
@@ -52,6 +54,15 @@ class Framer:
         position, framed, size = 0, self._framed, len(data)
         kind: Kind
         while position < size:
+            # The usual case, kept short: a sound frame right after the last one.
+            if position == framed and (shape := _SHAPES[data[position : position + 10]]):
+                length, unpack = shape
+                frame = data[position : position + length]
+                unambiguous = len(frame) == length and not frame.rfind(SYNC) and frame[-1] not in _FIRST_BYTES
+                if unambiguous and not sum(unpack(frame, 10)) & 0xFFFF:
+                    frames.append(("binary", frame))
+                    position = framed = position + length
+                    continue
             match = _ANY_START.search(data, position)
             if match is None:
                 position = size if ended else max(position, size - LONGEST_TEXT)
@@ -73,7 +84,7 @@ class Framer:
             frames.append((kind, data[start:end]))
             framed = end
             # A frame that lost its last byte still checks if the next frame starts with the same byte.
-            position = end - 1 if data[end - 1] in b"\xff$" else end
+            position = end - 1 if data[end - 1] in _FIRST_BYTES else end
         if position > framed:
             self._count_noise(data, framed, position)
         self._buffer, self._framed = data[position:], max(0, framed - position)
@@ -84,27 +95,31 @@ class Framer:
             self.counts["noise_bytes"] += noise
 
 
-@cache
-def _words(count: int) -> struct.Struct:
-    return struct.Struct(f"<{count}H")
+def _shape(header: bytes) -> tuple[int, Callable[[bytes, int], tuple[int, ...]]] | None:
+    """If this is a valid header: the frame's length, and what unpacks the words after the header."""
+    if len(header) < HEADER.size or not _BINARY_START.match(header) or sum(words := HEADER.unpack(header)) & 0xFFFF:
+        return None
+    count = words[2] and words[2] + 1
+    return HEADER.size + 2 * count, struct.Struct(f"<{count}H").unpack_from
+
+
+_SHAPES = Memo(_shape, limit=512)
 
 
 def _binary_end(data: bytes, start: int) -> int:
     body = start + HEADER.size
     if body > len(data):
         return _INCOMPLETE
-    header = HEADER.unpack_from(data, start)
-    if sum(header) & 0xFFFF:
+    if not (shape := _SHAPES[data[start:body]]):
         return _DAMAGED
-    if not (count := header[2]):
-        return body
-    end: int = body + 2 * count + 2
+    length, unpack = shape
+    end = start + length
     # Good frames sum to zero, so after a cut they can pass for the missing body: a header inside means a cut.
-    if data.find(SYNC, body, end) >= 0 and _holds_header(data, body, min(end, len(data))):
+    if _holds_header(data, body, min(end, len(data))):
         return _DAMAGED
     if end > len(data):
         return _INCOMPLETE
-    return _DAMAGED if sum(_words(count + 1).unpack_from(data, body)) & 0xFFFF else end
+    return _DAMAGED if sum(unpack(data, body)) & 0xFFFF else end
 
 
 def _holds_header(data: bytes, start: int, end: int) -> bool:

@@ -31,10 +31,15 @@ class Rollover:
         self._near = near
         self._shift = 0
         self._announced = False
+        self._corrected: tuple[object, dict[str, int]] = None, {}
 
     def correct(self, message: Message) -> Message:
-        if isinstance(message, GeodeticPosition | EcefPosition):
-            return self._correct_position(message)
+        if type(message) is GeodeticPosition or type(message) is EcefPosition:
+            # The answer changes only with the day, or if the host's clock does.
+            key = (message.gps_week, message.utc_year, message.utc_month, message.utc_day, time.time() // 3600)
+            if key != self._corrected[0]:
+                self._corrected = key, self._changes(message)
+            return replace(message, **self._corrected[1])
         if isinstance(message, ChannelSummary):
             return replace(message, gps_week=self._week(message.gps_week))
         if isinstance(message, Rmc) and message.date:
@@ -52,15 +57,20 @@ class Rollover:
             self._announced = True
             log.info("%s: correcting the week rollover: dates move by %d weeks", self._receiver, self._shift)
 
-    def _correct_position(self, message: GeodeticPosition | EcefPosition) -> Message:
+    def _changes(self, message: GeodeticPosition | EcefPosition) -> dict[str, int]:
+        """Nothing for an impossible date, which is left to be refused."""
         try:
             day = self._day(date(message.utc_year, message.utc_month, message.utc_day))
         except (ValueError, OverflowError):
-            return message
-        if not self._shift or not 1980 <= message.utc_year <= 2079:  # Leave an impossible year to be refused.
-            return message
-        week = self._week(message.gps_week)
-        return replace(message, gps_week=week, utc_year=day.year, utc_month=day.month, utc_day=day.day)
+            return {}
+        if not 1980 <= message.utc_year <= 2079:
+            return {}
+        return {
+            "gps_week": self._week(message.gps_week),
+            "utc_year": day.year,
+            "utc_month": day.month,
+            "utc_day": day.day,
+        }
 
     def _week(self, week: int) -> int:
         return nearest_congruent(week, ERA_WEEKS, reference_week(self._near))

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
+from typing import cast
 
 from ..errors import GatewayError
 from .network import Url, describe_error, keep_alive
@@ -46,8 +47,7 @@ class TcpLink(Link, asyncio.BufferedProtocol):
     """Shared: it is filled and emptied within one callback."""
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        assert isinstance(transport, asyncio.Transport)
-        self.transport = transport
+        self.transport = cast(asyncio.Transport, transport)
         keep_alive(transport)
 
     def get_buffer(self, sizehint: int) -> bytearray:

@@ -16,15 +16,15 @@ class Device:
         self.sky = Sky(status.receiver, ())
         self.subframes: dict[str, bytes] = {}
         self.framer = Framer()
-        self._activated = ""
+        self._activated: datetime | None = None
         self.update(status)
 
     def update(self, status: Status) -> None:
         self.status = status
         if status.online:
-            self._activated = self._activated or timestamp(datetime.now(UTC))
+            self._activated = self._activated or datetime.now(UTC)
         elif status.live:  # The last fix of a file stays true; that of a receiver that has gone does not.
-            self._activated = ""
+            self._activated = None
             self.fix, self.sky = Fix(status.receiver, 1), Sky(status.receiver, ())
 
     def is_called(self, name: object) -> bool:
@@ -43,7 +43,7 @@ class Device:
             "path": self.path,
             "driver": "NMEA0183" if nmea else "Zodiac",
             **({"subtype": status.software_version} if status.software_version else {}),
-            "activated": self._activated or 0,
+            "activated": timestamp(self._activated) if self._activated else 0,
             "flags": 1,
             "native": int(not nmea),
             "bps": status.baud or (4800 if nmea else 9600),  # gpsd-py3 needs one, even over TCP.

@@ -25,7 +25,7 @@ class Report(Struct, tag_field="class", omit_defaults=True, gc=False):
 class Tpv(Report, tag="TPV"):
     mode: int
     status: int | None = None
-    time: str | None = None
+    time: Raw | None = None
     leapseconds: int | None = None
     ept: float | None = None
     lat: float | None = None
@@ -53,7 +53,7 @@ class SkyReport(Report, tag="SKY"):
     nSat: int
     uSat: int
     satellites: list[Raw]
-    time: str | None = None
+    time: Raw | None = None
     gdop: float | None = None
     pdop: float | None = None
     hdop: float | None = None
@@ -63,10 +63,10 @@ class SkyReport(Report, tag="SKY"):
     ydop: float | None = None
 
 
-@lru_cache(8)
-def timestamp(moment: datetime) -> str:
-    """Always with a fraction, which gpsd-py3 needs."""
-    return moment.isoformat("T", "milliseconds")[:-6] + "Z"
+def timestamp(moment: datetime) -> Raw:
+    """To the millisecond, and always with a fraction, which gpsd-py3 needs. Much faster than `isoformat`."""
+    text = encode(moment)
+    return Raw(text[:24] + b'Z"' if moment.microsecond else text[:20] + b'.000Z"')
 
 
 @lru_cache(8192)

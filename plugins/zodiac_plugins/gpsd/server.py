@@ -15,6 +15,8 @@ from .extras import rtcm_report, subframe_report, toff_report
 from .navigation import encode, timestamp, tpv_report
 from .requests import LONGEST_REQUEST, BadRequest, parse_request, split_requests, updated_watch
 
+IMITATED = {"class": "VERSION", "release": "3.22", "proto_major": 3, "proto_minor": 14}
+"""Clients take `release` for gpsd's own; cgps warns and pauses on one that it does not expect."""
 END = b"\r\n"
 BYTES_PER_REPORT = 200
 """Roughly; it turns a client's buffer into a backlog."""
@@ -27,9 +29,7 @@ class Server:
         self._clients: list[Client] = []
         self._watchers: dict[str, list[Client]] = {}
         self._sort_watchers()
-        release = version("zodiac-gateway")
-        self._version = {"class": "VERSION", "release": release, "rev": f"zodiac-gateway {release}"}
-        self._version_report = encode({**self._version, "proto_major": 3, "proto_minor": 14}) + END
+        self._version_report = encode({**IMITATED, "rev": f"zodiac-gateway {version('zodiac-gateway')}"}) + END
 
     async def attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._clients.append(client := Client(self._context, writer.transport))

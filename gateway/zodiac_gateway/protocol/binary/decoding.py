@@ -14,7 +14,7 @@ _decoders: dict[bytes, Callable[[bytes, str], Message]] = {}
 
 def decode_frame(checked: bytes, receiver: str) -> Message:
     """Never fails: what has no layout comes back as a `RawMessage`."""
-    id_and_length, data = checked[2:6], checked[frame.HEADER.size : -2]
+    id_and_length, data = checked[2:6], checked[10:-2]
     if decode := _decoders.get(id_and_length):
         return decode(data, receiver)
     _, message_id, _, flags, _ = frame.HEADER.unpack_from(checked)

@@ -7,12 +7,13 @@ one expression for each field. Its source holds only names and numbers from the 
 import struct
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 from typing import Any
 
 import msgspec
 
 from ...errors import CommandError
+from ...memo import Memo
 from ..message import declarations
 from .fields import UI, Field, Integer, Reader, Writer
 
@@ -82,7 +83,7 @@ class Repeat(Field):
         entry = f"{2 * self.stride}s"
         decode = self.layout.decode
         if self.stride <= 3:  # Short entries recur from one second to the next, and are immutable.
-            decode = lru_cache(CACHED_ENTRIES)(decode)
+            decode = Memo(decode, CACHED_ENTRIES).__getitem__
         if self.or_fewer:
             return f"tuple(map({reader.constant(decode)}, {reader.constant(self._split)}({reader.rest(self.word)})))"
         entries = "".join(f"{reader.slot(self.word + i * self.stride, entry)}, " for i in range(self.count))
