@@ -29,7 +29,10 @@ def capture(tmp_path):
 
 
 def test_the_ten_line_plugin(cli, plugin, capture):
-    speeding = "@hookimpl\ndef on_fix(fix: Fix) -> None:\n    if fix.speed is not None and fix.speed > 30:\n        print(fix.receiver, fix.time)"
+    speeding = """@hookimpl
+def on_fix(fix: Fix) -> None:
+    if fix.speed is not None and fix.speed > 30:
+        print(fix.receiver, fix.time)"""
     result = cli("run", capture, *plugin("speeding", speeding))
     assert (
         result.stdout == "gps 2026-12-10 12:00:02+00:00\ngps 2026-12-10 12:00:03+00:00\n"
@@ -47,7 +50,8 @@ def test_bad_plugins_delay_no_other_and_no_shutdown(run, line, plugin, port, wat
         "raises": "@hookimpl\ndef on_fix(fix): 1 / 0",
         "exits": "@hookimpl\ndef on_fix(fix): sys.exit(3)",
         "hangs": f"@hookimpl\ndef on_fix(fix): {forever}",
-        "hangs_stopping": f"threading.Thread(target=lambda: {forever}, daemon=False).start()\n@hookimpl\ndef stop(): {forever}",
+        "hangs_stopping": f"threading.Thread(target=lambda: {forever}, daemon=False).start()\n"
+        f"@hookimpl\ndef stop(): {forever}",
     }
     flags = [flag for name, body in {**bad, "good": PRINTER}.items() for flag in plugin(name, body)]
     gateway = run(line.path, "--gpsd", port, "--http", http, *flags, may_log_traceback=True)

@@ -13,7 +13,8 @@ def test_a_real_chronyd_takes_our_samples(run, simulate, spawn, model):
     with tempfile.TemporaryDirectory() as short:  # A socket's path may have 107 bytes.
         folder = Path(short)
         (folder / "chrony.conf").write_text(
-            f"refclock SOCK {folder}/sock refid ZOD\ncmdport 0\nport 0\nbindcmdaddress /\npidfile {folder}/pid\nlogdir {folder}\nlog refclocks\n"
+            f"refclock SOCK {folder}/sock refid ZOD\ncmdport 0\nport 0\nbindcmdaddress /\n"
+            f"pidfile {folder}/pid\nlogdir {folder}\nlog refclocks\n"
         )
         gateway = run(simulate("--model", model), config=f'[plugins.chrony]\nsocket = "{folder}/sock"')
         gateway.logged("is chronyd running")

@@ -1,4 +1,5 @@
 import json
+import re
 import socket
 import subprocess
 from datetime import datetime
@@ -31,14 +32,9 @@ def test_gpsds_own_clients(run, simulate, spawn, port, cli):
         missing("python3-gps is not installed")
     run(simulate(), "--gpsd", port).listens_on(port)
     server, pipe = f"127.0.0.1:{port}", program("gpspipe")
-    script = f"import gps\ns = gps.gps(host='127.0.0.1', port={port}, mode=gps.WATCH_ENABLE)\nfor r in s: print(s.fix.latitude, s.satellites_used, flush=True)"
-    screen = spawn(
-        program("script"),
-        "-qfc",
-        f"stty rows 40 cols 120; exec {program('cgps')} -s {server}",
-        "/dev/null",
-        env={"TERM": "xterm"},
-        stdin=-1,
+    script = (
+        f"import gps\ns = gps.gps(host='127.0.0.1', port={port}, mode=gps.WATCH_ENABLE)\n"
+        "for r in s: print(s.fix.latitude, s.satellites_used, flush=True)"
     )
     as_json, as_nmea, as_bytes = (spawn(pipe, flag, server) for flag in ("-w", "-r", "-R"))
     logger, python = spawn(program("gpxlogger"), server), spawn("/usr/bin/python3", "-c", script)
@@ -53,8 +49,20 @@ def test_gpsds_own_clients(run, simulate, spawn, port, cli):
     python.until(
         lambda: any(row.startswith("52.0") and int(row.split()[1]) > 3 for row in python.output.split("\n")[:-1])
     )
-    screen.until(lambda: "3D FIX" in screen.output and "52.0" in screen.output)
     assert json.loads(cli("probe", port).stdout)["mode"] == 3
+
+
+def test_cgps_shows_the_fix(run, simulate, spawn, port, tmp_path):
+    gateway = run(simulate(), "--gpsd", port).listens_on(port)
+    tmux = [program("tmux"), "-f", "/dev/null", "-S", "socket"]
+    spawn(*tmux, "-D", cwd=tmp_path).until((tmp_path / "socket").exists)
+    command = f"{program('cgps')} -s 127.0.0.1:{port}"
+    subprocess.run([*tmux, "new", "-d", "-x", "120", "-y", "40", command], cwd=tmp_path, check=True)
+
+    def screen():
+        return subprocess.run([*tmux, "capture-pane", "-p"], cwd=tmp_path, capture_output=True, text=True).stdout
+
+    gateway.until(lambda: re.search(r"Latitude: +52\.0.*3D FIX", screen(), re.DOTALL))
 
 
 def test_requests_may_be_split_joined_or_wrong(gateway, connect, port):

@@ -163,18 +163,15 @@ def test_our_caster_has_a_table_a_password_and_both_versions(run, line, port, co
 
     def request(mount, password="pw", version=1):
         login = base64.b64encode(f"me:{password}".encode()).decode()
-        client = connect(
-            port,
-            f"GET /{mount} HTTP/1.1\r\nNtrip-Version: Ntrip/{version}.0\r\nAuthorization: Basic {login}\r\n\r\n".encode(),
-        )
+        headers = f"Ntrip-Version: Ntrip/{version}.0\r\nAuthorization: Basic {login}\r\n"
+        client = connect(port, f"GET /{mount} HTTP/1.1\r\n{headers}\r\n".encode())
         client.until(lambda: client.data)
         return client
 
     table = request("")
     assert table.until(lambda: table.ended) and table.data.startswith(b"SOURCETABLE 200 OK")
-    assert [
-        row.split(b";")[1:4:2] + [len(row.split(b";"))] for row in table.data.splitlines() if row.startswith(b"STR")
-    ] == [[b"gps", b"RTCM 2.3", 19]]
+    streams = [row.split(b";") for row in table.data.splitlines() if row.startswith(b"STR")]
+    assert [(row[1], row[3], len(row)) for row in streams] == [(b"gps", b"RTCM 2.3", 19)]
     assert b" 404 " in request("nope", version=2).data and b" 401 " in request("gps", "wrong").data
     first, second, anonymous = request("gps"), request("gps", version=2), connect(port)
     line.write(relayed(TYPE_3, 1))

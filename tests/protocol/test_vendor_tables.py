@@ -80,7 +80,7 @@ def test_each_numeric_row_has_its_word_type_and_resolution():
         for row in rows(table):
             match = re.match(
                 r"(\d+)(?:-\d+)?\s+(.*?)\s(UDI|DI|UI|I)(?:\s|$)(.*)",
-                re.split(r"\n\n|\n[A-Z]{3,} |\n\d+\t$", row)[0],
+                re.split(r"\n\n|\n[A-Z]{3,} |\n[A-Za-z ]+ Word \(|\n\d+\t$", row)[0],
                 re.S,
             )
             if not match or re.search("Reserved|Data|RTCM|Measurement Time", match[2]) or re.search(r"\d = ", match[4]):

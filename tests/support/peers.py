@@ -21,10 +21,10 @@ from .world import PATIENCE, free_port, is_listening, program, wait_for
 
 
 class Process:
-    def __init__(self, folder, command, env=None, stdin=subprocess.DEVNULL):
+    def __init__(self, folder, command, stdin=subprocess.DEVNULL, **options):
         self._out, self._err = (folder / f"{id(self)}.{name}" for name in ("out", "err"))
         with self._out.open("wb") as out, self._err.open("wb") as err:
-            self.popen = subprocess.Popen(list(map(str, command)), stdin=stdin, stdout=out, stderr=err, env=env)
+            self.popen = subprocess.Popen(list(map(str, command)), stdin=stdin, stdout=out, stderr=err, **options)
 
     @property
     def raw(self):
