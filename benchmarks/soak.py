@@ -12,6 +12,7 @@ import psutil
 from .common import DAY, GATEWAY, connect, epochs, free_port, mosquitto, report, running, scratch, serial_line, watcher
 
 BATCH = 100
+KEEPALIVE_FAILS = 150
 
 
 def visit(gpsd: int, http: int, rtcm: int) -> None:
@@ -47,6 +48,9 @@ def main() -> None:
                     fixes, tail = fixes + data.count(b'"TPV"'), data[-4:]
                 if batch % 4 == 0:
                     visit(gpsd, http, rtcm)
+            # Clients that left without a word are known to be gone once a keep-alive fails, and go at the next visit.
+            time.sleep(KEEPALIVE_FAILS if day in (2, 7) else 0)
+            visit(gpsd, http, rtcm)
             time.sleep(1)
             days.append((gateway.memory_info().rss / 1e6, gateway.num_fds(), gateway.num_threads()))
             report(f"after day {day}", "{:.1f} MB, {} descriptors, {} threads".format(*days[-1]))

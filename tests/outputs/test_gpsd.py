@@ -1,7 +1,9 @@
 import json
 import re
 import socket
+import struct
 import subprocess
+from contextlib import suppress
 from datetime import datetime
 
 import pytest
@@ -11,7 +13,7 @@ from hypothesis import strategies as st
 from tests.support.decoding import events, gpsdecode
 from tests.support.frames import PAGE_18, channels, ionutc_page, position, relayed, sentence, visible
 from tests.support.peers import Pty, metric, repeat_until
-from tests.support.world import free_port, missing, program, shared
+from tests.support.world import free_port, missing, program, shared, wait_for
 from zodiac_gateway import Rtcm
 from zodiac_gateway.gnss.rtcm2 import Rtcm2Splitter
 from zodiac_plugins.gpsd.requests import split_requests
@@ -158,6 +160,23 @@ def test_a_half_closed_watcher_keeps_receiving(gateway, line, watch, port):
     watcher.socket.shutdown(socket.SHUT_WR)
     repeat_until(lambda: line.write(position(next(seconds))), lambda: len(watcher.reports("TPV")) > 3)
     assert not watcher.ended
+
+
+def test_a_watcher_that_left_while_nothing_was_sent_gives_up_its_place(run, line, port, connect):
+    run(line.path, config=f"[plugins.gpsd]\nlisten = {port}\nmax_clients = 1").logged("listening")
+    first = connect(port, b'?WATCH={"raw":2};')
+    first.await_reports("WATCH")
+    first.socket.shutdown(socket.SHUT_WR)
+    with socket.create_connection(("127.0.0.1", port)) as second, suppress(ConnectionResetError):
+        assert second.recv(100) == b""
+    first.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+    first.close()
+
+    def is_admitted():
+        with socket.create_connection(("127.0.0.1", port)) as client, suppress(ConnectionResetError):
+            return b"VERSION" in client.recv(100)
+
+    wait_for(is_admitted)
 
 
 def test_subframes_reach_watchers_even_late_ones(gateway, line, watch, port):

@@ -1,6 +1,7 @@
 """What the host holds for one plugin, and lets go of when the plugin stops."""
 
 import asyncio
+import socket
 from collections.abc import Awaitable, Callable
 from typing import TYPE_CHECKING
 
@@ -33,15 +34,16 @@ class Resources:
         self._keep(asyncio.get_running_loop().create_task(self._restarting(job)))
 
     async def serve(self, address: Address, handle: ClientHandler, max_clients: int) -> None:
-        clients: set[asyncio.Task[None]] = set()
+        clients: dict[asyncio.Task[None], tuple[asyncio.StreamReader, asyncio.StreamWriter]] = {}
 
         def accept(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-            if len(clients) >= max_clients:
+            if len(clients) - sum(_abort_if_gone(*client) for client in clients.values()) >= max_clients:
                 self.ledger.note_drop("clients_refused", f"refused a client: {max_clients} are connected")
                 writer.transport.abort()
                 return
-            clients.add(task := asyncio.create_task(self._attend(handle, reader, writer)))
-            task.add_done_callback(clients.discard)
+            task = asyncio.create_task(self._attend(handle, reader, writer))
+            clients[task] = reader, writer
+            task.add_done_callback(clients.pop)
             self._keep(task)
 
         with explaining_bind(address):
@@ -84,6 +86,15 @@ class Resources:
             # Closing waits for the buffer to empty, which a client that has stopped reading never allows.
             if writer.transport.get_write_buffer_size():
                 asyncio.get_running_loop().call_later(5, _abort_if_stuck, writer.transport)
+
+
+def _abort_if_gone(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> bool:
+    """After a client's end of file the loop stops watching it, so only a write would show that it has left."""
+    if not reader.at_eof() or writer.is_closing():
+        return False
+    if gone := writer.get_extra_info("socket").getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+        writer.transport.abort()
+    return bool(gone)
 
 
 def _abort_if_stuck(transport: asyncio.WriteTransport) -> None:

@@ -13,6 +13,7 @@ from urllib.parse import unquote, urlsplit
 from ..errors import ConfigError, GatewayError
 
 LOOPBACK = "127.0.0.1"
+KEEPALIVE_IDLE = 60
 
 
 class Address(NamedTuple):
@@ -95,7 +96,10 @@ def explaining_bind(address: Address) -> Iterator[None]:
 
 def keep_alive(transport: asyncio.BaseTransport) -> None:
     """Have the kernel notice a peer that vanished."""
-    transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    connection = transport.get_extra_info("socket")
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    if hasattr(socket, "TCP_KEEPIDLE"):
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE, KEEPALIVE_IDLE)
 
 
 class Backoff:
