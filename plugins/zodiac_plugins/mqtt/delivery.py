@@ -20,6 +20,8 @@ from .link import Link
 LIVE_TRANSIENT_LIMIT = 200
 """Unwritten messages. Low, so that on a slow uplink they cannot crowd out the fixes."""
 TRANSIENT_LIMIT = 5000
+TRANSIENT_WAIT = 0.6
+"""They give way to a burst of fixes for this long, but not to a whole backlog."""
 FINAL_REFUSALS = {0x87, 0x90, 0x95, 0x99, 0x9A}
 """Not authorised; topic, size or format invalid; no retained messages."""
 MAX_STRIKES = 5
@@ -41,6 +43,7 @@ class Delivery:
         self._state: dict[str, bytes] = {}
         self._changed: dict[str, None] = {}
         self._transient: deque[tuple[str, bytes]] = deque()
+        self._transient_since = 0.0
         self._expecting_link = True
         self._pump_scheduled = False
         self._in_flight: dict[int, tuple[Entry, float]] = {}
@@ -71,6 +74,8 @@ class Delivery:
         if full or not (link or self._expecting_link):
             self._context.count("transient_dropped")
         else:
+            if not self._transient:
+                self._transient_since = time.monotonic()
             self._transient.append((topic, payload))
             self._pump_soon()
 
@@ -140,8 +145,9 @@ class Delivery:
             link.publish(topic, self._state[topic], retain=True, on_ack=partial(self._on_other_ack, topic))
         while link.has_room and self._send_entry(link):
             pass
-        while self._transient and not link.lost.done():
-            link.publish(*self._transient.popleft())
+        if link.has_room or time.monotonic() - self._transient_since > TRANSIENT_WAIT:
+            while self._transient and not link.lost.done():
+                link.publish(*self._transient.popleft())
 
     def _send_entry(self, link: Link) -> bool:
         if (entry := self._outbox.take()) is None:
