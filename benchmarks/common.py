@@ -30,7 +30,7 @@ class Usage(NamedTuple):
 def program(name: str) -> str:
     if path := shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin"):
         return path
-    sys.exit(f"{name} is not installed; see .ci/packages")
+    sys.exit(f"{name} is not installed; docs/performance.md lists what the benchmarks need")
 
 
 def free_port() -> int:

@@ -1,4 +1,4 @@
-"""From the last byte of a 1000, written to a pty, to the TPV at a client. Ours and gpsd take turns."""
+"""From the last byte of a 1000, written to a pty, to the TPV at a client. The rivals take turns."""
 
 import os
 import socket
@@ -32,19 +32,25 @@ def one_fix(line: int, client: socket.socket, epoch: tuple[bytes, bytes, bytes])
 
 def main() -> None:
     with ExitStack() as stack:
-        (our_line, our_path), (their_line, their_path) = (stack.enter_context(serial_line()) for _ in range(2))
-        our_port, their_port = free_port(), free_port()
-        stack.enter_context(running(GATEWAY, "run", our_path, "--gpsd", our_port, *sys.argv[1:]))
-        stack.enter_context(running(program("gpsd"), "-N", "-n", "-b", "-S", their_port, their_path))
-        rivals = [(our_line, watcher(our_port)), (their_line, watcher(their_port))]
-        rounds = [[one_fix(*rival, epoch) for rival in rivals] for epoch in epochs(WARM_UP + SAMPLES)][WARM_UP:]
-    if any(None in pair for pair in rounds):
-        sys.exit("a fix did not arrive")
-    ours, theirs = ([pair[side] or 0 for pair in rounds] for side in (0, 1))
+        rivals = []
+        for command in (
+            lambda path, port: (GATEWAY, "run", path, "--gpsd", port),
+            lambda path, port: (program("gpsd"), "-N", "-n", "-b", "-S", port, path),
+            lambda path, port: (sys.executable, "-m", "benchmarks.bare_bridge", path, port),
+        ):
+            (line, path), port = stack.enter_context(serial_line()), free_port()
+            stack.enter_context(running(*command(path, port)))
+            rivals.append((line, watcher(port)))
+        rounds = []
+        for epoch in epochs(WARM_UP + SAMPLES):
+            rounds.append([one_fix(*rival, epoch) for rival in rivals])
+            if len(rounds) > WARM_UP and None in rounds[-1]:
+                sys.exit("a fix did not arrive")
     for name, share, target in (("median", 0.5, 1.5), ("99th percentile", 0.99, 2)):
-        mine, gpsds = percentile(ours, share) * 1e6, percentile(theirs, share) * 1e6
-        figures = f"{mine:.0f} us, gpsd {gpsds:.0f} us: {mine / gpsds:.2f} times"
-        report(f"pty to TPV, {name}", figures, mine <= target * gpsds, f"at most {target} times")
+        ours, gpsds, bare = (percentile(side, share) * 1e6 for side in zip(*rounds[WARM_UP:], strict=True))
+        figures = f"{ours:.0f} us, gpsd {gpsds:.0f} us: {ours / gpsds:.2f} times"
+        report(f"pty to TPV, {name}", figures, ours <= target * gpsds, f"at most {target} times")
+        report("  a bare Python bridge", f"{bare:.0f} us: {bare / gpsds:.2f} times")
 
 
 if __name__ == "__main__":
