@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.world import ROOT, wait_for
 from zodiac_gateway import GatewayError
-from zodiac_gateway.host import outbox as module
+from zodiac_gateway.host import outbox_keeper, outbox_queue
 from zodiac_gateway.host.health import Ledger
 from zodiac_gateway.host.outbox_store import Store
 from zodiac_gateway.toolkit import Outbox, Refused
@@ -19,8 +19,8 @@ def path(tmp_path):
 
 @pytest.fixture
 def opened(path, closing, monkeypatch):
-    monkeypatch.setattr(module, "TICK", 0.02)
-    monkeypatch.setattr(module, "DISK_RETRY", 0.05)
+    monkeypatch.setattr(outbox_keeper, "TICK", 0.02)
+    monkeypatch.setattr(outbox_keeper, "DISK_RETRY", 0.05)
 
     def open_outbox(max_bytes=10**8):
         outbox = closing(Outbox(path, max_bytes, ledger := Ledger("test")))
@@ -50,11 +50,11 @@ def drain(outbox):
 
 
 def saved(outbox):
-    wait_for(lambda: outbox._saved_up_to == outbox._number)
+    wait_for(lambda: not outbox._queue.count_unsaved())
 
 
 def test_what_is_acknowledged_at_once_never_touches_the_disk(path, closing, monkeypatch):
-    monkeypatch.setattr(module, "TICK", 60)
+    monkeypatch.setattr(outbox_keeper, "TICK", 60)
     monkeypatch.setattr(Store, "commit", lambda *_: pytest.fail("it wrote"))
     outbox = closing(Outbox(path, 10**6, Ledger("test")))
     fill(outbox, range(100))
@@ -66,7 +66,8 @@ def test_a_long_outage_takes_little_memory_and_survives_a_restart_with_its_ids(o
     for start in range(0, 20_000, 200):
         fill(outbox, range(start, start + 200))
         saved(outbox)
-    assert len(outbox._offered) + len(outbox._untaken) + len(outbox._behind_file) < 2000 and outbox.backlog == 20_000
+    queue = outbox._queue
+    assert len(queue._offered) + len(queue._untaken) + len(queue._behind_file) < 2000 and outbox.backlog == 20_000
     first = outbox.take()
     outbox.close()
     outbox = opened()
@@ -89,7 +90,7 @@ def test_nothing_is_lost_or_reordered_under_random_outages(opened, seed):
             outbox.acknowledge(entry)
         outbox.rewind()
         if chance.random() < 0.1:
-            wait_for(lambda outbox=outbox: not outbox._behind_file)
+            wait_for(lambda outbox=outbox: not outbox._queue._behind_file)
         if chance.random() < 0.05:
             outbox.close()
             outbox = opened()
@@ -122,15 +123,24 @@ def test_a_damaged_file_is_kept_aside_and_what_is_readable_is_delivered(opened, 
     assert "the outbox is damaged" in caplog.text and list(path.parent.glob("outbox.sqlite.damaged-*"))
 
 
+def test_a_disk_problem_clears_even_when_nothing_more_needs_saving(tmp_path, closing, monkeypatch):
+    monkeypatch.setattr(outbox_keeper, "DISK_RETRY", 0.05)
+    (tmp_path / "state").write_text("a file where the folder should be")
+    closing(Outbox(tmp_path / "state/outbox.sqlite", 10**6, ledger := Ledger("test")))
+    assert "cannot write" in ledger.problem
+    (tmp_path / "state").unlink()
+    wait_for(lambda: ledger.problem is None)
+
+
 def test_with_a_full_disk_live_output_goes_on_and_saving_resumes(opened):
     outbox = opened()
     fill(outbox, range(700))
     saved(outbox)
-    outbox._store._db.execute("PRAGMA max_page_count = 1")  # SQLite then fails as it does on a full disk.
+    outbox._keeper._store._db.execute("PRAGMA max_page_count = 1")  # SQLite then fails as it does on a full disk.
     fill(outbox, range(700, 1400))
     assert "disk is full" in wait_for(lambda: outbox.ledger.problem)
     assert drain(outbox) == list(range(1400))
-    outbox._store._db.execute("PRAGMA max_page_count = 100000")
+    outbox._keeper._store._db.execute("PRAGMA max_page_count = 100000")
     fill(outbox, [1400])
     wait_for(lambda: not outbox.ledger.problem)
     outbox.close()
@@ -138,7 +148,7 @@ def test_with_a_full_disk_live_output_goes_on_and_saving_resumes(opened):
 
 
 def test_without_a_usable_folder_memory_is_bounded_and_drops_are_counted(tmp_path, closing, monkeypatch):
-    monkeypatch.setattr(module, "MEMORY_LIMIT", 1500)
+    monkeypatch.setattr(outbox_queue, "MEMORY_LIMIT", 1500)
     (tmp_path / "file").touch()
     outbox = closing(Outbox(tmp_path / "file/outbox.sqlite", 10**6, ledger := Ledger("test")))
     fill(outbox, range(2000))

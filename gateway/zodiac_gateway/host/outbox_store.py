@@ -115,6 +115,9 @@ class Store:
                 dropped += self._db.execute("DELETE FROM outbox WHERE number <= ?", (cut,)).rowcount
         return dropped, cut
 
+    def try_a_write(self) -> None:
+        self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+
     def close(self) -> None:
         with suppress(sqlite3.Error):
             self._db.close()
