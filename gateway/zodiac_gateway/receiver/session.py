@@ -17,7 +17,7 @@ from ..protocol.message import Message
 from ..protocol.nmea.inputs import Ipro
 from ..protocol.nmea.outputs import Rid
 from . import requests, search
-from .commands import Job, Reply, asks_for
+from .commands import Reply, asks_for
 from .corrections import Correction
 from .decoder import Decoder
 from .diagnostics import log
@@ -71,10 +71,11 @@ class Session:
         self._search: search.Search | None = None
         self._restarts = RestartDetector()
         self._load = requests.LineLoad()
-        self._requested: set[Log] = set()
+        self._requester = requests.Requester(
+            status.receiver, self.transmitter.commands, port.poll_soon, behaviour.set_up and not behaviour.read_only
+        )
         self._next_baud: tuple[float, int] | None = None
         self._now = self._binary_heard = self._settled_at = self._greeted_at = self._probed_at = -NEVER
-        self._ionutc_due = NEVER
 
     def opened(self, now: float) -> None:
         self.last_heard = now
@@ -94,7 +95,7 @@ class Session:
             if isinstance(event, Message):
                 self._observe(event, now)
             elif isinstance(event, Fix) and event.dgps:
-                self._request_once(requests.FOR_DGPS)
+                self._requester.request_once(requests.FOR_DGPS, self.status.protocol)
             elif isinstance(event, Rtcm):
                 self.transmitter.corrections.note_relayed(event.words, now)
 
@@ -130,8 +131,7 @@ class Session:
             self._next_baud = None
             self._update(baud=self._baud)
         self._watch_silence(now)
-        if now >= self._ionutc_due and self.status.protocol == "binary":
-            self._ask(requests.ASK_IONUTC)
+        self._requester.poll(now, self.status.protocol)
         due = self.transmitter.poll(now, self.status.protocol, self._baud)
         return min(due, now + IDLE_POLL, self._next_baud[0] if self._next_baud else NEVER)
 
@@ -159,8 +159,9 @@ class Session:
         self._search = None
         log.info("%s: online", self.status.receiver)
         self._update(online=True, problem=None, protocol=protocol, baud=self._baud if self._behaviour.rates else None)
-        self._set_up(ask_identity=not any(isinstance(message, ReceiverId | Rid) for message in heard))
-        self._start_up()
+        named_itself = any(isinstance(message, ReceiverId | Rid) for message in heard)
+        self._requester.set_up(self.status.protocol, ask_identity=not named_itself)
+        self._requester.start_up(self._behaviour.startup)
 
     def _observe(self, message: Message, now: float) -> None:
         protocol = protocol_of(message)
@@ -177,17 +178,17 @@ class Session:
         if self._restarts.is_restart(message, now):
             log.info("%s: the receiver has started", status.receiver)
             status = replace(status, restarts=(status.restarts or 0) + 1)
-            self._set_up(ask_identity=False)
-            self._start_up()
+            self._requester.set_up(self.status.protocol)
+            self._requester.start_up(self._behaviour.startup)
         if status.model == "jupiter-t":
-            self._request_once(requests.FOR_TIMING_RECEIVER)
+            self._requester.request_once(requests.FOR_TIMING_RECEIVER, self.status.protocol)
         if status is not self.status:
             self._set_status(status)
 
     def _notice_protocol(self, protocol: Protocol, now: float) -> None:
         if now >= self._settled_at and (protocol == "binary" or now - self._binary_heard > BINARY_PRECEDENCE):
             self._update(protocol=protocol)
-            self._set_up(ask_identity=False)
+            self._requester.set_up(self.status.protocol)
 
     def _watch_silence(self, now: float) -> None:
         silence, timeout = now - self.last_heard, self._behaviour.timeout
@@ -228,71 +229,26 @@ class Session:
         if not self._behaviour.read_only:
             self._port.write(answer)
 
-    def _set_up(self, ask_identity: bool) -> None:
-        self._requested.clear()
-        binary = self.status.protocol == "binary"
-        if ask_identity and self.status.protocol:
-            self._ask(search.ASK_IDENTITY if binary else search.ASK_IDENTITY_IN_NMEA)
-        for request in requests.ROUTINE if binary else ():
-            self._ask(request)
-
-    def _start_up(self) -> None:
-        for command in self._behaviour.startup:
-            if reply := self._ask(command):
-                reply.add_done_callback(self._report_start_up)
-
-    def _report_start_up(self, reply: Future[Reply]) -> None:
-        if error := reply.exception():
-            log.warning("%s: a start-up command was not sent: %s", self.status.receiver, error)
-        elif reply.result().status == "refused":
-            log.warning(
-                "%s: the receiver refused start-up command %s", self.status.receiver, reply.result().messages[0].id
-            )
-
-    def _request_once(self, request: Log) -> None:
-        if request not in self._requested and self.status.protocol == "binary":
-            self._requested.add(request)
-            self._ask(request)
-
-    def _ask(self, message: Message) -> Future[Reply] | None:
-        """Queue one of the gateway's own requests, unless it is already waiting."""
-        waiting = self.transmitter.commands.waiting
-        if self._behaviour.read_only or not self._behaviour.set_up or any(job.message is message for job in waiting):
-            return None
-        waiting.append(job := Job(message))
-        self._port.poll_soon()
-        return job.future
-
     def _follow(self, message: Message) -> None:
         """Keep up with what a command that was just written does to the receiver."""
         transmitter = self.transmitter
         if asks_for(message) in (ReceiverId.ID, Rid.ID):
             self._restarts.note_question(self._now)
-        elif message == requests.ASK_IONUTC and self._behaviour.set_up:
-            self._ionutc_due = self._now + (
-                requests.IONUTC_INTERVAL if self.decoder.broadcast.gps else requests.IONUTC_RETRY
-            )
+        elif message == requests.ASK_IONUTC:
+            self._requester.note_ionutc_query(self._now, have_page=self.decoder.broadcast.gps is not None)
         elif isinstance(message, DefineDatum):
             self.decoder.datums.define(message)
         elif isinstance(message, SetProtocol | Ipro):
             self._settled_at = transmitter.free_at = transmitter.free_at + SWITCH_SETTLE
             self._binary_heard = -NEVER
             self._update(protocol=message.protocol)
-            self._set_up(ask_identity=False)
+            self._requester.set_up(self.status.protocol)
         elif isinstance(message, SetSerial) and isinstance(message.port1_baud, int) and self._behaviour.rates:
             self._next_baud = transmitter.free_at + 0.1, message.port1_baud
             transmitter.free_at += SWITCH_SETTLE
         self._load.note(message)
         if isinstance(message, Log | SetSerial):
-            self._check_load(self._next_baud[1] if self._next_baud else self._baud)
-
-    def _check_load(self, baud: int) -> None:
-        if (needed := self._load.bytes_per_second) > baud / 10:
-            log.warning(
-                "%s: the requested messages need %.0f bytes a second, but %d baud carries %d; "
-                "request less, or raise the rate",
-                *(self.status.receiver, needed, baud, baud // 10),
-            )
+            self._load.check(self.status.receiver, self._next_baud[1] if self._next_baud else self._baud)
 
     def _set_baud(self, baud: int) -> None:
         self._baud = baud
