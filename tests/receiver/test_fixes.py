@@ -81,6 +81,11 @@ def test_impossible_values_make_no_fix_and_are_counted(words, live):
     assert decoder.counts["impossible_fixes"] == 1
 
 
+def test_an_impossible_magnetic_variation_is_left_out():
+    result = fix(position(words={37: 32_000}))  # 183 degrees.
+    assert (result.mode, result.magnetic_variation) == (3, None)
+
+
 @given(st.dictionaries(st.integers(10, 54), st.integers(0, 65535), max_size=6), st.booleans())
 def test_no_values_make_an_impossible_fix(words, live):
     result = fix(position(words=words), live=live)

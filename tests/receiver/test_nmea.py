@@ -35,6 +35,13 @@ def test_an_invalid_rmc_has_no_position_in_any_event():
     assert b"33.66" not in msgspec.json.encode(events(rmc("120000", status="V")))
 
 
+def test_impossible_figures_beside_the_position_are_left_out():
+    place = "3339.7334,N,11751.7598,W"
+    data = sentence(f"GPGGA,120000,{place},2,06,500,27,M,-34.4,M,-7,9999")
+    (fix,) = events(data + sentence(f"GPRMC,120000,A,{place},10,121.7,160496,,"), Fix)
+    assert (fix.mode, fix.dgps, fix.hdop, fix.dgps_age, fix.dgps_station) == (3, True, None, None, None)
+
+
 def test_gga_and_rmc_make_one_fix_as_soon_as_both_are_in():
     early, (fix,) = fixes_as_they_come(gga("120000", quality=2), rmc("120000"))
     assert early == []

@@ -3,9 +3,11 @@
 from collections import deque
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
+from typing import TypeVar
 
 from msgspec.structs import replace
 
+from ..gnss.dop import USELESS_DOP
 from ..protocol.nmea.outputs import Gga, Gsa, Rmc, Vtg
 from . import fixes
 from .diagnostics import Diagnostics
@@ -13,9 +15,14 @@ from .records import Fix
 from .utc import utc_moment
 
 REMEMBERED_EPOCHS = 3
+MAX_SATELLITES = 64
+"""More than a Zodiac has channels, since other receivers speak NMEA too."""
+MAX_DGPS_AGE = 65_535
 MAX_CLIMB_GAP = 10
 MAX_DATE_CARRY = 3600
 """For how many seconds after an RMC a GGA, which has no date, can borrow that one's."""
+
+Number = TypeVar("Number", int, float)
 
 
 @dataclass
@@ -46,6 +53,11 @@ def without_false_position(sentence: Gga | Rmc) -> Gga | Rmc:
     if isinstance(sentence, Rmc):
         return Rmc(valid=False, receiver=sentence.receiver)
     return Gga(quality=0, satellites_used=sentence.satellites_used, receiver=sentence.receiver)
+
+
+def _within(value: Number | None, low: float, high: float) -> Number | None:
+    """For figures beside the position: an impossible one is unknown, and does not spoil the fix."""
+    return value if value is not None and low <= value <= high else None
 
 
 def _clock(sentence: Gga | Rmc) -> float | None:
@@ -150,7 +162,7 @@ class NmeaFixes:
             and abs(separation or 0) <= fixes.MAX_SEPARATION
             and 0 <= (speed or 0) <= fixes.MAX_SPEED
             and 0 <= (track or 0) <= fixes.MAX_TRACK
-            and 0 <= (gga.satellites_used or 0) <= 64
+            and 0 <= (gga.satellites_used or 0) <= MAX_SATELLITES
         ):
             raise fixes.ImpossibleFix
         dgps = gga.quality == 2
@@ -165,12 +177,12 @@ class NmeaFixes:
             geoid_separation=separation,
             speed=None if speed is None else round(speed, 3),
             track=None if track is None else track % 360,
-            magnetic_variation=rmc.magnetic_variation,
+            magnetic_variation=_within(rmc.magnetic_variation, -fixes.MAX_VARIATION, fixes.MAX_VARIATION),
             satellites_used=gga.satellites_used,
             dgps=dgps if epoch.gga else None,
-            dgps_station=gga.dgps_station if dgps else None,
-            dgps_age=gga.dgps_age if dgps else None,
-            hdop=gga.hdop if (gga.hdop or 0) > 0 else None,
+            dgps_station=_within(gga.dgps_station, 0, fixes.MAX_STATION) if dgps else None,
+            dgps_age=_within(gga.dgps_age, 0, MAX_DGPS_AGE) if dgps else None,
+            hdop=_within(gga.hdop, 0, USELESS_DOP) or None,
         )
         if self._datums.current:
             fix = self._datums.to_wgs84(fix, fix.altitude_hae or 0)

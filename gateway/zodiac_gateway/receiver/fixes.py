@@ -21,6 +21,7 @@ DGPS_STATUS_LIFE = 1000
 # The vendor's ranges, with room for the rounding of an angle at its limit.
 MAX_LATITUDE, MAX_LONGITUDE, MAX_TRACK = 90.000001, 180.000001, 360.1
 MAX_HEIGHT, MAX_SEPARATION, MAX_SPEED, MAX_CLIMB = 50_000, 200, 1000, 300
+MAX_VARIATION, MAX_STATION = 180, 1023
 
 
 class ImpossibleFix(ValueError):
@@ -80,7 +81,7 @@ class BinaryFixes:
             fix = as_2d(fix)
         if message.differential and (status := self.dgps_status):
             ticks = (message.set_time - status.set_time + DGPS_STATUS_LIFE) % 2**32 - DGPS_STATUS_LIFE
-            if ticks <= DGPS_STATUS_LIFE and status.station <= 1023:
+            if ticks <= DGPS_STATUS_LIFE and status.station <= MAX_STATION:
                 fix = replace(fix, dgps_station=status.station, dgps_age=status.age)
         return fix
 
@@ -110,7 +111,7 @@ class BinaryFixes:
             message.speed,
             track % 360,
             message.climb,
-            message.magnetic_variation,
+            variation if -MAX_VARIATION <= (variation := message.magnetic_variation) <= MAX_VARIATION else None,
             message.horizontal_error,
             message.vertical_error,
             message.speed_error,

@@ -18,8 +18,7 @@ def fix_as_nmea(fix: Fix, sky: Sky | None = None) -> bytes:
         *(fix.altitude_msl, fix.geoid_separation, fix.dgps_age, fix.dgps_station),
     )
     day = fix.time.date() if fix.time and fix.time.year < 2080 else None
-    variation = fix.magnetic_variation if abs(fix.magnetic_variation or 0) <= 180 else None
-    rmc = Rmc(clock, True, fix.latitude, fix.longitude, fix.speed, fix.track, day, variation)
+    rmc = Rmc(clock, True, fix.latitude, fix.longitude, fix.speed, fix.track, day, fix.magnetic_variation)
     used = tuple(satellite.prn for satellite in sky.satellites if satellite.used)[:12]
     return gga.encode() + rmc.encode() + Gsa("automatic", fix.mode, used, sky.pdop, hdop, sky.vdop).encode()
 

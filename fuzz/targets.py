@@ -1,0 +1,150 @@
+"""One function a parser, each with its seeds. Some repair the checksums, so that the values behind them get tried."""
+
+import struct
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import date
+
+import msgspec
+
+from zodiac_gateway import CommandError, StreamDecoder
+from zodiac_gateway.gnss.rtcm2 import Rtcm2Encoder, Rtcm2Splitter
+from zodiac_gateway.protocol import novatel
+from zodiac_gateway.protocol.binary.base import DECLARED, ENVELOPE_WORDS
+from zodiac_gateway.protocol.binary.frame import build_frame
+from zodiac_gateway.protocol.commands import COMMANDS, OUTPUTS, command_fields
+from zodiac_gateway.protocol.framer import BUFFER_LIMIT, Framer
+from zodiac_gateway.protocol.nmea.standard import checksum
+from zodiac_gateway.simulator.receiver import SimulatedReceiver
+from zodiac_plugins.gpsd import requests
+from zodiac_plugins.mqtt import commands
+from zodiac_plugins.rtcm.ntrip_reply import BadReply, NtripReply
+
+from .checks import check_events
+
+START = 1_796_860_800
+
+
+def pieces(data: bytes) -> list[bytes]:
+    size = 1 + sum(data[:4]) % 97
+    return [data[start : start + size] for start in range(0, len(data), size)]
+
+
+def decode(stream: bytes, variant: int) -> None:
+    decoder = StreamDecoder(live=variant % 3 == 1, near=date(2026, 1, 1) if variant % 3 == 2 else None)
+    check_events([*decoder.feed(stream), *decoder.flush()])
+
+
+def framer(data: bytes) -> None:
+    whole, split, frames = Framer(), Framer(), []
+    for piece in pieces(data):
+        frames += split.feed(piece)
+        assert len(split._buffer) <= BUFFER_LIMIT
+    assert frames + split.flush() == whole.feed(data) + whole.flush()
+    decode(data, len(data))
+
+
+def binary(data: bytes) -> None:
+    """Each message is its ID and then its data words."""
+    stream, rest = b"", data
+    while len(rest) > 2:
+        number = struct.unpack_from("<H", rest)[0]
+        kind = DECLARED.get(number) or list(DECLARED.values())[number % len(DECLARED)]
+        size = 2 * (kind.WORDS - ENVELOPE_WORDS)
+        stream, rest = stream + build_frame(kind.ID, rest[2 : 2 + size].ljust(size, b"\0")), rest[2 + size :]
+    decode(stream, sum(data))
+
+
+def nmea(data: bytes) -> None:
+    decode(b"".join(b"$%s*%02X\r\n" % (line, checksum(line)) for line in data.split(b"\n")), sum(data))
+
+
+def novatel_logs(data: bytes) -> None:
+    body = data[: novatel.BINARY_LENGTH - 4]
+    decode(b"#%s*%08x\r\n" % (data, novatel.crc32(data)) + body + struct.pack("<I", novatel.crc32(body)), 0)
+
+
+def rtcm2(data: bytes) -> None:
+    words = [int.from_bytes(data[start : start + 3], "big") for start in range(0, len(data), 3)]
+    for stream in (data, Rtcm2Encoder().encode(words[:200])):
+        splitter = Rtcm2Splitter()
+        segments = [segment for piece in pieces(stream) for segment in splitter.feed(piece)]
+        for segment in segments:
+            assert [each.words for each in Rtcm2Splitter().feed(Rtcm2Encoder().encode(segment.words))] == [
+                segment.words
+            ]
+
+
+def ntrip(data: bytes) -> None:
+    reply = NtripReply()
+    with suppress(BadReply):
+        assert sum(len(reply.feed(piece)) for piece in pieces(data)) <= len(data)
+    reply.mounts()
+
+
+def gpsd_requests(data: bytes) -> None:
+    watch = requests.Watch()
+    for text in requests.split_requests(data)[0]:
+        try:
+            watch = requests.updated_watch(watch, requests.parse_request(text).arguments or {})
+            msgspec.json.encode(watch)
+        except requests.BadRequest as error:
+            msgspec.json.encode(str(error))
+
+
+def mqtt_commands(data: bytes) -> None:
+    try:
+        frame = commands.build_command(commands.read_request(data), {*COMMANDS, *OUTPUTS}).encode()
+    except CommandError as error:
+        msgspec.json.encode(str(error))
+        return
+    assert not frame.startswith(b"\xff\x81" + struct.pack("<H", 1380))
+    assert len(Framer().feed(frame + b"\r\n")) == 1
+
+
+def _simulated(protocol: str) -> bytes:
+    receiver = SimulatedReceiver(START, time_to_fix=0, protocol=protocol)
+    return b"".join(receiver.epoch(START + second) for second in range(3))
+
+
+def _binary_seeds() -> list[bytes]:
+    receiver = SimulatedReceiver(START, time_to_fix=0, model="jupiter-t")
+    receiver.receive(b"@@Wb\x01\x34\r\n")
+    position = receiver.epoch(START) + receiver.epoch(START + 1)
+    answers = (receiver.receive(build_frame(number, flags=0x0800)) for number in DECLARED if number < 1200)
+    streams = [position + answer + receiver.time_mark() for answer in answers]
+    streams.append(position + build_frame(1150, struct.pack("<3H34I", 0, 0, 1, 0x660401, 0x10, 1, 2, *[0] * 30)))
+    return [b"".join(frame[2:4] + frame[10:-2] for _, frame in Framer().feed(stream)) for stream in streams]
+
+
+def _novatel_seeds() -> list[bytes]:
+    values = {"alpha": (1e-8, 0, 0, 0), "beta": (9e4, 0, 0, 0), "utc_a0": 0.0, "utc_a1": 0.0, "tot": 4096}
+    values |= {"utc_wn": 2449, "wn_lsf": 2450, "dn": 7, "deltat_ls": 18, "deltat_lsf": 19}
+    logs = [novatel.NovatelLog(log=name, **values) for name in ("IONUTC", "QZSSIONUTC")]
+    return [seed for log in logs for seed in (log.encode()[1:].partition(b"*")[0], log.encode_binary())]
+
+
+def _command_seeds() -> list[bytes]:
+    return [
+        msgspec.json.encode({"command": name, "confirm": True, **dict.fromkeys(command_fields(kind), 1)})
+        for name, kind in COMMANDS.items()
+    ]
+
+
+TARGETS: dict[str, tuple[Callable[[bytes], None], list[bytes]]] = {
+    "framer": (framer, [_simulated("binary"), _simulated("nmea"), b"EARTHA\r\n@@Ea"]),
+    "binary": (binary, _binary_seeds()),
+    "nmea": (nmea, [b"\n".join(frame[1:-3] for _, frame in Framer().feed(_simulated("nmea")))]),
+    "novatel": (novatel_logs, _novatel_seeds()),
+    "rtcm2": (rtcm2, [bytes.fromhex("660401 000010 123456 789abc")]),
+    "ntrip": (
+        ntrip,
+        [
+            b"ICY 200 OK\r\n\r\ndata",
+            b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n4\r\ndata\r\n0\r\n\r\n",
+            b"SOURCETABLE 200 OK\r\n\r\nSTR;A;A;RTCM 2.3;\r\nENDSOURCETABLE\r\n",
+        ],
+    ),
+    "gpsd": (gpsd_requests, [b'?WATCH={"enable":true,"raw":1,"device":"gps"};?POLL;\n?DEVICE={"path":"\\u0041"}\n']),
+    "mqtt": (mqtt_commands, _command_seeds()),
+}
