@@ -11,7 +11,7 @@ from .host.outbox import Outbox, Refused
 from .host.outbox_store import Entry
 from .host.reporting import ReportFilter, ReportSettings
 from .host.settings import PasswordSettings
-from .protocol.commands import command_name, parse_command, parse_command_line
+from .protocol.commands import command_name, parse_command
 from .protocol.framer import Framer
 from .receiver.commands import Reply
 from .receiver.sentences import fix_as_nmea, sky_as_nmea
@@ -45,7 +45,6 @@ __all__ = [
     "from_gps",
     "gps_week",
     "parse_command",
-    "parse_command_line",
     "read_request",
     "read_until_lost",
     "sky_as_nmea",

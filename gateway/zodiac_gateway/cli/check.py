@@ -27,4 +27,6 @@ def check(file: Path | None, config_file: Path | None, plugins: tuple[str, ...])
         click.echo(f"  receiver {name}: {place.where}")
     if config.dial_in:
         click.echo(f"  receivers dial in on {config.dial_in.listen}")
+    elif not config.receivers:
+        click.echo("  no receiver: 'run' will need a SOURCE")
     click.echo(f"  plugins: {', '.join(loaded)}")
