@@ -24,7 +24,7 @@ class CorrectionFeed:
         self._name = name
         self._receivers = receivers
         self._ledger = ledger
-        self._only = only
+        self._only = dict.fromkeys(only)
         self._types = types
         self._live = live
         self._splitter = Rtcm2Splitter()
@@ -61,9 +61,8 @@ class CorrectionFeed:
             await asyncio.sleep(0.05)
 
     def _sessions(self) -> list[Session]:
-        return [
-            each.session for name, each in self._receivers.connections.items() if not self._only or name in self._only
-        ]
+        connections = self._receivers.connections
+        return [connections[name].session for name in self._only or connections if name in connections]
 
     def _watch_for_rtcm3(self, data: bytes, found_rtcm2: bool) -> None:
         if found_rtcm2:
