@@ -105,5 +105,5 @@ def relayed(words, sequence, shift=0):
     return message(1150, 77, {8: sequence, 9: (f"{len(words)}I", *(word << shift for word in words))})
 
 
-# A page 18 made by hand: alpha 12, 1, -1, -1; beta 45, 2, -3, -2; A1 3; A0 -2; tot 144; week 69; leap 18, 137, 7, 18.
+# A made-up page 18: alpha 12, 1, -1, -1; beta 45, 2, -3, -2; A1 3; A0 -2; tot 144; week 69; leap 18, 137, 7, 18.
 PAGE_18 = bytes.fromhex("780c01ffff2d02fdfe000003fffffffe9045128907120000")

@@ -17,7 +17,6 @@ from ..protocol.message import Message
 from ..receiver.decoder import Decoder
 from ..receiver.records import Event, Fix
 from ..sources.captures import Capture
-from ..sources.diagnosis import looks_like
 from ..sources.spec import Place, split_name
 from .options import near_option
 
@@ -63,7 +62,7 @@ def decode(file: str, format_name: str, near: date | None, plugin_files: tuple[P
                 writer.write(decoder.flush())
                 writer.finish()
     if not writer.messages:
-        raise GatewayError(f"{where} holds no Zodiac data: it looks like {looks_like(capture.head)}")
+        raise capture.no_data_error()
     skipped = "".join(f", {count} {what.replace('_', ' ')}" for what, count in sorted(decoder.counts.items()))
     click.echo(f"{name}: {writer.messages} messages, {writer.fixes} fixes{skipped}", err=True)
 

@@ -3,6 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 GPS_EPOCH = datetime(1980, 1, 6, tzinfo=UTC)
+DAY_SECONDS = 86_400
 WEEK_SECONDS = 604_800
 ERA_WEEKS = 1024
 

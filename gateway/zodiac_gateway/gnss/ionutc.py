@@ -8,10 +8,9 @@ from msgspec import Struct
 
 from .bits import BitReader
 from .geodesy import SPEED_OF_LIGHT
-from .gpstime import WEEK_SECONDS, from_gps, nearest_congruent
+from .gpstime import DAY_SECONDS, WEEK_SECONDS, from_gps, nearest_congruent
 
 PAGE_ID = 56
-DAY_SECONDS = 86_400
 ALPHA_EXPONENTS = (-30, -27, -24, -24)
 BETA_EXPONENTS = (11, 14, 16, 16)
 

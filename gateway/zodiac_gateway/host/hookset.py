@@ -10,6 +10,7 @@ from typing import Any
 import pluggy
 
 from ..errors import GatewayError, nearest
+from ..memo import Memo
 from .hooks import HOOK_FOR, PROJECT, Specifications
 
 Handler = Callable[[Any], Any]
@@ -20,7 +21,7 @@ class HookSet:
     def __init__(self, plugin: object) -> None:
         self._manager = pluggy.PluginManager(PROJECT)
         self._manager.add_hookspecs(Specifications)
-        self.handlers = _Handlers(self)
+        self.handlers = Memo(self._handlers_for, limit=256)
         """By the type of the event."""
         self.add(plugin)
 
@@ -48,15 +49,9 @@ class HookSet:
         results = (each.function(*(arguments[name] for name in each.argnames)) for each in self.implementations(hook))
         return [result for result in results if result is not None]
 
-
-class _Handlers(dict[type, list[Handler]]):
-    def __init__(self, hooks: HookSet) -> None:
-        self._hooks = hooks
-
-    def __missing__(self, kind: type) -> list[Handler]:
-        found = self._hooks.implementations(HOOK_FOR.get(kind, "on_message"))
-        self[kind] = [each.function if each.argnames else _ignoring_event(each.function) for each in found]
-        return self[kind]
+    def _handlers_for(self, kind: type) -> list[Handler]:
+        found = self.implementations(HOOK_FOR.get(kind, "on_message"))
+        return [each.function if each.argnames else _ignoring_event(each.function) for each in found]
 
 
 def _ignoring_event(function: Callable[[], Any]) -> Handler:

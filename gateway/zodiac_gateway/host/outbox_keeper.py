@@ -90,7 +90,7 @@ class Keeper:
         self._store, aside, rescued = None, set_aside(self._path), 0
         self._ledger.counts["outbox_damaged"] += 1
         store = self._store = Store(self._path, self._max_bytes)
-        entries = (entry for batch in salvage(aside) for entry in batch)
+        entries = salvage(aside)
         while batch := list(islice(entries, 10 * PAGE)):
             store.commit(batch, ())
             rescued += len(batch)
@@ -104,7 +104,7 @@ class Keeper:
         new, done = queue.changes(overdue_up_to, self._closing)
         if not new and not done:
             if self._retry_at and not queue:  # Nothing else would show that the disk works again.
-                (self._store or self._open()).try_a_write()
+                (self._store or self._open()).write_version()
                 self._note_disk_works()
             return
         store = self._store or self._open()

@@ -61,7 +61,8 @@ class Queue:
         with self._lock:
             if self._offered.pop(entry.number, None) and entry.number <= self._saved_up_to:
                 self._to_delete.append(entry.number)
-            return self.file_first and len(self._offered) in (0, PAGE // 2 if self.only_in_file else 0)
+            half_gone = self.only_in_file > 0 and len(self._offered) == PAGE // 2
+            return self.file_first and (half_gone or not self._offered)
 
     def rewind(self) -> None:
         with self._lock:

@@ -16,6 +16,7 @@ CREATE TABLE IF NOT EXISTS outbox (
     number INTEGER PRIMARY KEY, id TEXT NOT NULL, key TEXT NOT NULL, payload BLOB NOT NULL,
     supersedes INTEGER NOT NULL, crc INTEGER NOT NULL
 )"""
+_ROWS_AFTER = "SELECT * FROM outbox WHERE number > ? ORDER BY number LIMIT ?"
 _SALVAGE_STEP = 16
 _SALVAGE_GIVE_UP = 10_000
 """Unreadable steps in a row."""
@@ -76,7 +77,7 @@ class Store:
             self._db.execute(f"PRAGMA {pragma}")
         self._db.execute(_SCHEMA)
         if version < FORMAT_VERSION:
-            self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+            self.write_version()
         try:
             self._db.execute("SELECT number, id, key, payload, supersedes, crc FROM outbox LIMIT 0")
         except sqlite3.OperationalError as error:
@@ -93,9 +94,7 @@ class Store:
         return {(key or b"").decode(errors="replace"): number for key, number in rows}
 
     def read_after(self, number: int, limit: int) -> list[Entry]:
-        rows = self._db.execute(
-            "SELECT * FROM outbox WHERE number > ? ORDER BY number LIMIT ?", (number, limit)
-        ).fetchall()
+        rows = self._db.execute(_ROWS_AFTER, (number, limit)).fetchall()
         entries = [entry for entry in map(_checked, rows) if entry]
         if len(entries) < len(rows):
             raise sqlite3.DatabaseError("an entry fails its checksum")
@@ -115,7 +114,7 @@ class Store:
                 dropped += self._db.execute("DELETE FROM outbox WHERE number <= ?", (cut,)).rowcount
         return dropped, cut
 
-    def try_a_write(self) -> None:
+    def write_version(self) -> None:
         self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
     def close(self) -> None:
@@ -140,7 +139,7 @@ def set_aside(path: Path) -> Path:
     return aside
 
 
-def salvage(damaged: Path) -> Iterator[list[Entry]]:
+def salvage(damaged: Path) -> Iterator[Entry]:
     """What can still be read, in order, stepping over the damage."""
     with suppress(sqlite3.Error), closing(sqlite3.connect(f"{damaged.absolute().as_uri()}?mode=ro", uri=True)) as db:
         db.text_factory = bytes
@@ -149,12 +148,11 @@ def salvage(damaged: Path) -> Iterator[list[Entry]]:
             after = db.execute("SELECT min(number) - 1 FROM outbox").fetchone()[0] or 0
         while failures < _SALVAGE_GIVE_UP:
             try:
-                query = "SELECT * FROM outbox WHERE number > ? ORDER BY number LIMIT ?"
-                rows = db.execute(query, (after, 1 if failures else _SALVAGE_STEP)).fetchall()
+                rows = db.execute(_ROWS_AFTER, (after, 1 if failures else _SALVAGE_STEP)).fetchall()
             except sqlite3.Error:
                 after, failures = after + (failures > 0) * (1 + failures // 100), failures + 1
                 continue
             if not rows:
                 return
-            yield [entry for entry in map(_checked, rows) if entry]
+            yield from filter(None, map(_checked, rows))
             after, failures = max(after + 1, rows[-1][0]), 0

@@ -8,6 +8,7 @@ from typing import TypeVar
 from msgspec.structs import replace
 
 from ..gnss.dop import USELESS_DOP
+from ..gnss.gpstime import DAY_SECONDS
 from ..protocol.nmea.outputs import Gga, Gsa, Rmc, Vtg
 from . import fixes
 from .diagnostics import Diagnostics
@@ -66,7 +67,7 @@ def _clock(sentence: Gga | Rmc) -> float | None:
 
 
 def _just_before(clock: float | None, other: float | None) -> bool:
-    return clock is not None and other is not None and (other - clock) % 86_400 <= 2
+    return clock is not None and other is not None and (other - clock) % DAY_SECONDS <= 2
 
 
 class NmeaFixes:
@@ -177,7 +178,7 @@ class NmeaFixes:
             geoid_separation=separation,
             speed=None if speed is None else round(speed, 3),
             track=None if track is None else track % 360,
-            magnetic_variation=_within(rmc.magnetic_variation, -fixes.MAX_VARIATION, fixes.MAX_VARIATION),
+            magnetic_variation=rmc.magnetic_variation,
             satellites_used=gga.satellites_used,
             dgps=dgps if epoch.gga else None,
             dgps_station=_within(gga.dgps_station, 0, fixes.MAX_STATION) if dgps else None,
@@ -195,8 +196,8 @@ class NmeaFixes:
     def _time(self, text: str, clock: float, day: date | None) -> datetime | None:
         if day is None and self._last_date:
             day, dated_clock = self._last_date
-            days_on = round((dated_clock - clock) / 86_400)  # One, just after midnight.
-            if abs(clock + 86_400 * days_on - dated_clock) > MAX_DATE_CARRY:
+            days_on = round((dated_clock - clock) / DAY_SECONDS)  # One, just after midnight.
+            if abs(clock + DAY_SECONDS * days_on - dated_clock) > MAX_DATE_CARRY:
                 return None
             day += timedelta(days_on)
         if day is None:
@@ -208,7 +209,7 @@ class NmeaFixes:
 
     def _climb(self, clock: float, altitude: float) -> float | None:
         previous, self._last_height = self._last_height, (clock, altitude)
-        if previous is None or not 0 < (elapsed := (clock - previous[0]) % 86_400) <= MAX_CLIMB_GAP:
+        if previous is None or not 0 < (elapsed := (clock - previous[0]) % DAY_SECONDS) <= MAX_CLIMB_GAP:
             return None
         climb = round((altitude - previous[1]) / elapsed, 2)
         return climb if abs(climb) <= fixes.MAX_CLIMB else None

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from ..gnss.datums import USER_DATUMS, Datum, rom_datum
 from ..gnss.geodesy import SPEED_OF_LIGHT, Ellipsoid, east_north_up
-from ..gnss.gpstime import GPS_EPOCH, WEEK_SECONDS
+from ..gnss.gpstime import WEEK_SECONDS, gps_seconds
 from ..protocol.binary.navigation import DefineDatum
 from ..protocol.binary.position import EcefPosition, GeodeticPosition
 from ..protocol.binary.tracking import DgpsStatus
@@ -163,7 +163,7 @@ class BinaryFixes:
             self.leap_midnight,
         )
         gps = message.gps_week * WEEK_SECONDS + message.gps_seconds + message.gps_nanoseconds * 1e-9
-        leap_seconds = round(gps - (time - GPS_EPOCH).total_seconds())
+        leap_seconds = round(gps - gps_seconds(time))
         return time, leap_seconds if 0 < leap_seconds < 100 else None
 
 

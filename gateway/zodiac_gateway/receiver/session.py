@@ -16,6 +16,7 @@ from ..protocol.binary.status import ReceiverId
 from ..protocol.message import Message
 from ..protocol.nmea.inputs import Ipro
 from ..protocol.nmea.outputs import Rid
+from ..protocol.novatel import NovatelLog
 from . import requests, search
 from .commands import Reply, asks_for
 from .corrections import Correction
@@ -146,13 +147,13 @@ class Session:
                 self._set_baud(rate)
                 self._update(problem="no receiver is answering; check its power and the cable")
             else:
-                self._probe(search.PROBE)
+                self._probe()
         return hunt.next_step
 
     def _listen(self, events: list[Event], now: float) -> None:
         heard = [event for event in events if isinstance(event, Message)]
         protocol = next(filter(None, map(protocol_of, heard)), None)
-        if protocol is None and not any(message.name == "novatel-ionutc" for message in heard):
+        if protocol is None and not any(isinstance(message, NovatelLog) for message in heard):
             if self._search and self._behaviour.rates:
                 self._search.note_bytes(now)
             return
@@ -165,7 +166,7 @@ class Session:
 
     def _observe(self, message: Message, now: float) -> None:
         protocol = protocol_of(message)
-        if protocol is None and message.name != "novatel-ionutc":
+        if protocol is None and not isinstance(message, NovatelLog):
             return
         self.last_heard = now
         if protocol == "binary":
@@ -198,7 +199,7 @@ class Session:
             self._go_offline(f"nothing heard for {timeout:g} s")
             self._begin_search(now)
         elif min(silence, now - self._probed_at) > timeout / 2 and self.status.protocol:
-            self._probe(search.PROBE)  # It may only have been told to keep quiet.
+            self._probe()  # It may only have been told to keep quiet.
 
     def _go_offline(self, problem: str) -> None:
         if events := self.decoder.flush():
@@ -210,11 +211,11 @@ class Session:
         self._next_baud = None
         self._update(online=False, problem=problem, protocol=None)
 
-    def _probe(self, data: bytes) -> None:
+    def _probe(self) -> None:
         self._probed_at = self._now
         if not self._behaviour.read_only:
             self._restarts.note_question(self._now)
-            self._port.write(data)
+            self._port.write(search.PROBE)
 
     def _answer_greeting(self, greeting: bytes) -> None:
         model, answer = search.answer_greeting(greeting)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ..errors import GatewayError
 from ..protocol.framer import Framer
+from .diagnosis import looks_like
 from .hexdump import undump
 from .network import describe_error
 
@@ -36,13 +37,16 @@ class Capture:
             self.size = None if where == "-" else sum(file.stat().st_size for file in self._files)
         except OSError as error:
             raise GatewayError(f"cannot read {where}: {describe_error(error)}") from None
-        self.head, self._chunks = _peek(chain.from_iterable(map(self._contents, self._files)))
-        kinds = _frame_kinds(self.head)
+        self._head, self._chunks = _peek(chain.from_iterable(map(self._contents, self._files)))
+        kinds = _frame_kinds(self._head)
         self.lacks_checksums = kinds["unchecked-nmea"] > kinds["nmea"]
         """One sentence without a checksum is damaged; a file of them was saved that way."""
 
     def __iter__(self) -> Iterator[bytes]:
         return self._chunks
+
+    def no_data_error(self) -> GatewayError:
+        return GatewayError(f"{self._where} holds no Zodiac data: it looks like {looks_like(self._head)}")
 
     def _contents(self, file: Path) -> Iterator[bytes]:
         head, chunks = _peek(self._read(file))

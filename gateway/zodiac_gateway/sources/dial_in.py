@@ -11,7 +11,7 @@ from ..receiver.session import STOPPED
 from .connection import Connection
 from .links import TcpLink
 from .network import Address, explaining_bind
-from .spec import NAME, safe_name
+from .spec import is_name, safe_name
 
 log = logging.getLogger("zodiac_gateway.sources")
 
@@ -53,7 +53,7 @@ class DialIn:
     def admit(self, caller: "_Caller", identity: str) -> Connection | None:
         policy = self.policy
         name = policy.names.get(identity) or (identity if policy.by_greeting else safe_name(identity.replace(".", "-")))
-        if not NAME.fullmatch(name) or name == "gateway":
+        if not is_name(name):
             self.refuse(caller, "bad_greeting", "its first line is not a name")
         elif policy.only_named and identity not in policy.names:
             self.refuse(caller, "unnamed", "it is not listed in dial_in.names")

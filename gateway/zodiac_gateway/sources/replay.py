@@ -14,7 +14,6 @@ from ..receiver.decoder import Decoder
 from ..receiver.identity import described, protocol_of
 from ..receiver.records import Event, Fix, RawData, Status
 from .captures import Capture
-from .diagnosis import looks_like
 from .links import READ_SIZE
 
 log = logging.getLogger("zodiac_gateway.sources")
@@ -46,9 +45,7 @@ class Replay:
                     await self._emit([*self.decoder.feed(data), RawData(self.status.receiver, data)])
             await self._emit(self.decoder.flush())
             if not self._messages:
-                raise GatewayError(
-                    f"{self.status.source} holds no Zodiac data: it looks like {looks_like(capture.head)}"
-                )
+                raise capture.no_data_error()
             log.info("%s: end of file, after %d messages", self.status.receiver, self._messages)
         except GatewayError as error:
             problem = str(error)

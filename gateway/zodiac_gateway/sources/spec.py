@@ -7,20 +7,24 @@ from typing import Literal, NamedTuple, Self
 from ..errors import ConfigError
 from .network import Url, without_credentials
 
-NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
+_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 CAPTURE_SUFFIXES = {".bin", ".cap", ".dat", ".gps", ".gz", ".hex", ".log", ".nmea", ".raw", ".rtcm", ".rtcm2", ".txt"}
 
 
-def check_name(name: str) -> str:
+def is_name(text: str) -> bool:
     """A name goes into topics, URLs and file names as it is, so it must be safe in all of them."""
-    if not NAME.fullmatch(name) or name == "gateway":
+    return bool(_NAME.fullmatch(text)) and text != "gateway"
+
+
+def check_name(name: str) -> str:
+    if not is_name(name):
         raise ConfigError(f"{name!r} cannot be a name: use up to 64 letters, digits and _.-, and not 'gateway'")
     return name
 
 
 def safe_name(text: str) -> str:
     name = re.sub(r"[^A-Za-z0-9_.-]+", "-", text).strip("_.-")[:60]
-    return name if name not in ("", "gateway") else "gps"
+    return name if is_name(name) else "gps"
 
 
 def split_name(source: str) -> tuple[str | None, str]:

@@ -138,7 +138,8 @@ class Delivery:
         if self._suspect:
             if self._in_flight or self._send_entry(link):
                 return
-            self._suspect = None if not self._outbox.backlog else self._suspect
+            if not self._outbox.backlog:
+                self._suspect = None
         while link.has_room and self._changed:
             topic = next(iter(self._changed))
             del self._changed[topic]

@@ -154,8 +154,7 @@ class Link:
                 self._client.loop_read()
         except Exception as error:  # paho lets a malformed packet raise.
             self.close(f"the broker sent something unreadable ({type(error).__name__})")
-        if self._socket and self._client.want_write():
-            self._watch_output()
+        self._watch_output()
         self.on_room()
 
     def _write(self) -> None:
