@@ -9,7 +9,7 @@ from ..errors import ConfigError, GatewayError
 from ..simulator.receiver import MODELS, SimulatedReceiver
 from ..simulator.serve import Pty, Tcp, keep_time
 from ..simulator.state import RATES
-from ..sources.network import Address, describe_error, explaining_bind
+from ..sources.network import Address, describe_error, explaining_bind, hosts_to_bind
 from .process import on_stop_signal, run_and_exit
 
 
@@ -44,7 +44,7 @@ def simulate(
             source = _linked(line.path, link) if link else line.path
         elif address:
             with explaining_bind(address):
-                await line.listen(*address)
+                await line.listen(hosts_to_bind(address), address.port)
             source = f"socket://{address}"
         click.echo(source)
         click.echo(f"Simulating model {model}. Read it with: zodiac-gateway run {source}", err=True)

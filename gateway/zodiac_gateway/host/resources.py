@@ -5,7 +5,7 @@ import socket
 from collections.abc import Awaitable, Callable
 from typing import TYPE_CHECKING
 
-from ..sources.network import Address, Backoff, explaining_bind, keep_alive
+from ..sources.network import Address, Backoff, explaining_bind, hosts_to_bind, keep_alive
 from .health import Ledger
 
 if TYPE_CHECKING:
@@ -47,7 +47,10 @@ class Resources:
             self._keep(task)
 
         with explaining_bind(address):
-            self._servers.append(await asyncio.start_server(accept, *address, limit=LINE_LIMIT, backlog=1024))
+            hosts = hosts_to_bind(address)
+            self._servers.append(
+                await asyncio.start_server(accept, hosts, address.port, limit=LINE_LIMIT, backlog=1024)
+            )
         self.has_audience = bool(self.has_audience)
 
     async def release(self) -> None:

@@ -63,7 +63,7 @@ class Tcp:
         self._answer = answer
         self._clients: set[asyncio.StreamWriter] = set()
 
-    async def listen(self, host: str, port: int) -> int:
+    async def listen(self, host: str | list[str], port: int) -> int:
         """Returns the port, which matters when 0 was asked for."""
         self._server = await asyncio.start_server(self._attend, host, port)
         return int(self._server.sockets[0].getsockname()[1])

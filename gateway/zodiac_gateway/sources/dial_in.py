@@ -10,7 +10,7 @@ from ipaddress import IPv4Network, IPv6Network, ip_address
 from ..receiver.session import STOPPED
 from .connection import Connection
 from .links import TcpLink
-from .network import Address, explaining_bind
+from .network import Address, explaining_bind, hosts_to_bind
 from .spec import is_name, safe_name
 
 log = logging.getLogger("zodiac_gateway.sources")
@@ -41,7 +41,9 @@ class DialIn:
 
     async def listen(self, address: Address) -> None:
         with explaining_bind(address):
-            self._server = await asyncio.get_running_loop().create_server(lambda: _Caller(self), *address, backlog=1024)
+            self._server = await asyncio.get_running_loop().create_server(
+                lambda: _Caller(self), hosts_to_bind(address), address.port, backlog=1024
+            )
         log.info("accepting receivers on %s", address)
 
     def close(self) -> None:

@@ -6,7 +6,7 @@ import os
 import random
 import socket
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import NamedTuple, Self
 from urllib.parse import unquote, urlsplit
 
@@ -21,15 +21,27 @@ class Address(NamedTuple):
     port: int
 
     @classmethod
-    def parse(cls, text: str | int) -> Self:
-        """From `[HOST:]PORT`. Without a host, loopback."""
+    def parse(cls, text: str | int) -> "Address":
+        """From `[HOST:]PORT`. Without a host, loopback: a server then listens on both 127.0.0.1 and ::1."""
         host, _, port = str(text).rpartition(":")
         if not (port.isascii() and port.isdigit() and 0 < int(port) < 65536) or "/" in host:
             raise ConfigError(f"{without_credentials(str(text))!r} is not [HOST:]PORT, with a port from 1 to 65535")
-        return cls(host.strip("[]") or LOOPBACK, int(port))
+        return cls(host.strip("[]"), int(port)) if host.strip("[]") else _BarePort(LOOPBACK, int(port))
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+class _BarePort(Address):
+    pass
+
+
+def hosts_to_bind(address: Address) -> list[str]:
+    """Clients that look up "localhost" may try only ::1."""
+    if isinstance(address, _BarePort):
+        with suppress(OSError), socket.create_server(("::1", 0), family=socket.AF_INET6):
+            return [LOOPBACK, "::1"]
+    return [address.host]
 
 
 class Url(NamedTuple):

@@ -1,11 +1,14 @@
 """A receiver as gpsd clients see it."""
 
+import time
 from datetime import UTC, datetime
 
 from zodiac_gateway import Fix, Sky, Status
 from zodiac_gateway.toolkit import Framer
 
-from .navigation import sky_report, timestamp, tpv_report
+from .navigation import encode, sky_report, timestamp, tpv_report
+
+QUIET_BETWEEN_CYCLES = 0.25
 
 
 class Device:
@@ -17,10 +20,14 @@ class Device:
         self.subframes: dict[str, bytes] = {}
         self.framer = Framer()
         self._activated: datetime | None = None
+        self._cycle_start = self._last_read = 0.0
+        self._cycle_bytes = 0
         self.update(status)
+        self.active = True
+        """gpsd counts a port that it has only just opened, too."""
 
     def update(self, status: Status) -> None:
-        self.status = status
+        self.status, self.active = status, status.online or not status.live
         if status.online:
             self._activated = self._activated or datetime.now(UTC)
         elif status.live:  # The last fix of a file stays true; that of a receiver that has gone does not.
@@ -32,6 +39,21 @@ class Device:
 
     def tpv_report(self) -> bytes:
         return tpv_report(self.path, self.fix, self.sky)
+
+    def note_bytes(self, count: int) -> None:
+        now = time.time()
+        if now - self._last_read > QUIET_BETWEEN_CYCLES:
+            self._cycle_start, self._cycle_bytes = now, 0
+        self._last_read = now
+        self._cycle_bytes += count
+
+    def timed_tpv_report(self) -> bytes:
+        """With what gpsprof reads: when the receiver began to send, how much it has sent since, and when we report."""
+        if not self.fix.time:
+            return self.tpv_report()
+        self.note_bytes(0)
+        figures = {"rtime": self._last_read, "sor": self._cycle_start, "chars": self._cycle_bytes}
+        return self.tpv_report()[:-1] + b"," + encode({**figures, "sats": self.fix.satellites_used or 0})[1:]
 
     def sky_report(self) -> bytes:
         return sky_report(self.path, self.sky)

@@ -3,6 +3,7 @@
 import asyncio
 from datetime import UTC, datetime
 from importlib.metadata import version
+from typing import get_args
 
 from msgspec import Raw
 
@@ -13,18 +14,31 @@ from .client import Client
 from .devices import Device
 from .extras import rtcm_report, subframe_report, toff_report
 from .navigation import encode, timestamp, tpv_report
-from .requests import LONGEST_REQUEST, BadRequest, parse_request, split_requests, updated_watch
+from .requests import (
+    LONGEST_REQUEST,
+    BadRequest,
+    Watch,
+    parse_request,
+    split_requests,
+    unfinished_request,
+    updated_watch,
+)
+from .settings import GpsdSettings, ReportClass
 
 IMITATED = {"class": "VERSION", "release": "3.22", "proto_major": 3, "proto_minor": 14}
 """Clients take `release` for gpsd's own; cgps warns and pauses on one that it does not expect."""
 END = b"\r\n"
+LIBGPS_DEVICES = 4
+REQUEST_WAIT = 3.0
+"""A request that is still unfinished after this long is answered as it stands."""
 BYTES_PER_REPORT = 200
 """Roughly; it turns a client's buffer into a backlog."""
 
 
 class Server:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, settings: GpsdSettings) -> None:
         self._context = context
+        self._settings = settings
         self._devices: dict[str, Device] = {}
         self._clients: list[Client] = []
         self._watchers: dict[str, list[Client]] = {}
@@ -47,8 +61,10 @@ class Server:
     def on_fix(self, fix: Fix) -> None:
         device = self._devices[fix.receiver]
         device.fix = fix
-        if self._watchers["json"]:
-            self._stream("json", device, tpv_report(device.path, fix, device.sky) + END)
+        if self._watchers["TPV"]:
+            self._stream("TPV", device, tpv_report(device.path, fix, device.sky) + END)
+        if self._watchers["timed TPV"]:
+            self._stream("timed TPV", device, device.timed_tpv_report() + END)
         if self._watchers["nmea"]:
             self._stream("nmea", device, fix_as_nmea(fix, device.sky))
 
@@ -56,42 +72,51 @@ class Server:
     def on_sky(self, sky: Sky) -> None:
         device = self._devices[sky.receiver]
         device.sky = sky
-        if self._watchers["json"]:
-            self._stream("json", device, device.sky_report() + END)
+        if self._watchers["SKY"]:
+            self._stream("SKY", device, device.sky_report() + END)
         if self._watchers["nmea"]:
             self._stream("nmea", device, sky_as_nmea(sky))
 
     @hookimpl
     def on_status(self, status: Status) -> None:
-        device = self._devices.get(status.receiver) or self._devices.setdefault(status.receiver, Device(status))
-        had_fix = device.fix.mode > 1
-        device.update(status)
-        if had_fix and device.fix.mode == 1:
-            self.on_fix(device.fix)
-        self._stream("json", device, encode(device.description()) + END)
+        if device := self._devices.get(status.receiver):
+            had_fix = device.fix.mode > 1
+            device.update(status)
+            if had_fix and device.fix.mode == 1:
+                self.on_fix(device.fix)
+        else:
+            device = self._devices[status.receiver] = Device(status)
+            if len(self._devices) == LIBGPS_DEVICES + 1 and not self._settings.max_devices:
+                self._context.log.warning(
+                    "cgps and other libgps clients hang on more than %d receivers; for them, set max_devices = %d",
+                    *(LIBGPS_DEVICES, LIBGPS_DEVICES),
+                )
+        self._stream("DEVICE", device, encode(device.description()) + END)
 
     @hookimpl
     def on_timing(self, timing: Timing) -> None:
         device = self._devices[timing.receiver]
-        if self._watchers["time"] and (report := toff_report(device.path, timing)):
-            self._stream("time", device, report + END)
+        if self._watchers["TOFF"] and (report := toff_report(device.path, timing)):
+            self._stream("TOFF", device, report + END)
 
     @hookimpl
     def on_rtcm(self, rtcm: Rtcm) -> None:
         device = self._devices[rtcm.receiver]
-        if self._watchers["json"]:
-            self._stream("json", device, rtcm_report(device.path, rtcm) + END)
+        if self._watchers["RTCM2"]:
+            self._stream("RTCM2", device, rtcm_report(device.path, rtcm) + END)
 
     @hookimpl
     def on_ionutc(self, ionutc: IonUtc) -> None:
         device = self._devices[ionutc.receiver]
         report = device.subframes[ionutc.record] = subframe_report(device.path, ionutc) + END
-        self._stream("json", device, report)
+        self._stream("SUBFRAME", device, report)
 
     @hookimpl
     def on_raw(self, raw: RawData) -> None:
         device = self._devices[raw.receiver]
         self._stream("bytes", device, raw.data)
+        if self._watchers["timed TPV"]:
+            device.note_bytes(len(raw.data))
         if self._watchers["packets"]:
             for kind, frame in device.framer.feed(raw.data):
                 self._stream("packets", device, (frame if "nmea" in kind else frame.hex().encode()) + END)
@@ -108,19 +133,20 @@ class Server:
                 client.send(data)
 
     def _sort_watchers(self) -> None:
-        enabled = [client for client in self._clients if client.watch.enable]
-        self._watchers = {
-            "json": [client for client in enabled if client.watch.json],
-            "nmea": [client for client in enabled if client.watch.nmea],
-            "time": [client for client in enabled if client.watch.json or client.watch.pps],
-            "packets": [client for client in enabled if client.watch.raw == 1],
-            "bytes": [client for client in enabled if client.watch.raw > 1],
-        }
+        self._watchers = {kind: [] for kind in (*get_args(ReportClass), "timed TPV", "nmea", "packets", "bytes")}
+        for client in self._clients:
+            for kind in _wanted(client.watch, self._settings.classes):
+                self._watchers[kind].append(client)
 
     async def _read_requests(self, reader: asyncio.StreamReader, client: Client) -> None:
-        buffer = b""
-        while data := await reader.read(LONGEST_REQUEST):
-            requests, buffer = split_requests(buffer + data)
+        buffer, ended = b"", False
+        while not ended:
+            try:
+                data = await asyncio.wait_for(reader.read(LONGEST_REQUEST), REQUEST_WAIT if buffer else None)
+                ended = not data
+            except TimeoutError:
+                data = b""
+            requests, buffer = split_requests(buffer + data) if data else (unfinished_request(buffer), b"")
             for text in requests:
                 try:
                     client.send(self._answer(client, text))
@@ -152,8 +178,16 @@ class Server:
         """gpsd-py3 fails on an empty list."""
         return list(self._devices.values()) or [Device(Status("none", online=False, source="none", live=True))]
 
+    def _best(self, devices: list[Device]) -> list[Device]:
+        """As many as `max_devices` allows."""
+        if len(devices) <= (limit := self._settings.max_devices or len(devices)):
+            return devices
+        return sorted(devices, key=lambda device: (device.fix.mode == 1, not device.status.online))[:limit]
+
     def _device_list(self) -> bytes:
-        return encode({"class": "DEVICES", "devices": [device.description() for device in self._listed()]}) + END
+        return (
+            encode({"class": "DEVICES", "devices": [each.description() for each in self._best(self._listed())]}) + END
+        )
 
     def _device_reports(self, arguments: dict[str, object]) -> bytes:
         devices = [
@@ -166,25 +200,42 @@ class Server:
         return b"".join(encode(device.description()) + END for device in devices)
 
     def _watch(self, client: Client, arguments: dict[str, object] | None) -> bytes:
-        had_json = client.watch.enable and client.watch.json
+        had_subframes = client in self._watchers["SUBFRAME"]
         if arguments is not None:
             watch = updated_watch(client.watch, arguments)
-            if watch.device and not any(device.is_called(watch.device) for device in self._devices.values()):
+            if (
+                watch.enable
+                and watch.device
+                and not any(device.is_called(watch.device) for device in self._devices.values())
+            ):
                 raise BadRequest(f"No such device as {watch.device}")
             client.watch = watch
             self._sort_watchers()
             self._context.note_audience()
         answer = self._device_list() + encode(client.watch) + END
-        if client.watch.enable and client.watch.json and not had_json:  # These come too rarely to wait for.
+        if client in self._watchers["SUBFRAME"] and not had_subframes:  # These come too rarely to wait for.
             answer += b"".join(
-                report for each in filter(client.follows, self._listed()) for report in each.subframes.values()
+                report for each in filter(client.follows, self._devices.values()) for report in each.subframes.values()
             )
         return answer
 
     def _poll(self, client: Client) -> bytes:
         self._context.note_audience()
         # gpsd-py3 reads the last entry, so that is one with a fix if any has.
-        devices = sorted(filter(client.follows, self._listed()), key=lambda device: device.fix.mode > 1)
-        report = {"class": "POLL", "time": timestamp(datetime.now(UTC)), "active": len(devices)}
+        devices = sorted(self._best([*filter(client.follows, self._listed())]), key=lambda device: device.fix.mode > 1)
+        # It also raises if none is active, so a client that polls as it does is always told of one.
+        active = sum(device.active for device in devices) or int(client.watch == Watch(enable=True))
+        report = {"class": "POLL", "time": timestamp(datetime.now(UTC)), "active": active}
         tpvs, skies = [Raw(each.tpv_report()) for each in devices], [Raw(each.sky_report()) for each in devices]
         return encode({**report, "tpv": tpvs, "gst": [], "sky": skies}) + END
+
+
+def _wanted(watch: Watch, classes: tuple[ReportClass, ...]) -> set[str]:
+    """The streams that a watch asks for."""
+    if not watch.enable:
+        return set()
+    kinds: set[str] = set(classes) if watch.json else set()
+    if watch.timing and "TPV" in kinds:
+        kinds ^= {"TPV", "timed TPV"}
+    others = {"TOFF": watch.pps, "nmea": watch.nmea, "packets": watch.raw == 1, "bytes": watch.raw > 1}
+    return kinds | {kind for kind, asked in others.items() if asked}
