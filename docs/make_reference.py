@@ -17,7 +17,7 @@ INTRODUCTION = """\
 The names are those of `decode`, MQTT and `send`; the classes are in `zodiac_gateway.messages`. Words and types are the
 vendor's: words count from 1 and include the header, and `10.2` is bit 2 of word 10. Within a group they count from 0.
 Values are scaled to the unit shown. A message with an unknown ID or an unexpected length is a `RawMessage` with
-`words`, or a `RawSentence` with `fields`.
+`words`, or a `RawSentence` with `fields`. A sentence from a talker other than GP also has `talker`.
 """
 
 

@@ -54,8 +54,9 @@ from .protocol.binary.tracking import (
     VisibleSatellites,
 )
 from .protocol.nmea.inputs import Ibit, Ilog, Init, Ipro, SentenceQuery
+from .protocol.nmea.others import Gll, Gns, Gst, Zda
 from .protocol.nmea.outputs import Bit, Err, Gga, Gsa, Gsv, Rid, Rmc, Vtg, Zch
-from .protocol.nmea.sentence import RawSentence
+from .protocol.nmea.sentence import RawSentence, StandardSentence
 from .protocol.novatel import NovatelLog
 
 __all__ = [
@@ -75,7 +76,10 @@ __all__ = [
     "FlashBootStatus",
     "GeodeticPosition",
     "Gga",
+    "Gll",
+    "Gns",
     "Gsa",
+    "Gst",
     "Gsv",
     "Ibit",
     "Ilog",
@@ -128,6 +132,7 @@ __all__ = [
     "SetSerial",
     "SetTiming",
     "SetValidity",
+    "StandardSentence",
     "Stop",
     "TimeMark",
     "TimingSettings",
@@ -136,4 +141,5 @@ __all__ = [
     "VisibleSatellites",
     "Vtg",
     "Zch",
+    "Zda",
 ]

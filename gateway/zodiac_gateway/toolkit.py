@@ -14,7 +14,7 @@ from .host.settings import PasswordSettings
 from .protocol.commands import command_name, parse_command
 from .protocol.framer import Framer
 from .receiver.commands import Reply
-from .receiver.sentences import fix_as_nmea, sky_as_nmea
+from .receiver.sentences import fix_as_nmea, message_as_nmea, sky_as_nmea
 from .sources.captures import RECORDING_HEADER
 from .sources.links import read_until_lost
 from .sources.network import Address, Backoff, Url, describe_error
@@ -44,6 +44,7 @@ __all__ = [
     "fix_as_nmea",
     "from_gps",
     "gps_week",
+    "message_as_nmea",
     "parse_command",
     "read_request",
     "read_until_lost",

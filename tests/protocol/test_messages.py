@@ -204,8 +204,7 @@ def test_sentences(text, expected):
         "GPRMC,185203,A,9939.7332,N,11751.7598,W,0,0,160496,,",
         "GPRMC,185203,A,3369.7332,N,11751.7598,W,0,0,160496,,",
         "GPRMC,185203,A,3339.7332,,11751.7598,W,0,0,160496,,",
-        "GPRMC,185203,A,3339.7332,N,11751.7598,W,nan,0,160496,,",
-        "GPRMC,185203,A,3339.7332,N,11751.7598,W,0,0,161396,,",
+        "GPRMC,255203,A,3339.7332,N,11751.7598,W,0,0,160496,,",
     ],
 )
 def test_an_unknown_or_malformed_sentence_reaches_the_bus_raw_and_makes_no_fix(text):

@@ -21,13 +21,16 @@ from ..protocol.binary.tracking import ChannelSummary, DgpsStatus, VisibleSatell
 from ..protocol.framer import Frame, Framer
 from ..protocol.message import Message
 from ..protocol.nmea.decoding import decode_sentence
+from ..protocol.nmea.others import Gll, Gns, Gst, Zda
 from ..protocol.nmea.outputs import Gga, Gsa, Gsv, Rmc, Vtg, Zch
 from ..protocol.nmea.sentence import InputSentence
 from ..protocol.novatel import NovatelLog, decode_log
 from .broadcast import BroadcastData
+from .claims import Position, without_false_position
 from .diagnostics import Diagnostics
-from .epochs import NmeaFixes, without_false_position
+from .epochs import Epoch, Epochs
 from .fixes import BinaryFixes, Datums
+from .nmea_fixes import NmeaFixes
 from .records import Event, Fix
 from .relayed import RelayedRtcm
 from .rollover import Rollover
@@ -56,7 +59,9 @@ class Decoder:
         self._rollover = Rollover(receiver, near) if near or (live and rollover) else None
         self._binary = BinaryFixes(self.diagnostics, self.datums)
         self._nmea = NmeaFixes(self.diagnostics, self.datums)
-        self._sky = SkyView(receiver)
+        self._epochs = Epochs(self.diagnostics)
+        self._sky = SkyView(self.diagnostics)
+        self._sky_is_owed = False
         self._timing = TimingTracker(receiver, live)
         self._relayed = RelayedRtcm(self.diagnostics)
         self.broadcast = BroadcastData(self.diagnostics, live, near)
@@ -81,12 +86,13 @@ class Decoder:
             NovatelLog: lambda message: self._note_leap(self.broadcast.from_log(message)),
             RawAlmanac: self.broadcast.almanacs,
             RawEphemeris: lambda message: self.broadcast.ephemerides(message, self._known_gps_time()),
-            Gga: lambda sentence: self._on_nmea_fixes(self._nmea.add_position(sentence)),
-            Rmc: lambda sentence: self._on_nmea_fixes(self._nmea.add_position(sentence)),
-            Vtg: lambda sentence: self._on_nmea_fixes(self._nmea.add_velocity(sentence)),
+            **dict.fromkeys((Gga, Gns, Gll, Rmc), self._on_position_sentence),
+            Vtg: lambda sentence: self._on_epochs(self._epochs.add_untimed(sentence)),
+            Gst: lambda sentence: self._on_epochs(self._epochs.add_extra(sentence)),
+            Zda: self._on_date,
             Zch: self._sky.set_channel_states,
             Gsa: self._on_active,
-            Gsv: lambda sentence: [self._sky.sky(self._fix.time)] if self._sky.add_view_part(sentence) else [],
+            Gsv: self._on_in_view,
         }
 
     @property
@@ -95,14 +101,17 @@ class Decoder:
 
     @property
     def has_open_epoch(self) -> bool:
-        return self._nmea.waiting
+        return self._epochs.waiting or self._sky_is_owed
 
     def feed(self, data: bytes) -> list[Event]:
         return self._events(self._framer.feed(data))
 
     def close_epoch(self) -> list[Event]:
         """Stop waiting for the rest of an NMEA second."""
-        return self._on_nmea_fixes(self._nmea.flush())
+        return [*self._on_epochs(self._epochs.flush()), *self._owed_sky(epoch_is_over=True)]
+
+    def note_pause(self) -> None:
+        self._epochs.note_pause()
 
     def flush(self) -> list[Event]:
         return [*self._events(self._framer.flush()), *self.close_epoch(), *self.broadcast.flush(self._known_gps_time())]
@@ -115,7 +124,7 @@ class Decoder:
                 continue
             if self._rollover:
                 message = self._rollover.correct(message)
-            events.append(message)
+            events.append(without_false_position(message) if isinstance(message, Position) else message)
             if derive := self._derive.get(type(message)):
                 events += filter(None, derive(message) or ())
         return events
@@ -138,11 +147,11 @@ class Decoder:
             if log is None:
                 self.diagnostics.drop("implausible_logs", "ignoring a NovAtel log with a malformed field")
             return log
-        message = decode_sentence(frame[1:].partition(b"*")[0], self._receiver)
+        message = decode_sentence(frame[1:].partition(b"*")[0], self._receiver, self.counts, checked=kind == "nmea")
         if kind == "unchecked-nmea" and not self.accept_unchecked and not isinstance(message, InputSentence):
             self.diagnostics.drop("unchecked_sentences", "ignoring NMEA sentences that lack a checksum")
             return None
-        return without_false_position(message) if isinstance(message, Gga | Rmc) else message
+        return message
 
     def _on_geodetic(self, message: GeodeticPosition) -> Sequence[Event | None]:
         self._geodetic_seen = True
@@ -166,18 +175,42 @@ class Decoder:
         self._note_fix(fix)
         return fix, self._timing.from_fix(fix, binary=True)
 
-    def _on_nmea_fixes(self, fixes: list[Fix]) -> list[Event]:
+    def _on_position_sentence(self, sentence: Position) -> list[Event]:
+        if isinstance(sentence, Gll) and sentence.valid is None:  # Its oldest form has no time and no status.
+            return []
+        if isinstance(sentence, Rmc):
+            self._nmea.note_date(sentence)
+        started, epochs = self._epochs.started, self._epochs.add_position(sentence)
+        if self._epochs.started == started:
+            return self._on_epochs(epochs)
+        earlier = [epoch for epoch in epochs if sentence not in epoch.positions]
+        events = [*self._on_epochs(earlier), *self._owed_sky(epoch_is_over=True)]
+        return events + self._on_epochs(epochs[len(earlier) :])
+
+    def _on_date(self, sentence: Zda) -> list[Event]:
+        self._nmea.note_date(sentence)
+        return self._on_epochs(self._epochs.add_extra(sentence))
+
+    def _on_epochs(self, epochs: list[Epoch], more_lists_may_follow: bool = False) -> list[Event]:
         events: list[Event | None] = []
-        for fix in fixes:
+        for fix in map(self._nmea.fix, epochs):
+            self._epochs.needs_date = not self._nmea.has_date
             if fix.time in self._binary_times:
                 continue
             if fix.time:
                 self._nmea_times.append(fix.time)
             self._note_fix(fix)
             events += fix, self._timing.from_fix(fix, binary=False)
-        if fixes and self._sky.changed:
-            events.append(self._sky.sky(self._fix.time))
+        if epochs:
+            self._sky_is_owed = True
+            events += () if more_lists_may_follow else self._owed_sky()
         return [event for event in events if event]
+
+    def _owed_sky(self, epoch_is_over: bool = False) -> list[Event]:
+        """Each fix is followed by the sky, if there is news that no complete round of GSV has carried."""
+        owed, self._sky_is_owed = self._sky_is_owed, False
+        again = epoch_is_over and not self._epochs.like_a_zodiac and self._sky.is_due_again(self._fix.time)
+        return [self._sky.sky(self._fix.time)] if (owed and self._sky.changed) or again else []
 
     def _note_fix(self, fix: Fix) -> None:
         self._fix = fix
@@ -193,9 +226,19 @@ class Decoder:
         self._sky.set_visible(message)
         return (self._sky.sky(self._fix.time),) if self._sky.changed else ()
 
-    def _on_active(self, sentence: Gsa) -> None:
-        self._sky.set_active(sentence)
-        self._nmea.note_mode(sentence)
+    def _on_active(self, sentence: Gsa) -> list[Event]:
+        epochs = self._epochs.add_untimed(sentence)
+        self._sky.add_in_use(sentence, self._epochs.number)
+        self._nmea.note_mode(sentence.mode, self._epochs.number)
+        return self._on_epochs(epochs, more_lists_may_follow=True)
+
+    def _on_in_view(self, sentence: Gsv) -> list[Event]:
+        self._epochs.like_a_zodiac &= sentence.talker is None
+        whole = self._sky.add_in_view(sentence, self._epochs.number)
+        # The sky takes the time of its fix, so it waits for that. A Zodiac's has always gone out at once.
+        waits = self._epochs.waiting and not self._epochs.like_a_zodiac
+        self._sky_is_owed |= self._sky.changed and not (waits or self._epochs.like_a_zodiac)
+        return [self._sky.sky(self._fix.time)] if whole and not waits else []
 
     def _on_dgps_status(self, message: DgpsStatus) -> None:
         self._binary.dgps_status = message

@@ -1,215 +1,226 @@
-"""Gathers the NMEA sentences of one second into one fix."""
+"""Sorts NMEA sentences into epochs, and says when one is whole.
+
+NMEA marks neither the start nor the end of an epoch. A sentence with a position names its epoch by the time. VTG and
+GSA have no time: they join the epoch under way, unless that has one like them already, in which case they open the
+next. GST and ZDA join the epoch of their time, and never open or close one. An epoch is whole when it holds what this
+receiver usually sends, leaving aside what would add nothing; otherwise it goes out when the next one starts.
+"""
 
 from collections import deque
 from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
-from typing import TypeVar
+from typing import TypeVar, cast
 
-from msgspec.structs import replace
-
-from ..gnss.dop import USELESS_DOP
 from ..gnss.gpstime import DAY_SECONDS
+from ..protocol.nmea.others import Gll, Gns, Gst, Zda
 from ..protocol.nmea.outputs import Gga, Gsa, Rmc, Vtg
-from . import fixes
+from ..protocol.nmea.sentence import Sentence
+from .claims import Position, claim_of
 from .diagnostics import Diagnostics
-from .records import Fix
-from .utc import utc_moment
+from .habits import Habits, Key
 
-REMEMBERED_EPOCHS = 3
-MAX_SATELLITES = 64
-"""More than a Zodiac has channels, since other receivers speak NMEA too."""
-MAX_DGPS_AGE = 65_535
-MAX_CLIMB_GAP = 10
-MAX_DATE_CARRY = 3600
-"""For how many seconds after an RMC a GGA, which has no date, can borrow that one's."""
+REMEMBERED_EPOCHS = 4
+MAX_SENTENCES = 64
+"""Of one epoch."""
+SAME_TIME = 0.0099
+SETTLED_ORDER = 14
+"""After this many epochs in which VTG came first, one that comes later is taken for the next epoch's."""
 
-Number = TypeVar("Number", int, float)
+Kind = TypeVar("Kind", bound=Sentence)
 
 
-@dataclass
-class _Epoch:
-    clock: float | None
+def clock_of(text: str | None) -> float | None:
     """Seconds into the day."""
-    gga: Gga | None = None
-    rmc: Rmc | None = None
-    vtg: Vtg | None = None
-    kinds: set[type] = field(default_factory=set)
-    open: bool = True
-
-    @property
-    def valid(self) -> bool:
-        return all(_is_valid(sentence) for sentence in (self.gga, self.rmc) if sentence)
-
-
-def _is_valid(sentence: Gga | Rmc) -> bool:
-    # Qualities above 5 are dead reckoning, manual input and simulation.
-    claimed = sentence.valid if isinstance(sentence, Rmc) else 1 <= (sentence.quality or 0) <= 5
-    return bool(claimed) and None not in (sentence.time, sentence.latitude, sentence.longitude)
-
-
-def without_false_position(sentence: Gga | Rmc) -> Gga | Rmc:
-    """Without a fix a receiver sends a stored position and a made-up date. Nobody should see them."""
-    if _is_valid(sentence):
-        return sentence
-    if isinstance(sentence, Rmc):
-        return Rmc(valid=False, receiver=sentence.receiver)
-    return Gga(quality=0, satellites_used=sentence.satellites_used, receiver=sentence.receiver)
-
-
-def _within(value: Number | None, low: float, high: float) -> Number | None:
-    """For figures beside the position: an impossible one is unknown, and does not spoil the fix."""
-    return value if value is not None and low <= value <= high else None
-
-
-def _clock(sentence: Gga | Rmc) -> float | None:
-    text = sentence.time
     return None if text is None else int(text[:2]) * 3600 + int(text[3:5]) * 60 + float(text[6:])
 
 
-def _just_before(clock: float | None, other: float | None) -> bool:
-    return clock is not None and other is not None and (other - clock) % DAY_SECONDS <= 2
+def _rank(talker: str | None) -> tuple[int, str]:
+    """The combined solution first, then that of GPS."""
+    return {"GN": 0, None: 1}.get(talker, 2), talker or ""
 
 
-class NmeaFixes:
-    """A fix goes out as soon as its epoch holds what recent epochs held, or else when the next one starts."""
+@dataclass(eq=False)
+class Epoch:
+    number: int
+    expected: set[Key]
+    clock: float | None = None
+    sentences: dict[Key, Sentence] = field(default_factory=dict)
+    lists_in_use: set[object] = field(default_factory=set)
+    """Which GSAs have come: there is one for each system."""
+    mode: int | None = None
+    whole_seconds: bool = False
+    """Whether the sentence that gave `clock` has no fraction."""
+    has_position: bool = False
+    open: bool = True
 
-    def __init__(self, diagnostics: Diagnostics, datums: fixes.Datums) -> None:
+    def best(self, kind: type[Kind]) -> Kind | None:
+        talkers = [talker for each, talker in self.sentences if each is kind]
+        return cast(Kind, self.sentences[kind, min(talkers, key=_rank)]) if talkers else None
+
+    @property
+    def positions(self) -> list[Position]:
+        """The one that says most first."""
+        return [each for each in (self.best(Gga), self.best(Gns), self.best(Rmc), self.best(Gll)) if each]
+
+    def awaits(self, kind: type) -> bool:
+        talkers = [talker for each, talker in self.expected if each is kind]
+        return bool(talkers) and (kind, min(talkers, key=_rank)) not in self.sentences
+
+
+class Epochs:
+    def __init__(self, diagnostics: Diagnostics) -> None:
         self._diagnostics = diagnostics
-        self._datums = datums
-        self._epochs = deque([_Epoch(None, kinds={Gga, Rmc}, open=False)], REMEMBERED_EPOCHS + 1)
-        self._interleaved = False
-        self._gsa: Gsa | None = None
-        self._gsa_age = 0
-        self._last_date: tuple[date, float] | None = None
-        self._last_height: tuple[float, float] | None = None
+        self._habits = Habits()
+        self._epochs = deque([Epoch(0, set())], REMEMBERED_EPOCHS)
+        self._early: dict[type, Gst | Zda] = {}
+        self._previous: Sentence | None = None
+        self._step = 1.0
+        self._velocity_led = 0
+        self.started = 0
+        """How many epochs have had a position."""
+        self._interleaved = self._paused = False
+        self.needs_date = self.like_a_zodiac = True
+
+    @property
+    def number(self) -> int:
+        return self._epochs[-1].number
 
     @property
     def waiting(self) -> bool:
-        return any(epoch.open for epoch in self._epochs)
+        return any(epoch.open and epoch.has_position for epoch in self._epochs)
 
-    def note_mode(self, sentence: Gsa) -> None:
-        self._gsa, self._gsa_age = sentence, 0
+    def note_pause(self) -> None:
+        """The line was quiet, which shows better than anything else where an epoch starts."""
+        self._paused = True
 
-    def add_velocity(self, sentence: Vtg) -> list[Fix]:
+    def flush(self) -> list[Epoch]:
+        return self._close(self._epochs[-1].number)
+
+    def add_position(self, sentence: Position) -> list[Epoch]:
+        """Like the other two, returns the epochs that are now whole or given up on."""
+        clock, done = clock_of(sentence.time), []
+        if isinstance(sentence, Gll | Gns) or sentence.talker or (isinstance(sentence, Rmc) and sentence.mode):
+            self.like_a_zodiac = False
+        if (epoch := self._epoch_for(sentence, clock)) is None:
+            epoch = self._start(clock)
+            done = self._close(epoch.number - 1 - (self._interleaved and clock is not None))
+        elif not epoch.open and claim_of(sentence):
+            self._count_if_missed(epoch, sentence)
+        if epoch.clock is None and clock is not None:
+            epoch.clock, epoch.whole_seconds = clock, "." not in (sentence.time or "")
+            for early in self._early.values():
+                if self._at(early) is epoch:
+                    self._put(epoch, early)
+        epoch.has_position = True
+        return done + self._add(epoch, sentence)
+
+    def add_untimed(self, sentence: Vtg | Gsa) -> list[Epoch]:
         epoch = self._epochs[-1]
-        epoch.vtg = sentence
-        epoch.kinds.add(Vtg)
-        return self._close_if_complete(epoch)
-
-    def add_position(self, sentence: Gga | Rmc) -> list[Fix]:
-        """Takes what `without_false_position` returned, so a sentence without a fix has no clock."""
-        clock, done = _clock(sentence), []
-        if isinstance(sentence, Rmc) and sentence.date and clock is not None:
-            self._last_date = sentence.date, clock
-        epoch = self._epoch_for(type(sentence), clock)
-        latest = self._epochs[-1]
-        if epoch is None and latest.open and _just_before(clock, latest.clock):
-            self._interleaved = True
-            self._epochs.pop()
-            self._epochs.extend((epoch := _Epoch(clock), latest))
-        elif epoch is None:
-            done = self._close(keep=int(self._interleaved and clock is not None))
-            self._epochs.append(epoch := _Epoch(clock))
-        elif epoch is not latest:
-            self._interleaved = True  # This receiver finishes one second after starting the next.
-        epoch.kinds.add(type(sentence))
-        if isinstance(sentence, Gga):
-            epoch.gga = sentence
+        if isinstance(sentence, Gsa):
+            which = sentence.talker, sentence.system_id, min(sentence.satellites, default=-1) // 33
+            repeats = which in epoch.lists_in_use and (type(self._previous) is not Gsa or sentence == self._previous)
         else:
-            epoch.rmc = sentence
-        return done + self._close_if_complete(epoch)
+            repeats = (Vtg, sentence.talker) in epoch.sentences
+            repeats |= epoch.has_position and self._velocity_led >= SETTLED_ORDER and not epoch.best(Vtg)
+        if repeats or self._paused:
+            epoch = self._append()
+        if isinstance(sentence, Gsa) and len(epoch.lists_in_use) < MAX_SENTENCES:
+            epoch.lists_in_use.add(which)
+            epoch.mode = max(epoch.mode or 0, sentence.mode or 0)
+        elif isinstance(sentence, Vtg):
+            self._velocity_led = 0 if epoch.has_position else self._velocity_led + 1
+        return self._add(epoch, sentence)
 
-    def flush(self) -> list[Fix]:
-        return self._close(keep=0)
+    def add_extra(self, sentence: Gst | Zda) -> list[Epoch]:
+        if epoch := self._at(sentence):
+            return self._add(epoch, sentence)
+        self._early[type(sentence)] = sentence
+        return []
 
-    def _epoch_for(self, kind: type, clock: float | None) -> _Epoch | None:
+    def _at(self, sentence: Position | Gst | Zda) -> Epoch | None:
+        """One receiver's sentences may give the same time to different numbers of decimals."""
+        if sentence.time is None or (clock := clock_of(sentence.time)) is None:
+            return None
+        for epoch in reversed(self._epochs):
+            if epoch.clock is None:
+                continue
+            cut = epoch.whole_seconds != ("." not in sentence.time) and not epoch.best(type(sentence))
+            if abs(epoch.clock - clock) < SAME_TIME or (cut and int(epoch.clock) == int(clock)):
+                return epoch
+        return None
+
+    def _epoch_for(self, sentence: Position, clock: float | None) -> Epoch | None:
+        """Among those that have a position already."""
+        latest, key, valid = self._epochs[-1], (type(sentence), sentence.talker), claim_of(sentence)
+        if (epoch := self._at(sentence)) and (valid or key not in epoch.sentences):
+            if not latest.has_position and (not self._interleaved or epoch is self._epochs[-2]):
+                epoch.sentences |= self._epochs.pop().sentences  # They came between two of this epoch's.
+            self._interleaved |= epoch is not self._epochs[-1]  # It finishes one second after starting the next.
+            return epoch
+        # Without a fix, some sentences have no time and others a made-up one.
+        timeless = latest.has_position and None in (clock, latest.clock) and key not in latest.sentences
+        return latest if timeless and (latest.open or not valid) and not self._paused else None
+
+    def _start(self, clock: float | None) -> Epoch:
         latest = self._epochs[-1]
-        if clock is None:
-            return latest if latest.clock is None and kind not in latest.kinds else None
-        return next((epoch for epoch in reversed(self._epochs) if epoch.clock == clock), None)
+        self.started += 1
+        before = next((epoch for epoch in reversed(self._epochs) if epoch.clock is not None), None)
+        step = None if clock is None or before is None or before.clock is None else (clock - before.clock) % DAY_SECONDS
+        if step is not None and before and before.open and step >= DAY_SECONDS - 2:
+            self._interleaved = True
+            self._epochs.remove(before)
+            self._epochs.extend((epoch := Epoch(before.number - 1, before.expected), before))
+            return epoch
+        skipped = step is not None and step > 1.5 * self._step and before is not None and before.number > 0
+        self._step = step or self._step
+        if latest.has_position or self._paused:
+            return self._append()
+        if skipped and not self._velocity_led > 1:  # Its VTG is that of an epoch whose position was lost.
+            latest.sentences = {key: each for key, each in latest.sentences.items() if key[0] is not Vtg}
+        return latest
 
-    def _close_if_complete(self, epoch: _Epoch) -> list[Fix]:
-        expected = set().union(*(other.kinds for other in self._epochs))
-        if Rmc in expected:
-            expected.discard(Vtg)
-        if not epoch.open or (epoch.valid and epoch.kinds < expected and not {Gga, Rmc} <= epoch.kinds):
-            return []
-        return self._close(keep=int(epoch is not self._epochs[-1]))
+    def _append(self) -> Epoch:
+        latest, self._paused = self._epochs[-1], False
+        number = latest.number + (latest.has_position or bool(latest.sentences))
+        if not latest.has_position:
+            self._epochs.pop()
+        self._epochs.append(epoch := Epoch(number, self._habits.expected(number, round(1 / max(self._step, 0.02)))))
+        return epoch
 
-    def _close(self, keep: int) -> list[Fix]:
-        closing = [epoch for epoch in list(self._epochs)[: len(self._epochs) - keep] if epoch.open]
+    def _put(self, epoch: Epoch, sentence: Sentence) -> None:
+        key = type(sentence), sentence.talker
+        self._habits.note(key, epoch.number)
+        if len(epoch.sentences) < MAX_SENTENCES:
+            epoch.sentences[key] = sentence
+
+    def _add(self, epoch: Epoch, sentence: Sentence) -> list[Epoch]:
+        self._put(epoch, sentence)
+        self._previous, self._paused = sentence, False
+        return self._close(epoch.number) if epoch.open and epoch.has_position and self._is_whole(epoch) else []
+
+    def _is_whole(self, epoch: Epoch) -> bool:
+        rmc, gga = epoch.best(Rmc), epoch.best(Gga)
+        if any(not claim_of(each) and not epoch.awaits(type(each)) for each in epoch.positions):
+            return bool(epoch.expected) or all(each.talker is None for each in epoch.positions)
+        if self.started == 1:  # Nothing is known of this receiver yet, but a Zodiac sends no more than these two.
+            return bool(gga and rmc and self.like_a_zodiac)
+        if self.started == 2 and not (rmc and (gga or epoch.best(Gns))):  # The first may have lacked its start.
+            return False
+        needless: dict[type, bool] = {
+            Gll: len(epoch.positions) > 0,
+            Gns: gga is not None,
+            Vtg: rmc is not None and rmc.speed is not None and (rmc.course is not None or rmc.speed < 1),
+            Zda: rmc is not None or not self.needs_date,
+        }
+        return not any(epoch.awaits(kind) and not needless.get(kind) for kind, _ in epoch.expected)
+
+    def _close(self, up_to: int) -> list[Epoch]:
+        closing = [epoch for epoch in self._epochs if epoch.open and epoch.has_position and epoch.number <= up_to]
         for epoch in closing:
             epoch.open = False
-        return [self._fix(epoch) for epoch in closing]
+        return closing
 
-    def _fix(self, epoch: _Epoch) -> Fix:
-        self._gsa_age += 1
-        if not epoch.valid:
-            self._last_height = None
-            return Fix(self._diagnostics.receiver, 1)
-        try:
-            return self._valid_fix(epoch, epoch.clock or 0.0)
-        except (ValueError, fixes.UndefinedDatum) as error:
-            return fixes.refuse_fix(error, self._diagnostics, self._datums)
-
-    def _valid_fix(self, epoch: _Epoch, clock: float) -> Fix:
-        gga, rmc, vtg = epoch.gga or Gga(), epoch.rmc or Rmc(), epoch.vtg or Vtg()
-        position = epoch.gga or rmc
-        speed = next((value for value in (rmc.speed, vtg.speed, vtg.speed_from_kmh) if value is not None), None)
-        track = vtg.course if rmc.course is None else rmc.course
-        altitude, separation = gga.altitude_msl, gga.geoid_separation
-        if not (
-            abs(altitude or 0) <= fixes.MAX_HEIGHT
-            and abs(separation or 0) <= fixes.MAX_SEPARATION
-            and 0 <= (speed or 0) <= fixes.MAX_SPEED
-            and 0 <= (track or 0) <= fixes.MAX_TRACK
-            and 0 <= (gga.satellites_used or 0) <= MAX_SATELLITES
-        ):
-            raise fixes.ImpossibleFix
-        dgps = gga.quality == 2
-        fix = Fix(
-            self._diagnostics.receiver,
-            3,
-            self._time(position.time or "", clock, rmc.date),
-            position.latitude,
-            position.longitude,
-            altitude_hae=None if altitude is None or separation is None else round(altitude + separation, 3),
-            altitude_msl=altitude,
-            geoid_separation=separation,
-            speed=None if speed is None else round(speed, 3),
-            track=None if track is None else track % 360,
-            magnetic_variation=rmc.magnetic_variation,
-            satellites_used=gga.satellites_used,
-            dgps=dgps if epoch.gga else None,
-            dgps_station=_within(gga.dgps_station, 0, fixes.MAX_STATION) if dgps else None,
-            dgps_age=_within(gga.dgps_age, 0, MAX_DGPS_AGE) if dgps else None,
-            hdop=_within(gga.hdop, 0, USELESS_DOP) or None,
-        )
-        if self._datums.current:
-            fix = self._datums.to_wgs84(fix, fix.altitude_hae or 0)
-        said_2d = self._gsa is not None and self._gsa.mode == 2 and self._gsa_age <= REMEMBERED_EPOCHS
-        if altitude is None or said_2d or 0 < (gga.satellites_used or 0) < 4:
-            self._last_height = None
-            return fixes.as_2d(fix)
-        return replace(fix, climb=self._climb(clock, altitude))
-
-    def _time(self, text: str, clock: float, day: date | None) -> datetime | None:
-        if day is None and self._last_date:
-            day, dated_clock = self._last_date
-            days_on = round((dated_clock - clock) / DAY_SECONDS)  # One, just after midnight.
-            if abs(clock + DAY_SECONDS * days_on - dated_clock) > MAX_DATE_CARRY:
-                return None
-            day += timedelta(days_on)
-        if day is None:
-            return None
-        nanoseconds = int(text[9:18].ljust(9, "0"))
-        return utc_moment(
-            day.year, day.month, day.day, int(text[:2]), int(text[3:5]), int(text[6:8]), nanoseconds, None
-        )
-
-    def _climb(self, clock: float, altitude: float) -> float | None:
-        previous, self._last_height = self._last_height, (clock, altitude)
-        if previous is None or not 0 < (elapsed := (clock - previous[0]) % DAY_SECONDS) <= MAX_CLIMB_GAP:
-            return None
-        climb = round((altitude - previous[1]) / elapsed, 2)
-        return climb if abs(climb) <= fixes.MAX_CLIMB else None
+    def _count_if_missed(self, epoch: Epoch, sentence: Position) -> None:
+        if (type(sentence), sentence.talker) in epoch.sentences:
+            self._diagnostics.drop("repeated_sentences", "a position with the same time as an earlier one makes no fix")
+        elif isinstance(sentence, Gga | Rmc) and not epoch.best(type(sentence)):
+            self._diagnostics.drop("late_sentences", "a sentence that was not expected came after its fix had gone out")

@@ -10,7 +10,7 @@ from ..protocol.binary.status import ReceiverId
 from ..protocol.binary.timing import TimingSettings, TimingStatus
 from ..protocol.message import Message
 from ..protocol.nmea.outputs import Rid
-from ..protocol.nmea.sentence import InputSentence, RawSentence, Sentence
+from ..protocol.nmea.sentence import InputSentence, Sentence
 from .records import Status
 
 Protocol = Literal["binary", "nmea"]
@@ -26,7 +26,7 @@ def protocol_of(message: Message) -> Protocol | None:
     """None for what no Zodiac says, such as the echo of a command."""
     if isinstance(message, Output | RawMessage | Ack | Nak):
         return "binary"
-    return "nmea" if isinstance(message, Sentence | RawSentence) and not isinstance(message, InputSentence) else None
+    return "nmea" if isinstance(message, Sentence) and not isinstance(message, InputSentence) else None
 
 
 def described(status: Status, message: Message) -> Status:

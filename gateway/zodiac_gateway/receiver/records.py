@@ -7,7 +7,10 @@ from msgspec import Struct
 
 from ..gnss.ionutc import IonUtc
 from ..gnss.orbits import Almanac, Ephemeris
+from ..gnss.systems import System
 from ..protocol.message import Message
+
+Quality = Literal["sbas", "rtk-float", "rtk-fixed"]
 
 
 class Record(Struct, frozen=True, omit_defaults=True, gc=False):
@@ -43,6 +46,8 @@ class Fix(Record, frozen=True):
     dgps_station: int | None = None
     dgps_age: float | None = None
     hdop: float | None = None
+    quality: Quality | None = None
+    """Which corrections are in use, where the receiver says more than `dgps`."""
 
     @property
     def accuracy(self) -> float | None:
@@ -58,6 +63,11 @@ class Satellite(Struct, frozen=True, omit_defaults=True, cache_hash=True, gc=Fal
     snr: int | None = None
     azimuth: float | None = None
     elevation: float | None = None
+    system: System = "GPS"
+    svid: int | None = None
+    """Its number within a system other than GPS. `prn` is gpsd's number, which no two satellites share."""
+    signals: tuple[tuple[int, int | None], ...] = ()
+    """If it is listed for several signals: NMEA's ID of each, and its strength. `snr` is then the strongest."""
 
 
 class Sky(Record, frozen=True):

@@ -10,6 +10,7 @@ from ..protocol.binary.aiding import OscillatorTable, RawAlmanac, RawIonUtc
 from ..protocol.binary.position import EcefPosition, GeodeticPosition
 from ..protocol.binary.tracking import ChannelSummary
 from ..protocol.message import Message
+from ..protocol.nmea.others import Zda
 from ..protocol.nmea.outputs import Rmc
 from .diagnostics import log
 
@@ -42,7 +43,7 @@ class Rollover:
             return replace(message, **self._corrected[1])
         if isinstance(message, ChannelSummary):
             return replace(message, gps_week=self._week(message.gps_week))
-        if isinstance(message, Rmc) and message.date:
+        if isinstance(message, Rmc | Zda) and message.date:
             return replace(message, date=self._day(message.date))
         if isinstance(message, RawIonUtc | OscillatorTable) and message.week:
             return replace(message, week=self._week(message.week))

@@ -28,6 +28,7 @@ from .transmitter import NEVER, Transmitter
 
 IDLE_POLL = 1.0
 EPOCH_WAIT = 1.2
+EPOCH_PAUSE = 0.3
 SWITCH_SETTLE = 1.2
 """After a change of protocol or rate, what was already under way is still arriving."""
 BINARY_PRECEDENCE = 3.0
@@ -76,7 +77,9 @@ class Session:
             status.receiver, self.transmitter.commands, port.poll_soon, behaviour.set_up and not behaviour.read_only
         )
         self._next_baud: tuple[float, int] | None = None
-        self._now = self._binary_heard = self._settled_at = self._greeted_at = self._probed_at = -NEVER
+        self._last_read = self._now = self._binary_heard = self._settled_at = self._greeted_at = (
+            self._probed_at
+        ) = -NEVER
 
     def opened(self, now: float) -> None:
         self.last_heard = now
@@ -87,7 +90,9 @@ class Session:
         self._go_offline(problem)
 
     def receive(self, data: bytes, now: float) -> None:
-        self._now = now
+        if now - self._last_read > EPOCH_PAUSE:
+            self.decoder.note_pause()
+        self._now = self._last_read = now
         events = self.decoder.feed(data)
         if not self.status.online:
             self._listen(events, now)

@@ -1,17 +1,23 @@
 """Joins what is tracked with where it stands, from either protocol."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import partial
 
+from msgspec.structs import replace
+
 from ..gnss.dop import Dops, dilution
+from ..gnss.systems import Identity
 from ..memo import Memo
 from ..protocol.binary.tracking import Channel, VisibleSatellites
-from ..protocol.nmea.outputs import Gsa, Gsv, SatelliteInView, Zch
+from ..protocol.nmea.outputs import Gsa, Gsv, Zch
+from .diagnostics import Diagnostics
+from .nmea_sky import SatellitesInUse, SatellitesInView
 from .records import Satellite, Sky
 
 MAX_PRN = 32
 MAX_SNR = 99
 REMEMBERED_CLAIMS = 128
+REPEAT_FOR = timedelta(seconds=70)
 
 Directions = dict[int, tuple[float, float] | None]
 """Azimuth and elevation, by PRN."""
@@ -35,22 +41,27 @@ def _channels_claim(directions: Directions, channel: Channel) -> Claim:
 
 
 class SkyView:
-    def __init__(self, receiver: str) -> None:
-        self._receiver = receiver
+    def __init__(self, diagnostics: Diagnostics) -> None:
+        self._receiver = diagnostics.receiver
         self.changed = False
         """Whether there is news that no `Sky` has carried yet."""
         self._channels: tuple[Channel, ...] = ()
-        self._signals: dict[int, int] = {}
-        self._gsa: Gsa | None = None
-        self._gsv: list[SatelliteInView] = []
-        self._next_gsv_part = 1
+        self._lists = SatellitesInView(diagnostics)
+        self._in_use = SatellitesInUse()
+        self._signals: dict[Identity, dict[int, int]] = {}
+        """The strength of each of a satellite's signals."""
+        self._listed_at: datetime | None = None
+        self._sent_at: datetime | None = None
         self._set_directions({})
 
     def set_channels(self, channels: tuple[Channel, ...]) -> None:
-        self._channels, self._gsa, self.changed = channels, None, True
+        self._channels, self.changed = channels, True
+        if self._in_use.sentences:
+            self._in_use.clear()
 
     def set_visible(self, message: VisibleSatellites) -> None:
-        directions = {each.prn: _direction(each.azimuth, each.elevation) for each in message.satellites}
+        listed = (each for each in message.satellites if 0 < each.prn <= MAX_PRN)
+        directions = {each.prn: _direction(each.azimuth, each.elevation) for each in listed}
         self._signals = {}
         if directions != self._directions:
             self._set_directions(directions)
@@ -60,32 +71,44 @@ class SkyView:
         states = sentence.channels
         self.set_channels(tuple(Channel(bool(each.status & 1), False, False, False, each.prn, 0) for each in states))
 
-    def set_active(self, sentence: Gsa) -> None:
-        self._gsa, self.changed = sentence, True
+    def add_in_use(self, sentence: Gsa, epoch: int) -> None:
+        self._in_use.add(sentence, epoch)
+        self.changed = True
 
-    def add_view_part(self, sentence: Gsv) -> bool:
-        """True once the list is whole. A list with a part missing is ignored."""
-        if sentence.part == 1:
-            self._gsv, self._next_gsv_part = [], 1
-        if sentence.part != self._next_gsv_part or self._next_gsv_part > 9:
+    def add_in_view(self, sentence: Gsv, epoch: int) -> bool:
+        """True once every system's list is in."""
+        if not self._lists.add(sentence, epoch):
             return False
-        self._gsv += sentence.satellites
-        self._next_gsv_part += 1
-        if sentence.part != sentence.parts:
+        directions: Directions = {}
+        self._signals, self.changed, self._listed_at = {}, True, None
+        for identity, signal, seen in self._lists.satellites():
+            directions[identity.prn] = _direction(seen.azimuth, seen.elevation) or directions.get(identity.prn)
+            self._signals.setdefault(identity, {})[signal] = seen.snr or 0
+        self._set_directions(directions)
+        return self._lists.round_is_whole and not (self._lists.is_first_round and self._speaks_of_several_systems())
+
+    def is_due_again(self, time: datetime | None) -> bool:
+        """Some receivers list their satellites only once a minute, and a client that connects should not wait."""
+        if not (time and self._signals):
             return False
-        self._set_directions({each.prn: _direction(each.azimuth, each.elevation) for each in self._gsv})
-        self._signals = {each.prn: each.snr or 0 for each in self._gsv}
-        return True
+        self._listed_at = self._listed_at or time
+        age, since_sent = time - self._listed_at, time - (self._sent_at or self._listed_at)
+        return since_sent >= timedelta(seconds=1) and age <= REPEAT_FOR
 
     def sky(self, time: datetime | None) -> Sky:
-        self.changed = False
-        claims = self._nmea_claims() if self._gsa or self._signals else map(self._claims.__getitem__, self._channels)
-        # Searching channels repeat a PRN, so the best claim to each wins.
-        best = {prn: satellite for prn, _, _, satellite in sorted([*self._in_view, *claims]) if 0 < prn <= MAX_PRN}
-        satellites = tuple(best.values())
-        if self._directions or self._gsa:
+        self.changed, self._sent_at = False, time
+        if self._in_use.sentences or self._signals:
+            satellites = self._from_sentences()
+        else:
+            # Searching channels repeat a PRN, so the best claim to each wins.
+            claims = sorted([*self._in_view, *map(self._claims.__getitem__, self._channels)])
+            satellites = tuple({prn: satellite for prn, _, _, satellite in claims if 0 < prn <= MAX_PRN}.values())
+        if self._directions or self._in_use.sentences:
             return Sky(self._receiver, satellites, time, *self._dilution(satellites))
         return Sky(self._receiver, satellites, time)
+
+    def _speaks_of_several_systems(self) -> bool:
+        return any(sentence.talker for sentence in self._in_use.sentences)
 
     def _set_directions(self, directions: Directions) -> None:
         self._directions = directions
@@ -93,17 +116,34 @@ class SkyView:
         self._claims = Memo(partial(_channels_claim, directions), REMEMBERED_CLAIMS)
         self._dops: tuple[list[int], Dops] = [], Dops()
 
-    def _nmea_claims(self) -> list[Claim]:
-        used = set(self._gsa.satellites) if self._gsa else {channel.prn for channel in self._channels if channel.used}
-        signals = {channel.prn: channel.cno for channel in self._channels} | self._signals
-        return [_claim(self._directions, prn, prn in used, signals.get(prn, 0)) for prn in used | signals.keys()]
+    def _from_sentences(self) -> tuple[Satellite, ...]:
+        channels = {Identity(each.prn, "GPS", each.prn): each for each in self._channels if 0 < each.prn <= MAX_PRN}
+        signals = {Identity(prn, "GPS", prn): 0 for prn in self._directions if prn <= MAX_PRN}
+        signals |= {identity: channel.cno for identity, channel in channels.items()}
+        signals |= {identity: max(strengths.values()) for identity, strengths in self._signals.items()}
+        if self._in_use.sentences:
+            used = self._in_use.satellites(set(signals))
+            # Other systems' numbers vary so much that one which no GSV bears out may be a misreading.
+            used = {each for each in used if each.system == "GPS" or each in signals or not self._signals}
+        else:
+            used = {Identity(each.prn, "GPS", each.prn) for each in self._channels if each.used} & channels.keys()
+        return tuple(
+            self._satellite(each, each in used, signals.get(each, 0)) for each in sorted(used | signals.keys())
+        )
+
+    def _satellite(self, identity: Identity, used: bool, snr: int) -> Satellite:
+        satellite = _claim(self._directions, identity.prn, used, snr)[-1]
+        if len(strengths := self._signals.get(identity, {})) > 1:
+            signals = tuple((signal, each if 0 < each <= MAX_SNR else None) for signal, each in strengths.items())
+            satellite = replace(satellite, signals=signals)
+        return satellite if identity.system == "GPS" else replace(satellite, system=identity.system, svid=identity.svid)
 
     def _dilution(self, satellites: tuple[Satellite, ...]) -> Dops:
         if (in_use := [satellite.prn for satellite in satellites if satellite.used]) != self._dops[0]:
             known = [direction for direction in map(self._directions.get, in_use) if direction]
             self._dops = in_use, dilution(known) if len(known) == len(in_use) else Dops()
-        gsa, dops = self._gsa, self._dops[1]
-        if gsa and gsa.mode in (2, 3) and dops.hdop is None:
+        gsa, dops = next((each for each in self._in_use.sentences if each.mode in (2, 3)), None), self._dops[1]
+        if gsa and dops.hdop is None:
             pdop, hdop, vdop = (dop if dop and dop > 0 else None for dop in (gsa.pdop, gsa.hdop, gsa.vdop))
             return Dops(pdop=pdop, hdop=hdop, vdop=vdop)
         return dops

@@ -6,7 +6,7 @@ from typing import BinaryIO
 from msgspec.structs import astuple
 
 from zodiac_gateway import Fix, Message, Sky, hookimpl
-from zodiac_gateway.toolkit import fix_as_nmea, sky_as_nmea
+from zodiac_gateway.toolkit import fix_as_nmea, message_as_nmea, sky_as_nmea
 
 
 def _text(value: object) -> str:
@@ -40,9 +40,13 @@ class NmeaWriter:
         self._sky = sky
         self._output.write(sky_as_nmea(sky))
 
+    @hookimpl
+    def on_message(self, message: Message) -> None:
+        self._output.write(message_as_nmea(message))
+
 
 class CsvWriter:
-    """No cell needs quoting or can pass for a formula: the only text is the name, a plain word."""
+    """No cell needs quoting or can pass for a formula: the name and the quality are plain words."""
 
     def __init__(self, output: BinaryIO) -> None:
         self._output = output
@@ -74,11 +78,12 @@ class GpxWriter:
             "ele": fix.altitude_msl,
             "time": fix.time,
             "geoidheight": fix.geoid_separation,
+            "type": fix.quality,
             "fix": "dgps" if fix.dgps else f"{fix.mode}d",
             "sat": fix.satellites_used,
             "hdop": fix.hdop,
             "ageofdgpsdata": fix.dgps_age,
-            "dgpsid": fix.dgps_station,
+            "dgpsid": fix.dgps_station if (fix.dgps_station or 0) <= 1023 else None,
         }
         content = "".join(f"<{tag}>{_text(value)}</{tag}>" for tag, value in elements.items() if value is not None)
         self._output.write(f'<trkpt lat="{fix.latitude:.9f}" lon="{fix.longitude:.9f}">{content}</trkpt>\n'.encode())

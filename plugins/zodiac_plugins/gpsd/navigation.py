@@ -2,9 +2,11 @@
 
 from datetime import datetime
 from functools import lru_cache
+from math import hypot
 
 import msgspec
 from msgspec import Raw, Struct
+from msgspec.structs import replace
 
 from zodiac_gateway import Fix, Satellite, Sky
 
@@ -12,7 +14,17 @@ from zodiac_gateway import Fix, Satellite, Sky
 SIGMAS = 2.45
 HORIZONTAL_UERE, VERTICAL_UERE, DGPS_FACTOR = 15.0, 23.0, 0.25
 TIME_ERROR = 0.005
-STATUS_DGPS = 2
+STATUSES = {None: 2, "sbas": 2, "rtk-fixed": 3, "rtk-float": 4}
+"""Of a fix with corrections, by its quality."""
+GNSS_IDS = {"GPS": 0, "SBAS": 1, "Galileo": 2, "BeiDou": 3, "QZSS": 5, "GLONASS": 6, "NavIC": 7}
+SIGNAL_IDS = {
+    "GPS": {5: 4, 6: 3, 7: 6, 8: 7},
+    "GLONASS": {3: 2},
+    "Galileo": {1: 3, 2: 5, 6: 1},
+    "BeiDou": {3: 5, 5: 7, 11: 2},
+    "QZSS": {4: 1, 5: 4, 6: 5, 7: 8, 8: 9},
+}
+"""From NMEA's IDs to u-blox's, which gpsd uses. A system's main signal is 0, and is left out."""
 UNKNOWN_CLIMB_ERROR = 100.0
 
 encode = msgspec.json.Encoder().encode
@@ -70,10 +82,21 @@ def timestamp(moment: datetime) -> Raw:
 
 
 @lru_cache(8192)
-def _satellite(satellite: Satellite) -> Raw:
+def _satellite(satellite: Satellite, signal_id: int = 0) -> Raw:
     known = {"el": satellite.elevation, "az": satellite.azimuth, "ss": satellite.snr}
     measured = {name: float(value) for name, value in known.items() if value is not None}
-    return Raw(encode({"PRN": satellite.prn, **measured, "used": satellite.used, "gnssid": 0, "svid": satellite.prn}))
+    identity = {"gnssid": GNSS_IDS[satellite.system], "svid": satellite.svid or satellite.prn}
+    if signal := SIGNAL_IDS.get(satellite.system, {}).get(signal_id):
+        identity["sigid"] = signal
+    return Raw(encode({"PRN": satellite.prn, **measured, "used": satellite.used, **identity}))
+
+
+def _each_signal(satellite: Satellite) -> list[Raw]:
+    """A signal that is not being received is not in use, even if its satellite is."""
+    return [
+        _satellite(replace(satellite, snr=snr, used=satellite.used and bool(snr or not satellite.snr), signals=()), id_)
+        for id_, snr in satellite.signals or [(0, satellite.snr)]
+    ]
 
 
 def _thousandths(value: float) -> float:
@@ -87,7 +110,7 @@ def tpv_report(device: str, fix: Fix, sky: Sky) -> bytes:
     tpv = Tpv(
         device,
         fix.mode,
-        STATUS_DGPS if fix.dgps else None,
+        STATUSES[fix.quality] if fix.dgps else None,
         timestamp(time) if time else None,
         fix.leap_seconds,
         TIME_ERROR if time else None,
@@ -109,8 +132,10 @@ def tpv_report(device: str, fix: Fix, sky: Sky) -> bytes:
         tpv.magtrack = _thousandths((track - variation) % 360)
     uere_scale = DGPS_FACTOR if fix.dgps else 1.0
     if sky.xdop and sky.ydop:
-        tpv.epx = _thousandths(sky.xdop * HORIZONTAL_UERE * uere_scale)
-        tpv.epy = _thousandths(sky.ydop * HORIZONTAL_UERE * uere_scale)
+        # gpsd's range error would hide what RTK achieves, so there the receiver's own estimate is shared out.
+        measured = fix.quality and fix.horizontal_error and fix.horizontal_error * SIGMAS / hypot(sky.xdop, sky.ydop)
+        range_error = measured or HORIZONTAL_UERE * uere_scale
+        tpv.epx, tpv.epy = _thousandths(sky.xdop * range_error), _thousandths(sky.ydop * range_error)
     if fix.speed_error:
         tpv.eps = _thousandths(fix.speed_error * SIGMAS)
     if fix.mode == 3:
@@ -123,13 +148,17 @@ def tpv_report(device: str, fix: Fix, sky: Sky) -> bytes:
 
 
 def sky_report(device: str, sky: Sky) -> bytes:
+    """Like recent releases of gpsd, it lists each signal of a sky with several systems. A GPS sky has each PRN once."""
     satellites = sky.satellites
+    several_systems = satellites and satellites[-1].system not in ("GPS", "SBAS")  # They sort last.
     return encode(
         SkyReport(
             device,
             len(satellites),
             sum([satellite.used for satellite in satellites]),
-            list(map(_satellite, satellites)),
+            [entry for each in satellites for entry in _each_signal(each)]
+            if several_systems
+            else list(map(_satellite, satellites)),
             timestamp(sky.time) if sky.time else None,
             sky.gdop,
             sky.pdop,

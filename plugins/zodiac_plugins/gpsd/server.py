@@ -7,8 +7,8 @@ from typing import get_args
 
 from msgspec import Raw
 
-from zodiac_gateway import Context, Fix, IonUtc, RawData, Rtcm, Sky, Status, Timing, hookimpl
-from zodiac_gateway.toolkit import fix_as_nmea, sky_as_nmea
+from zodiac_gateway import Context, Fix, IonUtc, Message, RawData, Rtcm, Sky, Status, Timing, hookimpl
+from zodiac_gateway.toolkit import fix_as_nmea, message_as_nmea, sky_as_nmea
 
 from .client import Client
 from .devices import Device
@@ -76,6 +76,11 @@ class Server:
             self._stream("SKY", device, device.sky_report() + END)
         if self._watchers["nmea"]:
             self._stream("nmea", device, sky_as_nmea(sky))
+
+    @hookimpl
+    def on_message(self, message: Message) -> None:
+        if self._watchers["nmea"] and (sentence := message_as_nmea(message)):
+            self._stream("nmea", self._devices[message.receiver], sentence)
 
     @hookimpl
     def on_status(self, status: Status) -> None:

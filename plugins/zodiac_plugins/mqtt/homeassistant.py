@@ -57,6 +57,7 @@ class HomeAssistant:
                 "speed": report.speed,
                 "course": report.track,
                 "time": report.time,
+                "quality": report.quality,
             }
             self._delivery.state(
                 self._topic(fix.receiver), encode({k: v for k, v in attributes.items() if v is not None})

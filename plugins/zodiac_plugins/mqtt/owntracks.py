@@ -35,5 +35,6 @@ class OwnTracks:
             "tst": int(report.time.timestamp()),
             "tid": fix.receiver[-2:],
             **{key: round(value) for key, value in whole_numbers.items() if value is not None},
+            **({"quality": report.quality} if report.quality else {}),
         }
         self._delivery.durable(f"owntracks/{self._user}/{fix.receiver}", encode(location), retain)

@@ -45,6 +45,7 @@ class Traccar:
             }
             fields = {"lat": f"{fix.latitude:.7f}", "lon": f"{fix.longitude:.7f}", "timestamp": timestamp}
             fields |= {name: round(value, 2) for name, value in measures.items() if value is not None}
+            fields |= {"quality": fix.quality} if fix.quality else {}
         elif fix.receiver in self._last_reported:
             fields = {"valid": "false", "timestamp": self._last_reported.pop(fix.receiver) + 1}
         else:

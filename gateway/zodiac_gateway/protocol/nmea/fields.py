@@ -9,8 +9,7 @@ from typing import Any, ClassVar
 from ..message import Declaration, check_range, describe_range, parse_number, parse_switch
 from . import standard
 
-_DECIMAL = re.compile(r"[-+]?(\d{1,12}\.?\d*|\.\d+)")
-_COORDINATE = re.compile(r"(\d{1,3}[0-5]\d)(?:\.(\d*))?")
+_COORDINATE = re.compile(r"(\d{1,3})([0-5]\d(?:\.\d*)?)")
 _CLOCK = re.compile(r"([01]\d|2[0-3]):?([0-5]\d):?((?:[0-5]\d|60)(?:\.\d+)?)")
 
 
@@ -43,7 +42,7 @@ class Decimal(Column):
     """The size of the sentence's unit in `unit`."""
 
     def read(self, texts: Sequence[str]) -> float:
-        if not _DECIMAL.fullmatch(texts[0]):
+        if not standard.DECIMAL.fullmatch(texts[0]):
             raise ValueError(texts[0])
         return int(float(texts[0])) if self.pattern.endswith("d") else float(texts[0]) * self.scale
 
@@ -140,7 +139,7 @@ class Coordinate(Angle):
     def _magnitude(self, text: str) -> float:
         if not (match := _COORDINATE.fullmatch(text)):
             raise ValueError(text)
-        return standard.to_degrees(f"{match[1]}.{match[2] or 0}")
+        return int(match[1]) + float(match[2]) / 60
 
     def _format(self, degrees: float) -> str:
         step = 10**self.decimals
@@ -186,3 +185,16 @@ class Day(Column):
 
     def accepts(self) -> str:
         return "YYYY-MM-DD"
+
+
+@dataclass(frozen=True)
+class CalendarDay(Column):
+    """Day, month and year, in a field each."""
+
+    WIDTH = 3
+
+    def read(self, texts: Sequence[str]) -> date:
+        day, month, year = map(int, texts)
+        check_range(year, (1980, 2079))
+        check_range(max(abs(day), abs(month)), (1, 31))
+        return date(year, month, day)

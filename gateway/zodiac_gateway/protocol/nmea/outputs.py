@@ -15,7 +15,7 @@ VALIDITY = {"A": True, "V": False}
 
 @declare("GPGGA", "fix-data", fields=14)
 class Gga(Sentence, frozen=True):
-    """Position and its quality: 0 no fix, 1 GPS, 2 DGPS."""
+    """Position and its quality: 0 no fix, 1 GPS, 2 DGPS; from other receivers also 4 and 5 RTK, and 9 SBAS."""
 
     time: Annotated[str | None, Clock(1)] = None
     latitude: Annotated[float | None, Coordinate(2, "NS", 90)] = None
@@ -39,6 +39,7 @@ class Gsa(Sentence, frozen=True):
     pdop: Annotated[float | None, Decimal(15, ".2f")] = None
     hdop: Annotated[float | None, Decimal(16, ".2f")] = None
     vdop: Annotated[float | None, Decimal(17, ".2f")] = None
+    system_id: Annotated[int | None, Hex(18, 1)] = None
 
 
 class SatelliteInView(Struct, frozen=True, omit_defaults=True):
@@ -56,6 +57,12 @@ class Gsv(Sentence, frozen=True):
     part: Annotated[int | None, Decimal(2)] = None
     visible: Annotated[int | None, Decimal(3, "02d")] = None
     satellites: Annotated[tuple[SatelliteInView, ...], Series(4, 4, SatelliteInView, stride=4)] = ()
+    signal_id: Annotated[int | None, Hex(20, 1)] = None
+
+    def _texts(self) -> list[str]:
+        """The signal follows the last satellite, however few there are."""
+        texts = super()._texts()
+        return texts[: 3 + 4 * len(self.satellites)] + texts[19:]
 
 
 @declare("GPRMC", "recommended-minimum", fields=11)
@@ -70,6 +77,7 @@ class Rmc(Sentence, frozen=True):
     course: Annotated[float | None, Decimal(8, ".1f", "deg")] = None
     date: Annotated[datetime.date | None, Day(9)] = None
     magnetic_variation: Annotated[float | None, Angle(10, "EW", 180)] = None
+    mode: Annotated[str | None, Column(12)] = None
 
 
 @declare("GPVTG", "course-and-speed", fields=8)
@@ -80,6 +88,7 @@ class Vtg(Sentence, frozen=True):
     magnetic_course: Annotated[float | None, Measure(3, ".1f", "deg", letter="M")] = None
     speed: Annotated[float | None, Measure(5, ".3f", "m/s", scale=KNOT, letter="N")] = None
     speed_from_kmh: Annotated[float | None, Measure(7, ".3f", "m/s", scale=1 / 3.6, letter="K")] = None
+    mode: Annotated[str | None, Column(9)] = None
 
 
 class ChannelState(Struct, frozen=True):

@@ -4,19 +4,26 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeVar
 
+import msgspec
+
 from ...errors import CommandError
 from ..message import Message, declarations
 from . import standard
 from .fields import Column
 
 
-def read_columns(declared: type, texts: Sequence[str]) -> dict[str, Any]:
-    """Raises `ValueError` or `LookupError` for a field that does not parse."""
+def read_columns(declared: type, texts: Sequence[str], odd: list[str]) -> dict[str, Any]:
+    """A field that does not parse is left out, and its name is added to `odd`."""
     values = {}
     for name, column in declarations(declared).items():
         own = texts[column.number - 1 : column.number - 1 + column.width]
-        if own and (own[0] or isinstance(column, Series)):
-            values[name] = column.read(own)
+        try:
+            if isinstance(column, Series):
+                values[name] = column.read_entries(own, odd)
+            elif own and own[0]:
+                values[name] = column.read(own)
+        except (ValueError, LookupError):
+            odd.append(name)
     return values
 
 
@@ -28,6 +35,7 @@ def write_columns(value: object, count: int) -> list[str]:
                 written = column.write(field)
             except ValueError as error:
                 raise CommandError(f"{name} {error}") from None
+            texts += [""] * (column.number - 1 - len(texts))
             texts[column.number - 1 : column.number - 1 + len(written)] = written
     return texts
 
@@ -44,10 +52,12 @@ class Series(Column):
     def width(self) -> int:
         return self.count * self.stride
 
-    def read(self, texts: Sequence[str]) -> tuple[Any, ...]:
-        entries = [texts[start : start + self.stride] for start in range(0, len(texts) - self.stride + 1, self.stride)]
+    def read_entries(self, texts: Sequence[str], odd: list[str]) -> tuple[Any, ...]:
+        entries = [texts[start : start + self.stride] for start in range(0, len(texts), self.stride)]
+        numbered = [entry for entry in entries if entry[0].isdecimal()]
+        odd += ["entry"] * (sum(bool(entry[0]) for entry in entries) - len(numbered))
         group = self.group
-        return tuple(group(**read_columns(group, entry)) if group else int(entry[0]) for entry in entries if entry[0])
+        return tuple(group(**read_columns(group, entry, odd)) if group else int(entry[0]) for entry in numbered)
 
     def write(self, value: Sequence[Any]) -> Sequence[str]:
         if len(value) > self.count:
@@ -60,14 +70,21 @@ class Series(Column):
         return f"up to {self.count} entries"
 
 
-class Sentence(Message, frozen=True):
+class Sentence(Message, frozen=True, kw_only=True):
     ID: ClassVar[str]
     ADDRESS: ClassVar[str]
     FIELDS: ClassVar[int]
     """How many fields are written, at least."""
 
+    talker: str | None = None
+    """The first two letters of the address, such as GN for several systems. None for GP, which a Zodiac uses."""
+
     def encode(self) -> bytes:
-        return standard.join(self.ADDRESS, write_columns(self, self.FIELDS))
+        address = self.talker + self.ADDRESS[2:] if self.talker else self.ADDRESS
+        return standard.join(address, self._texts())
+
+    def _texts(self) -> list[str]:
+        return write_columns(self, self.FIELDS)
 
 
 class InputSentence(Sentence, frozen=True):
@@ -76,8 +93,8 @@ class InputSentence(Sentence, frozen=True):
     MIN_INTERVAL = 0.1
 
 
-class RawSentence(Message, frozen=True):
-    """A sentence that is unknown, or has a field that does not parse."""
+class RawSentence(Sentence, frozen=True):
+    """A sentence with its text as it came: one that is unknown or unreadable, or one that a Zodiac does not send."""
 
     NAME = "unknown"
 
@@ -92,6 +109,25 @@ class RawSentence(Message, frozen=True):
         return standard.join(self.address, self.fields)
 
 
+class StandardSentence(RawSentence, frozen=True):
+    """A standard sentence from another instrument, such as a heading or a depth, with pynmea2's names for its fields.
+
+    `values` holds those that are not empty, in the sentence's own units. In JSON they stand beside `id`.
+    """
+
+    NAME = "standard"
+
+    values: dict[str, float | str]
+
+    def __hash__(self) -> int:
+        return hash((self.address, self.fields))
+
+    def to_json(self) -> bytes:
+        own = {"id": self.id, "name": self.name, "receiver": self.receiver, "address": self.address}
+        named = {f"{key}_field" if key in own else key: value for key, value in self.values.items()}
+        return msgspec.json.encode({**own, **named, "fields": self.fields})
+
+
 SENTENCES: dict[str, type[Sentence]] = {}
 
 Declared = TypeVar("Declared", bound=type[Sentence])
@@ -99,7 +135,7 @@ Declared = TypeVar("Declared", bound=type[Sentence])
 
 def sentence_id(address: str) -> str:
     """The address without its talker or Rockwell's prefix."""
-    if address.startswith("P"):
+    if address.startswith("P") and address not in ("PQGSA", "PQGSV"):  # Qualcomm's chips use PQ as a talker.
         return address.removeprefix("PRWI") or address
     return "Q" if address.endswith("GPQ") else address[2:]
 

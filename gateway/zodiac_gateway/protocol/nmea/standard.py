@@ -1,37 +1,37 @@
 """The one place that touches pynmea2.
 
-It is imported late, and trusted only to split, join and convert. It reads an empty position as 0.0, fails
-on second 60 and returns raw text where a conversion fails, so the field types check before they call it.
+It is imported late, and trusted only for the names and types of fields. It reads an empty position as 0.0, fails
+on second 60 and returns raw text where a conversion fails, so the values are converted here.
 """
 
+import re
 from collections.abc import Sequence
 from functools import reduce
 from operator import xor
+
+DECIMAL = re.compile(r"[-+]?(\d{1,12}\.?\d*|\.\d+)")
 
 
 def checksum(body: bytes) -> int:
     return reduce(xor, body, 0)
 
 
-def split(text: str) -> tuple[str, list[str]]:
-    """The address and the fields of a sentence whose checksum is already checked and removed."""
+def named_fields(sentence_id: str, texts: Sequence[str]) -> dict[str, float | str] | None:
+    """None for a sentence that pynmea2 does not know. A number that does not parse is left out."""
     import pynmea2
 
-    address, *fields = text.split(",")
-    if address.startswith("P") or address.endswith("Q"):  # pynmea2 has no fields for these.
-        return address, fields
-    try:
-        return address, list(pynmea2.parse("$" + text).data)
-    except pynmea2.ParseError:
-        return address, fields
+    if (kind := pynmea2.TalkerSentence.sentence_types.get(sentence_id)) is None:
+        return None
+    values: dict[str, float | str] = {}
+    for (_, name, *converter), text in zip(kind.fields, texts, strict=False):
+        numeric = converter and converter[0].__name__ in ("int", "float", "Decimal")
+        if numeric and DECIMAL.fullmatch(text):
+            values[name] = float(text) if "." in text else int(text)
+        elif text and not numeric:
+            values[name] = text
+    return values
 
 
 def join(address: str, fields: Sequence[str]) -> bytes:
     body = ",".join([address, *fields]).encode("ascii")
     return b"$%s*%02X\r\n" % (body, checksum(body))
-
-
-def to_degrees(degrees_and_minutes: str) -> float:
-    from pynmea2.nmea_utils import dm_to_sd
-
-    return float(dm_to_sd(degrees_and_minutes))

@@ -17,6 +17,10 @@ const svg = (tag, attributes, ...children) =>
 const toned = (text, tone) => html("span", { class: tone }, text);
 const measure = (value, digits, unit) => (value === undefined ? undefined : `${value.toFixed(digits)}${unit}`);
 const clock = (time) => time && `${time.slice(0, 10)} ${time.slice(11, 19)} UTC`;
+// RINEX's letters; GPS needs none.
+const SYSTEM_LETTERS = { SBAS: "S", GLONASS: "R", Galileo: "E", BeiDou: "C", QZSS: "J", NavIC: "I" };
+const QUALITIES = { sbas: "SBAS", "rtk-float": "RTK float", "rtk-fixed": "RTK fixed" };
+const label = ({ system, svid, prn }) => (system ? SYSTEM_LETTERS[system] + (svid % 100) : prn);
 const words = (name) => name.replaceAll("_", " ");
 
 // Leaves alone what has not changed, so that a selection or a click survives the refresh.
@@ -53,6 +57,7 @@ function showReceivers(receivers, chosen) {
 function showFix(status, fix, sky) {
   showList("fix", {
     State: fixState(status.online, fix.mode),
+    Quality: QUALITIES[fix.quality],
     Time: clock(fix.time),
     Latitude: measure(fix.latitude, 6, "°"),
     Longitude: measure(fix.longitude, 6, "°"),
@@ -62,6 +67,9 @@ function showFix(status, fix, sky) {
     Climb: measure(fix.climb, 1, " m/s"),
     "Error (1σ)": measure(fix.horizontal_error, 1, " m"),
     Satellites: `${sky.satellites.filter((each) => each.used).length} in use of ${sky.satellites.length}`,
+    Systems: sky.satellites.some((each) => each.system)
+      ? [...new Set(sky.satellites.map(({ system }) => (system ? `${system} (${SYSTEM_LETTERS[system]})` : "GPS")))].join(", ")
+      : undefined,
     HDOP: measure(sky.hdop ?? fix.hdop, 1, ""),
   });
 }
@@ -73,24 +81,28 @@ function showSky(satellites) {
     nodes.push(svg("text", { x, y }, name));
   }
   const placed = satellites.filter((each) => each.elevation >= 0);
-  for (const { prn, used, azimuth, elevation } of placed) {
+  for (const satellite of placed) {
+    const { used, azimuth, elevation } = satellite;
     const radius = (96 * (90 - elevation)) / 90;
     const [x, y] = [Math.sin, (angle) => -Math.cos(angle)].map((f) => radius * f((azimuth * Math.PI) / 180));
     nodes.push(svg("circle", { cx: x, cy: y, r: 8, class: used ? "used" : "unused" }));
-    nodes.push(svg("text", { x, y, class: used ? "on-used" : "" }, prn));
+    nodes.push(svg("text", { x, y, class: used ? "on-used" : "" }, label(satellite)));
   }
   if (!placed.length) nodes.push(svg("text", { y: -12 }, "no satellite positions yet"));
   show("sky", nodes);
 }
 
 function showSignal(satellites) {
-  const step = 300 / Math.max(12, satellites.length);
-  show("signal", satellites.flatMap(({ prn, used, snr = 0 }, index) => {
-    const [x, height] = [(index + 0.5) * step, Math.min(snr, 55) * 2.5];
+  const [step, perRow, rowHeight] = [25, 12, satellites.length > 12 ? 70 : 170];
+  byId("signal").setAttribute("viewBox", `0 0 300 ${rowHeight * Math.max(1, Math.ceil(satellites.length / perRow))}`);
+  show("signal", satellites.flatMap((satellite, index) => {
+    const { used, snr = 0 } = satellite;
+    const [x, height] = [((index % perRow) + 0.5) * step, (Math.min(snr, 55) * (rowHeight - 33)) / 55];
+    const base = rowHeight * (1 + Math.floor(index / perRow)) - 18;
     return [
-      svg("rect", { x: x - 0.34 * step, y: 152 - height, width: 0.68 * step, height, rx: 2, class: used ? "used" : "unused" }),
-      svg("text", { x, y: 144 - height }, snr || "–"),
-      svg("text", { x, y: 163 }, prn),
+      svg("rect", { x: x - 0.34 * step, y: base - height, width: 0.68 * step, height, rx: 2, class: used ? "used" : "unused" }),
+      svg("text", { x, y: base - 8 - height }, snr || "–"),
+      svg("text", { x, y: base + 11 }, label(satellite)),
     ];
   }));
 }
