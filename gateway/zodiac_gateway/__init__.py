@@ -7,8 +7,8 @@ from .host.context import Context
 from .host.hooks import hookimpl
 from .host.settings import Settings
 from .protocol.message import Message
-from .receiver.decoder import StreamDecoder
-from .receiver.records import Fix, RawData, Rtcm, Satellite, Sky, Status, Timing
+from .records.decoder import StreamDecoder
+from .records.records import Fix, RawData, Rtcm, Satellite, Sky, Status, Timing
 
 __all__ = [
     "Almanac",

@@ -1,5 +1,6 @@
 """Public: the parts that larger plugins share."""
 
+from .dialogue.commands import Reply
 from .gnss.bits import BitReader
 from .gnss.geodesy import KNOT, distance
 from .gnss.gpstime import clock_is_credible, from_gps, gps_week
@@ -13,8 +14,7 @@ from .host.reporting import ReportFilter, ReportSettings
 from .host.settings import PasswordSettings
 from .protocol.commands import command_name, parse_command
 from .protocol.framer import Framer
-from .receiver.commands import Reply
-from .receiver.sentences import fix_as_nmea, message_as_nmea, sky_as_nmea
+from .records.sentences import fix_as_nmea, message_as_nmea, sky_as_nmea
 from .sources.captures import RECORDING_HEADER
 from .sources.links import read_until_lost
 from .sources.network import Address, Backoff, Url, describe_error

@@ -11,7 +11,7 @@ from serial import rfc2217
 from tests.support.frames import position, sentence
 from tests.support.peers import Pty, Server, get, hold_open, metric
 from tests.support.world import free_port
-from zodiac_gateway.receiver.decoder import Decoder
+from zodiac_gateway.records.decoder import Decoder
 from zodiac_gateway.sources import replay
 from zodiac_gateway.sources.serial_links import _explain
 

@@ -10,8 +10,8 @@ from tests.support.frames import message, relayed
 from tests.support.world import shared
 from zodiac_gateway import Fix, Rtcm
 from zodiac_gateway import messages as m
+from zodiac_gateway.dialogue.corrections import Correction
 from zodiac_gateway.gnss.rtcm2 import Rtcm2Encoder, Rtcm2Splitter
-from zodiac_gateway.receiver.corrections import Correction
 from zodiac_gateway.simulator.rtcm import Listener
 
 

@@ -9,10 +9,10 @@ from tests.support.bench import Bench
 from tests.support.frames import identity
 from zodiac_gateway import Almanac, CommandError, Ephemeris, Fix, IonUtc, Sky, Status, Timing
 from zodiac_gateway import messages as m
+from zodiac_gateway.dialogue.search import RATES
+from zodiac_gateway.dialogue.session import Behaviour
 from zodiac_gateway.protocol.binary.base import DECLARED
 from zodiac_gateway.protocol.commands import parse_command_line as command
-from zodiac_gateway.receiver.search import RATES
-from zodiac_gateway.receiver.session import Behaviour
 from zodiac_gateway.simulator.receiver import MODELS
 
 

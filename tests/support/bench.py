@@ -2,9 +2,9 @@
 
 import time
 
-from zodiac_gateway.receiver.records import Status
-from zodiac_gateway.receiver.search import RATES
-from zodiac_gateway.receiver.session import Behaviour, Session
+from zodiac_gateway.dialogue.search import RATES
+from zodiac_gateway.dialogue.session import Behaviour, Session
+from zodiac_gateway.records.records import Status
 from zodiac_gateway.simulator.receiver import SimulatedReceiver
 
 from .frames import split_frames

@@ -14,8 +14,8 @@ from ..host.hookset import HookSet
 from ..host.loading import discover
 from ..host.logs import log_to_stderr
 from ..protocol.message import Message
-from ..receiver.decoder import Decoder
-from ..receiver.records import Event, Fix
+from ..records.decoder import Decoder
+from ..records.records import Event, Fix
 from ..sources.captures import Capture
 from ..sources.spec import Place, split_name
 from .options import near_option

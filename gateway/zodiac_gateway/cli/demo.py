@@ -13,7 +13,7 @@ from ..host.gateway import Gateway
 from ..host.hooks import hookimpl
 from ..host.loading import PluginSource, discover, select
 from ..host.logs import log_to_stderr
-from ..receiver.records import Fix, Rtcm
+from ..records.records import Fix, Rtcm
 from ..simulator.receiver import SimulatedReceiver
 from ..simulator.serve import Tcp, broadcast_corrections, keep_time
 from ..sources.network import LOOPBACK

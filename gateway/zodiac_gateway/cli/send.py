@@ -8,14 +8,14 @@ from dataclasses import replace
 import click
 import msgspec
 
+from ..dialogue.commands import CommandQueue, Reply
+from ..dialogue.search import RATES
 from ..errors import CommandError, ConfigError, GatewayError
 from ..host.config import ReceiverSettings
 from ..host.logs import log_to_stderr
 from ..protocol.commands import COMMANDS, OUTPUTS, command_fields, command_name, parse_command_words
 from ..protocol.message import Message
-from ..receiver.commands import CommandQueue, Reply
-from ..receiver.records import Event
-from ..receiver.search import RATES
+from ..records.records import Event
 from ..sources.connection import Connection
 from ..sources.links import open_link
 from ..sources.spec import Place, split_name

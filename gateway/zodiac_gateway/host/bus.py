@@ -5,7 +5,7 @@ import logging
 import time
 from collections.abc import Sequence
 
-from ..receiver.records import Event
+from ..records.records import Event
 from .loading import NOT_OUTPUTS
 from .runner import QUEUE_LIMIT, STALLED_AFTER, Runner
 

@@ -13,14 +13,14 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, field
 
+from ..dialogue.search import RATES
+from ..dialogue.session import Behaviour
 from ..errors import CommandError, ConfigError
 from ..protocol.binary.navigation import DefineDatum
 from ..protocol.binary.operation import Restart, SelfTest
 from ..protocol.commands import parse_command, parse_command_line
 from ..protocol.message import Message
 from ..protocol.nmea.inputs import Ibit, Init
-from ..receiver.search import RATES
-from ..receiver.session import Behaviour
 from ..sources.captures import utf16_encoding
 from ..sources.dial_in import DoorPolicy
 from ..sources.network import Address, describe_error

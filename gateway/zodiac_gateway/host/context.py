@@ -7,8 +7,8 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..dialogue.commands import Reply
 from ..protocol.message import Message
-from ..receiver.commands import Reply
 from ..sources.network import Address
 from .config import Config
 from .feeds import CorrectionFeed

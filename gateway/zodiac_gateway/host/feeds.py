@@ -5,10 +5,10 @@ import itertools
 import time
 from collections.abc import Collection
 
+from ..dialogue.corrections import FRAME_BYTES, Correction
+from ..dialogue.session import Session
 from ..gnss.rtcm2 import Rtcm2Splitter, message_type
 from ..gnss.rtcm3 import LONGEST_FRAME, contains_rtcm3
-from ..receiver.corrections import FRAME_BYTES, Correction
-from ..receiver.session import Session
 from .health import Ledger
 from .receivers import Receivers
 

@@ -5,7 +5,7 @@ from collections import Counter
 
 from msgspec import Struct
 
-from ..receiver.records import Status
+from ..records.records import Status
 
 
 class PluginHealth(Struct, frozen=True, omit_defaults=True):

@@ -8,7 +8,7 @@ import pluggy
 from ..gnss.ionutc import IonUtc
 from ..gnss.orbits import Almanac, Ephemeris
 from ..protocol.message import Message
-from ..receiver.records import Fix, RawData, Rtcm, Sky, Status, Timing
+from ..records.records import Fix, RawData, Rtcm, Sky, Status, Timing
 from .settings import Settings
 
 if TYPE_CHECKING:

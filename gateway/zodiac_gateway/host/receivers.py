@@ -3,13 +3,13 @@
 import asyncio
 from collections.abc import Callable, Sequence
 
+from ..dialogue.commands import Reply
+from ..dialogue.session import Behaviour, Session
 from ..errors import CommandError, nearest
 from ..gnss.ionutc import IonUtc
 from ..protocol.message import Message
-from ..receiver.commands import Reply
-from ..receiver.decoder import Decoder
-from ..receiver.records import Event
-from ..receiver.session import Behaviour, Session
+from ..records.decoder import Decoder
+from ..records.records import Event
 from ..sources.connection import Connection
 from ..sources.replay import Replay
 from .config import ReceiverSettings

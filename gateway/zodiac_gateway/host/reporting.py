@@ -7,7 +7,7 @@ from typing import Annotated, Literal, NamedTuple
 from msgspec import Meta
 
 from ..gnss.geodesy import distance
-from ..receiver.records import Fix
+from ..records.records import Fix
 from .settings import Settings
 
 Positive = Annotated[float, Meta(gt=0)]

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from ..errors import GatewayError
-from ..receiver.records import Event, Fix, Status
+from ..records.records import Event, Fix, Status
 from ..sources.network import Backoff
 from .config import Config
 from .context import Context

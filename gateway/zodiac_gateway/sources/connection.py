@@ -5,10 +5,10 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 
+from ..dialogue.search import RATES
+from ..dialogue.session import STOPPED, Behaviour, Session
 from ..errors import GatewayError
-from ..receiver.records import Event, Status
-from ..receiver.search import RATES
-from ..receiver.session import STOPPED, Behaviour, Session
+from ..records.records import Event, Status
 from .links import Link, open_link
 from .network import Backoff
 from .spec import Place

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from ipaddress import IPv4Network, IPv6Network, ip_address
 
-from ..receiver.session import STOPPED
+from ..dialogue.session import STOPPED
 from .connection import Connection
 from .links import TcpLink
 from .network import Address, explaining_bind, hosts_to_bind

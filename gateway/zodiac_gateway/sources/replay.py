@@ -8,11 +8,11 @@ from datetime import datetime
 
 from msgspec.structs import replace
 
+from ..dialogue.identity import described, protocol_of
 from ..errors import GatewayError
 from ..protocol.message import Message
-from ..receiver.decoder import Decoder
-from ..receiver.identity import described, protocol_of
-from ..receiver.records import Event, Fix, RawData, Status
+from ..records.decoder import Decoder
+from ..records.records import Event, Fix, RawData, Status
 from .captures import Capture
 from .links import READ_SIZE
 

@@ -11,9 +11,9 @@ from ..protocol.commands import check_command
 from ..protocol.message import Message
 from ..protocol.nmea.inputs import Ipro
 from ..protocol.nmea.sentence import InputSentence
+from ..records.diagnostics import Diagnostics
 from .commands import MAX_WAITING, CommandQueue, Job, Reply
 from .corrections import ODD_BYTE_WAIT, CorrectionQueue
-from .diagnostics import Diagnostics
 from .identity import Protocol
 
 NEVER = float("inf")

@@ -11,7 +11,7 @@ from ..protocol.binary.timing import TimingSettings, TimingStatus
 from ..protocol.message import Message
 from ..protocol.nmea.outputs import Rid
 from ..protocol.nmea.sentence import InputSentence, Sentence
-from .records import Status
+from ..records.records import Status
 
 Protocol = Literal["binary", "nmea"]
 

@@ -17,13 +17,13 @@ from ..protocol.message import Message
 from ..protocol.nmea.inputs import Ipro
 from ..protocol.nmea.outputs import Rid
 from ..protocol.novatel import NovatelLog
+from ..records.decoder import Decoder
+from ..records.diagnostics import log
+from ..records.records import Event, Fix, RawData, Rtcm, Status
 from . import requests, search
 from .commands import Reply, asks_for
 from .corrections import Correction
-from .decoder import Decoder
-from .diagnostics import log
 from .identity import Protocol, RestartDetector, described, protocol_of
-from .records import Event, Fix, RawData, Rtcm, Status
 from .transmitter import NEVER, Transmitter
 
 IDLE_POLL = 1.0

@@ -4,7 +4,7 @@ from collections import deque
 from typing import NamedTuple
 
 from ..gnss.rtcm2 import Rtcm2Encoder, Words, message_type
-from .diagnostics import Diagnostics
+from ..records.diagnostics import Diagnostics
 
 FRAME_BYTES = 64
 USABLE_TYPES = frozenset({1, 2, 9})

@@ -6,9 +6,9 @@ from concurrent.futures import Future
 from ..protocol.binary.base import DECLARED
 from ..protocol.binary.control import ALL_MESSAGES, Log, Query, Resume, Stop
 from ..protocol.message import Message
+from ..records.diagnostics import log
 from . import search
 from .commands import CommandQueue, Job, Reply
-from .diagnostics import log
 from .identity import Protocol
 from .transmitter import NEVER
 

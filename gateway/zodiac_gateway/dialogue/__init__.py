@@ -1,0 +1,1 @@
+"""What we say to a receiver: the search, requests, commands and their pacing. No I/O."""

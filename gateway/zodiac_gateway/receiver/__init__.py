@@ -1,1 +1,0 @@
-"""Messages to records, and what a receiver needs to be told. No I/O."""
