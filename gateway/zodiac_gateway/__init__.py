@@ -1,11 +1,11 @@
 """The API for plugins. `messages`, `toolkit` and `testing` are public too; every other module is not."""
 
+from .config.settings import Settings
 from .errors import CommandError, ConfigError, GatewayError
 from .gnss.ionutc import IonUtc
 from .gnss.orbits import Almanac, Ephemeris
 from .host.context import Context
 from .host.hooks import hookimpl
-from .host.settings import Settings
 from .protocol.message import Message
 from .records.decoder import StreamDecoder
 from .records.records import Fix, RawData, Rtcm, Satellite, Sky, Status, Timing

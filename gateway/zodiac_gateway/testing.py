@@ -5,8 +5,8 @@ import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
+from .config.file import build_config
 from .errors import GatewayError
-from .host.config import build_config
 from .host.gateway import Gateway
 from .host.loading import PluginSource
 

@@ -1,5 +1,6 @@
 """Public: the parts that larger plugins share."""
 
+from .config.settings import PasswordSettings
 from .dialogue.commands import Reply
 from .gnss.bits import BitReader
 from .gnss.geodesy import KNOT, distance
@@ -8,10 +9,9 @@ from .gnss.rtcm2 import Rtcm2Encoder
 from .host.feeds import CorrectionFeed
 from .host.health import Health
 from .host.http_request import read_request
-from .host.outbox import Outbox, Refused
-from .host.outbox_store import Entry
 from .host.reporting import ReportFilter, ReportSettings
-from .host.settings import PasswordSettings
+from .outbox.outbox import Outbox, Refused
+from .outbox.store import Entry
 from .protocol.commands import command_name, parse_command
 from .protocol.framer import Framer
 from .records.sentences import fix_as_nmea, message_as_nmea, sky_as_nmea

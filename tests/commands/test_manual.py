@@ -9,7 +9,7 @@ import pytest
 
 from tests.support.frames import PAGE_18, ionutc_page, position
 from tests.support.world import ROOT, wait_for
-from zodiac_gateway.host.config import DialInSettings, ReceiverSettings, build_config, read_table
+from zodiac_gateway.config.file import DialInSettings, ReceiverSettings, build_config, read_table
 from zodiac_gateway.host.loading import discover, select
 from zodiac_gateway.toolkit import ReportSettings
 

@@ -6,7 +6,7 @@ import pytest
 from tests.support.world import ROOT
 from zodiac_gateway import ConfigError
 from zodiac_gateway.cli.options import set_receivers
-from zodiac_gateway.host.config import build_config, read_table
+from zodiac_gateway.config.file import build_config, read_table
 from zodiac_gateway.host.loading import discover, select
 from zodiac_gateway.host.logs import log_to_stderr
 

@@ -6,9 +6,10 @@ import pytest
 
 from tests.support.world import ROOT, wait_for
 from zodiac_gateway import GatewayError
-from zodiac_gateway.host import outbox_keeper, outbox_queue
-from zodiac_gateway.host.health import Ledger
-from zodiac_gateway.host.outbox_store import Store
+from zodiac_gateway.ledger import Ledger
+from zodiac_gateway.outbox import keeper as outbox_keeper
+from zodiac_gateway.outbox import queue as outbox_queue
+from zodiac_gateway.outbox.store import Store
 from zodiac_gateway.toolkit import Outbox, Refused
 
 

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import click
 
+from ..config.file import build_config
 from ..errors import ConfigError
-from ..host.config import build_config
 from ..host.loading import discover, load_in_time, select
 from .options import base_table, config_option, plugin_option
 

@@ -7,8 +7,8 @@ import time
 
 import click
 
+from ..config.file import Table, build_config
 from ..gnss.ionutc import IonUtc
-from ..host.config import Table, build_config
 from ..host.gateway import Gateway
 from ..host.hooks import hookimpl
 from ..host.loading import PluginSource, discover, select

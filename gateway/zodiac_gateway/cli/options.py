@@ -6,8 +6,8 @@ from pathlib import Path
 
 import click
 
+from ..config.file import Table, read_table
 from ..errors import ConfigError
-from ..host.config import Table, read_table
 from ..sources.spec import Place, split_name
 
 

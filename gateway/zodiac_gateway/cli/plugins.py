@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from ..host.config import build_config
+from ..config.file import build_config
 from ..host.loading import discover, load_in_time
 from .options import base_table, config_option, plugin_option
 

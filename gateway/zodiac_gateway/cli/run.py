@@ -5,8 +5,8 @@ from pathlib import Path
 
 import click
 
+from ..config.file import build_config
 from ..errors import ConfigError
-from ..host.config import build_config
 from ..host.gateway import Gateway
 from ..host.loading import discover, select
 from ..host.logs import log_to_stderr

@@ -8,10 +8,10 @@ from dataclasses import replace
 import click
 import msgspec
 
+from ..config.file import ReceiverSettings
 from ..dialogue.commands import CommandQueue, Reply
 from ..dialogue.search import RATES
 from ..errors import CommandError, ConfigError, GatewayError
-from ..host.config import ReceiverSettings
 from ..host.logs import log_to_stderr
 from ..protocol.commands import COMMANDS, OUTPUTS, command_fields, command_name, parse_command_words
 from ..protocol.message import Message

@@ -1,1 +1,1 @@
-"""The bus, the plugins on it, and the configuration that sets them up."""
+"""The bus, the hooks, loading and guarding plugins, and health."""

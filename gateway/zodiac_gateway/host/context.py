@@ -7,17 +7,17 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..config.file import Config
 from ..dialogue.commands import Reply
 from ..protocol.message import Message
 from ..sources.network import Address
-from .config import Config
 from .feeds import CorrectionFeed
 from .health import Health
 from .receivers import Receivers
 from .resources import ClientHandler, Resources
 
 if TYPE_CHECKING:
-    from .outbox import Outbox
+    from ..outbox.outbox import Outbox
 
 
 class Context:
@@ -56,7 +56,7 @@ class Context:
 
     def open_outbox(self, max_megabytes: float = 100, durable: bool = True) -> "Outbox":
         """The plugin's store-and-forward queue. The host closes it."""
-        from .outbox import Outbox
+        from ..outbox.outbox import Outbox
 
         path = self.state_dir / "outbox.sqlite" if durable else None
         self._resources.outboxes.append(outbox := Outbox(path, int(max_megabytes * 1e6), self._resources.ledger))

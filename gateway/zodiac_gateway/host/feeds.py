@@ -9,7 +9,7 @@ from ..dialogue.corrections import FRAME_BYTES, Correction
 from ..dialogue.session import Session
 from ..gnss.rtcm2 import Rtcm2Splitter, message_type
 from ..gnss.rtcm3 import LONGEST_FRAME, contains_rtcm3
-from .health import Ledger
+from ..ledger import Ledger
 from .receivers import Receivers
 
 _streams = itertools.count()

@@ -5,6 +5,7 @@ import logging
 from collections.abc import Coroutine, Sequence
 from typing import Any
 
+from ..config.file import Config, DialInSettings
 from ..errors import GatewayError
 from ..sources.connection import Connection
 from ..sources.dial_in import DialIn
@@ -12,7 +13,6 @@ from ..sources.network import Address
 from ..sources.replay import Replay
 from . import systemd
 from .bus import Bus
-from .config import Config, DialInSettings
 from .context import Context
 from .health import Health
 from .loading import PluginSource

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, BinaryIO
 
 import pluggy
 
+from ..config.settings import Settings
 from ..gnss.ionutc import IonUtc
 from ..gnss.orbits import Almanac, Ephemeris
 from ..protocol.message import Message
 from ..records.records import Fix, RawData, Rtcm, Sky, Status, Timing
-from .settings import Settings
 
 if TYPE_CHECKING:
     from .context import Context

@@ -8,12 +8,12 @@ from functools import partial
 from importlib.metadata import entry_points
 from pathlib import Path
 
+from ..config.file import Config, Table
+from ..config.settings import Settings, convert
 from ..errors import ConfigError, GatewayError, nearest
-from .config import Config, Table
 from .hooks import PROJECT
 from .hookset import HookSet
 from .reporting import ReportSettings
-from .settings import Settings, convert
 from .worker import Worker
 
 DISTRIBUTION = "zodiac-gateway"

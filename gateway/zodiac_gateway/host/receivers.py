@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Sequence
 
+from ..config.file import ReceiverSettings
 from ..dialogue.commands import Reply
 from ..dialogue.session import Behaviour, Session
 from ..errors import CommandError, nearest
@@ -12,7 +13,6 @@ from ..records.decoder import Decoder
 from ..records.records import Event
 from ..sources.connection import Connection
 from ..sources.replay import Replay
-from .config import ReceiverSettings
 from .health import ReceiverHealth
 
 

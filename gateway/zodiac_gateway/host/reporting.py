@@ -6,9 +6,9 @@ from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Meta
 
+from ..config.settings import Settings
 from ..gnss.geodesy import distance
 from ..records.records import Fix
-from .settings import Settings
 
 Positive = Annotated[float, Meta(gt=0)]
 

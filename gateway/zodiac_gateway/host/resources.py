@@ -5,11 +5,11 @@ import socket
 from collections.abc import Awaitable, Callable
 from typing import TYPE_CHECKING
 
+from ..ledger import Ledger
 from ..sources.network import Address, Backoff, explaining_bind, hosts_to_bind, keep_alive
-from .health import Ledger
 
 if TYPE_CHECKING:
-    from .outbox import Outbox
+    from ..outbox.outbox import Outbox
 
 LINE_LIMIT = 8192
 CLOSE_WAIT = 0.3

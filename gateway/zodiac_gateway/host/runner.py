@@ -7,16 +7,16 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
+from ..config.file import Config
+from ..config.settings import Settings
 from ..errors import GatewayError
 from ..records.records import Event, Fix, Status
 from ..sources.network import Backoff
-from .config import Config
 from .context import Context
 from .health import PluginHealth
 from .loading import Plugin, PluginSource
 from .reporting import ReportFilter
 from .resources import Resources
-from .settings import Settings
 from .worker import Worker
 
 QUEUE_LIMIT = 10_000

@@ -4,7 +4,7 @@ import os
 import threading
 from collections import OrderedDict, deque
 
-from .outbox_store import Entry
+from .store import Entry
 
 PAGE = 500
 """How many entries are read from the file at a time."""

@@ -8,10 +8,10 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
+from ..ledger import Ledger
 from ..sources.network import describe_error
-from .health import Ledger
-from .outbox_queue import PAGE, Queue
-from .outbox_store import Store, is_damage, salvage, set_aside
+from .queue import PAGE, Queue
+from .store import Store, is_damage, salvage, set_aside
 
 TICK = 0.3
 """An entry is on disk within two of these."""

@@ -9,11 +9,11 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
+from ..ledger import Ledger
 from ..sources.network import Backoff, describe_error
-from .health import Ledger
-from .outbox_keeper import FULL, Keeper
-from .outbox_queue import Queue
-from .outbox_store import Entry
+from .keeper import FULL, Keeper
+from .queue import Queue
+from .store import Entry
 
 
 class Refused(Exception):

@@ -1,0 +1,1 @@
+"""The configuration file, typed settings, and what a reload changes."""

@@ -1,0 +1,1 @@
+"""Store and forward: the queue, its file, salvage and sending."""
