@@ -16,8 +16,8 @@ from .protocol.commands import command_name, parse_command
 from .protocol.framer import Framer
 from .records.sentences import fix_as_nmea, message_as_nmea, sky_as_nmea
 from .sources.captures import RECORDING_HEADER
-from .sources.links import read_until_lost
 from .sources.network import Address, Backoff, Url, describe_error
+from .sources.opening import read_until_lost
 
 __all__ = [
     "KNOT",

@@ -17,7 +17,7 @@ from ..protocol.commands import COMMANDS, OUTPUTS, command_fields, command_name,
 from ..protocol.message import Message
 from ..records.records import Event
 from ..sources.connection import Connection
-from ..sources.links import open_link
+from ..sources.opening import open_link
 from ..sources.spec import Place, split_name
 
 OUTCOMES = {

@@ -9,8 +9,9 @@ from ..dialogue.search import RATES
 from ..dialogue.session import STOPPED, Behaviour, Session
 from ..errors import GatewayError
 from ..records.records import Event, Status
-from .links import Link, open_link
+from .links import Link
 from .network import Backoff
+from .opening import open_link
 from .spec import Place
 
 log = logging.getLogger("zodiac_gateway.sources")

@@ -4,14 +4,11 @@ import asyncio
 from collections.abc import Callable
 from typing import cast
 
-from ..errors import GatewayError
-from .network import Url, describe_error, keep_alive
-from .spec import Place
+from .network import describe_error, keep_alive
 
 READ_SIZE = 4096
 """The most that one source gets through before the others have their turn."""
 WRITE_BUFFER_LIMIT = 8192
-CONNECT_TIMEOUT = 15.0
 
 
 class Link:
@@ -71,41 +68,3 @@ class TcpLink(Link, asyncio.BufferedProtocol):
 
     def _release(self) -> None:
         self.transport.abort()
-
-
-async def open_link(place: Place, baud: int, on_data: Callable[[bytes], None]) -> Link:
-    """Raises `GatewayError` with the cause and the remedy."""
-    if place.kind != "socket":
-        from .serial_links import open_serial
-
-        return await open_serial(place.where, baud, on_data)
-    link = TcpLink(on_data)
-    address = Url.parse(place.where, {"socket": None}).address
-    try:
-        async with asyncio.timeout(CONNECT_TIMEOUT):
-            await asyncio.get_running_loop().create_connection(lambda: link, *address)
-    except OSError as error:
-        raise GatewayError(f"cannot connect to {place.where}: {describe_error(error)}") from None
-    return link
-
-
-async def read_until_lost(where: str, baud: int, on_data: Callable[[bytes], None], timeout: float) -> str:
-    """Pass on what a serial port, `socket://` or `rfc2217://` sends, and return why that ended."""
-    loop = asyncio.get_running_loop()
-    heard = loop.time()
-
-    def note(data: bytes) -> None:
-        nonlocal heard
-        heard = loop.time()
-        on_data(data)
-
-    try:
-        link = await open_link(Place.parse(where), baud, note)
-    except GatewayError as error:
-        return str(error)
-    try:
-        while not link.lost.done() and loop.time() - heard < timeout:
-            await asyncio.wait([link.lost], timeout=heard + timeout - loop.time())
-    finally:
-        link.close(f"nothing heard for {timeout:g} s")
-    return link.lost.result()

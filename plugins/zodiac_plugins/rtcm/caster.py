@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from zodiac_gateway import Context, Fix, Rtcm, Status, hookimpl
 from zodiac_gateway.toolkit import Rtcm2Encoder, read_request
 
-from .outbound import OutboundSettings
+from .settings import OutboundSettings
 
 REQUEST_WAIT = 0.5
 BUFFER_LIMIT = 65_536

@@ -8,9 +8,9 @@ from pathlib import Path
 from zodiac_gateway import ConfigError, Context, Fix, Status, hookimpl
 from zodiac_gateway.toolkit import Backoff, CorrectionFeed, Url, describe_error, fix_as_nmea, read_until_lost
 
-from .inbound import FeedSettings
 from .ntrip_client import NtripClient
 from .ntrip_reply import Refusal
+from .settings import FeedSettings
 
 FILE_CHUNK = 128
 AFTER_REFUSAL = 10.0

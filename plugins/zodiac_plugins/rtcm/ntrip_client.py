@@ -8,8 +8,8 @@ from urllib.parse import quote
 
 from zodiac_gateway.toolkit import Url, describe_error
 
-from .inbound import FeedSettings
 from .ntrip_reply import BadReply, NtripReply, Refusal
+from .settings import FeedSettings
 
 ANSWER_TIMEOUT = 15.0
 POSITION_INTERVAL = 10.0

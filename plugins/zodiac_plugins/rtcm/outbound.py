@@ -1,27 +1,14 @@
 """Serves the RTCM 2 that receivers pass on, as plain TCP and NTRIP, and offers the decode format rtcm2."""
 
 from collections.abc import Callable
-from typing import BinaryIO, Literal
+from typing import BinaryIO
 
 from zodiac_gateway import Context, Rtcm, Settings, hookimpl
-from zodiac_gateway.toolkit import Address, PasswordSettings
+from zodiac_gateway.toolkit import Address
+
+from .settings import OutboundSettings
 
 RUNS_ON_LOOP = True
-
-
-class OutboundSettings(PasswordSettings, frozen=True, kw_only=True):
-    listen: str | int = 2101
-    protocol: Literal["auto", "tcp", "ntrip"] = "auto"
-    receiver: str | None = None
-    username: str | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        Address.parse(self.listen)
-        if self.protocol == "tcp" and self.read_password() is not None:
-            raise ValueError('plain TCP cannot ask for a password; use protocol = "ntrip"')
-        if self.username and self.read_password() is None:
-            raise ValueError("a username needs a password")
 
 
 class RtcmWriter:
