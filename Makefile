@@ -25,6 +25,7 @@ fuzz: .venv/.fuzz
 
 reference: .venv/.dev
 	$(BIN)/python docs/make_reference.py > docs/messages.md
+	$(BIN)/python docs/make_api.py > docs/api.md
 
 # Each stamp stands for one of the extras in pyproject.toml.
 .venv/.broker .venv/.dev .venv/.fuzz: .venv/.%: pyproject.toml

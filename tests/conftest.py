@@ -1,5 +1,6 @@
 import os
 import subprocess
+import textwrap
 
 import pytest
 from hypothesis import settings
@@ -143,3 +144,13 @@ def certificate(tmp_path):
         [peers.program("openssl"), *request.split(), "-out", cert, "-keyout", key], check=True, capture_output=True
     )
     return cert, key
+
+
+@pytest.fixture
+def plugin(tmp_path):
+    def write(name, body):
+        imports = "import sys, threading, time\nfrom zodiac_gateway import *\n"
+        (path := tmp_path / f"{name}.py").write_text(imports + textwrap.dedent(body))
+        return "--plugin", path
+
+    return write

@@ -8,7 +8,7 @@ from .host.context import Context
 from .host.hooks import hookimpl
 from .protocol.message import Message
 from .records.decoder import StreamDecoder
-from .records.records import Fix, RawData, Rtcm, Satellite, Sky, Status, Timing
+from .records.records import Fix, PluginEvent, RawData, Rtcm, Satellite, Sky, Status, Timing
 
 __all__ = [
     "Almanac",
@@ -20,6 +20,7 @@ __all__ = [
     "GatewayError",
     "IonUtc",
     "Message",
+    "PluginEvent",
     "RawData",
     "Rtcm",
     "Satellite",

@@ -6,6 +6,7 @@ from .gnss.bits import BitReader
 from .gnss.geodesy import KNOT, distance
 from .gnss.gpstime import clock_is_credible, from_gps, gps_week
 from .gnss.rtcm2 import Rtcm2Encoder
+from .host.broadcast import Broadcast
 from .host.feeds import CorrectionFeed
 from .host.health import Health
 from .host.http_request import read_request
@@ -16,7 +17,7 @@ from .protocol.commands import command_name, parse_command
 from .protocol.framer import Framer
 from .records.sentences import fix_as_nmea, message_as_nmea, sky_as_nmea
 from .sources.captures import RECORDING_HEADER
-from .sources.network import Address, Backoff, Url, describe_error
+from .sources.network import Address, Backoff, Url, describe_error, dial
 from .sources.opening import read_until_lost
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "Address",
     "Backoff",
     "BitReader",
+    "Broadcast",
     "CorrectionFeed",
     "Entry",
     "Framer",
@@ -40,6 +42,7 @@ __all__ = [
     "clock_is_credible",
     "command_name",
     "describe_error",
+    "dial",
     "distance",
     "fix_as_nmea",
     "from_gps",

@@ -1,4 +1,4 @@
-"""Says when a receiver enters or leaves a circle."""
+"""Emits an event when a receiver enters or leaves a circle."""
 
 from zodiac_gateway import Context, Fix, Settings, hookimpl
 from zodiac_gateway.toolkit import distance
@@ -21,10 +21,14 @@ class Watcher:
         if fix.latitude is None or fix.longitude is None:
             return
         inside = distance(fix.latitude, fix.longitude, self.fence.latitude, self.fence.longitude) <= self.fence.radius
-        if inside != self.inside.get(fix.receiver):
-            self.inside[fix.receiver] = inside
-            self.context.count("crossings")
-            print(f"{fix.receiver} is {'inside' if inside else 'outside'} at {fix.time}")
+        was_inside, self.inside[fix.receiver] = self.inside.get(fix.receiver), inside
+        if inside == was_inside:
+            return
+        print(f"{fix.receiver} is {'inside' if inside else 'outside'} at {fix.time}")
+        self.context.count("crossings")
+        if was_inside is not None:  # The first fix only says where the receiver starts.
+            crossing = {"inside": inside, "time": fix.time, "latitude": fix.latitude, "longitude": fix.longitude}
+            self.context.emit(fix.receiver, "geofence", crossing)
 
 
 @hookimpl

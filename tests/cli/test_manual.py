@@ -25,9 +25,10 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
 
 
-def test_the_message_reference_is_current():
-    written = subprocess.run([sys.executable, ROOT / "docs/make_reference.py"], capture_output=True, check=True).stdout
-    assert (ROOT / "docs/messages.md").read_bytes() == written, "run 'make reference'"
+@pytest.mark.parametrize(("script", "page"), [("make_reference.py", "messages.md"), ("make_api.py", "api.md")])
+def test_the_references_are_current(script, page):
+    written = subprocess.check_output([sys.executable, ROOT / "docs" / script])
+    assert (ROOT / "docs" / page).read_bytes() == written, "run 'make reference'"
 
 
 def test_every_link_leads_somewhere():
@@ -46,7 +47,7 @@ def test_every_sample_configuration_is_valid(tmp_path):
 
 
 def test_every_setting_is_in_the_manual():
-    manual = "".join(page.read_text() for page in PAGES if page.name != "messages.md")
+    manual = "".join(page.read_text() for page in PAGES if page.name not in ("messages.md", "api.md"))
     kinds = [source.load().settings_type for source in discover().values() if source.built_in]
     keys = {
         key for kind in (*kinds, ReceiverSettings, DialInSettings, ReportSettings) for key in kind.__struct_fields__
@@ -63,7 +64,7 @@ def capture(tmp_path):
 
 
 def test_the_tutorials_first_plugin_passes_the_tutorials_test(tmp_path, capture):
-    plugin, _, test, library = blocks("docs/plugins.md", "python")
+    plugin, _, _, test, library = blocks("docs/plugins.md", "python")
     (tmp_path / "speeding.py").write_text(plugin)
     (tmp_path / "test_speeding.py").write_text(test)
     assert subprocess.run([sys.executable, "-m", "pytest", "-q"], cwd=tmp_path, capture_output=True).returncode == 0

@@ -1,5 +1,4 @@
 import signal
-import textwrap
 
 import pytest
 
@@ -10,16 +9,6 @@ from zodiac_gateway import ConfigError, GatewayError, Settings, hookimpl
 from zodiac_gateway.testing import replay
 
 PRINTER = "@hookimpl\ndef on_fix(fix):\n    print(fix.time.second)"
-
-
-@pytest.fixture
-def plugin(tmp_path):
-    def write(name, body):
-        imports = "import sys, threading, time\nfrom zodiac_gateway import *\n"
-        (path := tmp_path / f"{name}.py").write_text(imports + textwrap.dedent(body))
-        return "--plugin", path
-
-    return write
 
 
 @pytest.fixture

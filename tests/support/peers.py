@@ -265,3 +265,9 @@ def repeat_until(action, condition, explain=str):
         return condition()
 
     return wait_for(attempt, explain)
+
+
+def health(port):
+    """The verdict of /healthz, and its problems as one text."""
+    body = json.loads(get(port, "/healthz")[1])
+    return body["status"], "\n".join(body["problems"])

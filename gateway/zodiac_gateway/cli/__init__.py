@@ -25,15 +25,18 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except GatewayError as error:
-            ctx.exit(report(error))
+            report(error)
+            ctx.exit(exit_status(error))
         except BrokenPipeError:  # As after `| head`, which is no failure.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             ctx.exit(0)
 
 
-def report(error: GatewayError) -> int:
-    """Print the error, and return the exit status that goes with it."""
+def report(error: GatewayError) -> None:
     click.echo(f"error: {error}", err=True)
+
+
+def exit_status(error: GatewayError) -> int:
     return 2 if isinstance(error, ConfigError) else 1
 
 

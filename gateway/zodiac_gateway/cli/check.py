@@ -5,7 +5,7 @@ import click
 from ..config.file import build_config
 from ..errors import ConfigError
 from ..host.loading import discover, load_in_time, select
-from .options import base_table, config_option, plugin_option
+from .options import DEFAULT_OUTPUT, base_table, config_option, plugin_option
 
 
 @click.command()
@@ -17,7 +17,7 @@ def check(file: Path | None, config_file: Path | None, plugins: tuple[str, ...])
     if not (file := file or config_file):
         raise ConfigError("name the configuration file to check")
     config = build_config(*base_table(file, plugins))
-    loaded = load_in_time(select(config, discover(config.plugin_files)))
+    loaded = load_in_time(select(config, discover(config.plugin_files), DEFAULT_OUTPUT))
     for name, plugin in loaded.items():
         if isinstance(plugin, str):
             raise ConfigError(f"plugin {name} does not load: {plugin}")

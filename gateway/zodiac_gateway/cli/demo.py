@@ -54,7 +54,7 @@ class Console:
 @click.option("--seconds", type=click.FloatRange(0), help="Stop after this long.")
 def demo(seconds: float | None) -> None:
     """Run a simulated receiver through the gateway, with every output on."""
-    log_to_stderr(logging.WARNING)
+    log_to_stderr(logging.WARNING, in_background=True)
     ports = {name: _free_port(usual) for name, usual in USUAL_PORTS.items()}
     plugins: Table = {name: {"listen": port} for name, port in ports.items() if name != "mqtt"}
     if importlib.util.find_spec("amqtt"):

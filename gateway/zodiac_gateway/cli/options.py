@@ -10,6 +10,8 @@ from ..config.file import Table, read_table
 from ..errors import ConfigError
 from ..sources.spec import Place, split_name
 
+DEFAULT_OUTPUT = "gpsd"
+
 
 def _day(text: str) -> date:
     day = date.fromisoformat(f"{text}-07-01" if len(text) == 4 else text)

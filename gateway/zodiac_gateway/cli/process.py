@@ -2,16 +2,20 @@
 
 import asyncio
 import io
+import logging
 import os
 import signal
 import sys
 import threading
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from functools import partial
 from typing import NoReturn
 
 from ..errors import GatewayError
-from . import report
+from ..ledger import Ledger
+from ..threads import run_to_end
+from . import exit_status, report
 
 LAST_RESORT = 4.7
 """Seconds from a stop signal to the exit, whatever is still running."""
@@ -32,20 +36,38 @@ def on_stop_signal(stop: Callable[[], object]) -> None:
         signal.signal(number, handle)  # This one runs even while a plugin is blocking the loop.
 
 
+def on_hang_up(reload: Callable[[], object]) -> None:
+    if hasattr(signal, "SIGHUP"):
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, reload)
+
+
+def ignore_hang_up() -> None:
+    """Until there is something to reload."""
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+
+
 def run_and_exit(main: Callable[[], Awaitable[None]]) -> NoReturn:
     """Exits without waiting for threads, since a blocked plugin or name lookup may never return."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(line_buffering=True)  # What plugins print should show at once, also in a pipe.
     _allow_many_connections()
-    status = 0
+    failure = None
     try:
-        _new_loop().run_until_complete(main())
+        run_to_end(_new_loop(), main(), partial(Ledger().note_error, "a plugin's task"))
     except GatewayError as error:
-        status = report(error)
-    flusher = threading.Thread(target=sys.stdout.flush, daemon=True)
-    flusher.start()
-    flusher.join(0.2)
-    os._exit(status)
+        failure = error
+    (flusher := threading.Thread(target=_last_words, args=[failure], daemon=True)).start()
+    flusher.join(0.5)
+    os._exit(exit_status(failure) if failure else 0)
+
+
+def _last_words(failure: GatewayError | None) -> None:
+    for handler in logging.root.handlers:
+        handler.flush()
+    if failure:
+        report(failure)
+    sys.stdout.flush()
 
 
 def _new_loop() -> asyncio.AbstractEventLoop:

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import click
 
-from ..config.file import build_config
+from ..config.file import Config, build_config
 from ..errors import ConfigError
 from ..host.gateway import Gateway
-from ..host.loading import discover, select
+from ..host.loading import PluginSource, discover, select
 from ..host.logs import log_to_stderr
-from .options import base_table, config_option, near_option, plugin_option, set_receivers, subtable
-from .process import on_stop_signal, run_and_exit
+from .options import DEFAULT_OUTPUT, base_table, config_option, near_option, plugin_option, set_receivers, subtable
+from .process import ignore_hang_up, on_hang_up, on_stop_signal, run_and_exit
 
 LISTEN = "[HOST:]PORT"
 
@@ -59,39 +59,45 @@ def run(
 
     SOURCE is [NAME=]WHERE: a serial port, socket://HOST:PORT, rfc2217://HOST:PORT, or a capture file.
     Only the outputs that are named run; with none, gpsd runs on port 2947. Flags override the file.
+    SIGHUP reads the file again, and restarts only what has changed.
     """
-    log_to_stderr(logging.WARNING if quiet else logging.INFO)
-    table, folder = base_table(config_file, plugins)
-    live_flags = {"read_only": read_only or None, "rollover": False if no_rollover else None}
-    set_receivers(table, sources, {**live_flags, "baud": baud, "pace": pace or None, "near": near})
-    for name, listen in (("gpsd", gpsd), ("rtcm_out", rtcm_out), ("http", http)):
-        if listen is not None:
-            subtable(table, "plugins", name)["listen"] = listen
-    if mqtt:
-        subtable(table, "plugins", "mqtt")["url"] = list(mqtt)
-    if rtcm_in:
-        feeds = [{"source": where if "://" in where else str(Path(where).absolute())} for where in rtcm_in]
-        subtable(table, "plugins", "rtcm_in")["feeds"] = feeds
-    if dial_in is not None:
-        subtable(table, "dial_in")["listen"] = dial_in
-    if "dial_in" in table:
-        subtable(table, "dial_in").update({key: value for key, value in live_flags.items() if value is not None})
-    if state_dir:
-        table["state_dir"] = str(state_dir.absolute())
-    if gateway_id is not None:
-        table["id"] = gateway_id
-    config = build_config(table, folder)
-    if not config.receivers and not config.dial_in:
-        raise ConfigError("no receiver is named; give a SOURCE such as /dev/ttyUSB0, or try 'zodiac-gateway demo'")
-    found = discover(config.plugin_files)
-    selected = select(config, found)
-    for name, source in found.items():
-        if not source.built_in and source not in selected:
+    log_to_stderr(logging.WARNING if quiet else logging.INFO, in_background=True)
+    ignore_hang_up()
+
+    def read() -> tuple[Config, list[PluginSource]]:
+        table, folder = base_table(config_file, plugins)
+        live_flags = {"read_only": read_only or None, "rollover": False if no_rollover else None}
+        set_receivers(table, sources, {**live_flags, "baud": baud, "pace": pace or None, "near": near})
+        for name, listen in (("gpsd", gpsd), ("rtcm_out", rtcm_out), ("http", http)):
+            if listen is not None:
+                subtable(table, "plugins", name)["listen"] = listen
+        if mqtt:
+            subtable(table, "plugins", "mqtt")["url"] = list(mqtt)
+        if rtcm_in:
+            feeds = [{"source": where if "://" in where else str(Path(where).absolute())} for where in rtcm_in]
+            subtable(table, "plugins", "rtcm_in")["feeds"] = feeds
+        if dial_in is not None:
+            subtable(table, "dial_in")["listen"] = dial_in
+        if "dial_in" in table:
+            subtable(table, "dial_in").update({key: value for key, value in live_flags.items() if value is not None})
+        if state_dir:
+            table["state_dir"] = str(state_dir.absolute())
+        if gateway_id is not None:
+            table["id"] = gateway_id
+        config = build_config(table, folder)
+        if not config.receivers and not config.dial_in:
+            raise ConfigError("no receiver is named; give a SOURCE such as /dev/ttyUSB0, or try 'zodiac-gateway demo'")
+        return config, select(config, discover(config.plugin_files), DEFAULT_OUTPUT)
+
+    config, selected = read()
+    for name, source in discover().items():
+        if not source.built_in and not any(each.origin == source.origin for each in selected):
             logging.getLogger("zodiac_gateway").info("plugin %s is installed; run it with --plugin %s", name, name)
 
     async def main() -> None:
         gateway = Gateway(config, selected)
         on_stop_signal(gateway.stop)
+        on_hang_up(lambda: gateway.reload(read))
         await gateway.run()
 
     gc.freeze()  # What is loaded by now lives for ever, so collections need not walk it.

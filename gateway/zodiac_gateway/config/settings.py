@@ -34,6 +34,7 @@ class PasswordSettings(Settings, frozen=True, kw_only=True):
         return f"<{type(self).__name__}>"
 
     def read_password(self) -> str | None:
+        """The password, from wherever it was given."""
         if sum(way is not None for way in (self.password, self.password_file, self.password_env)) > 1:
             raise ConfigError("give only one of password, password_file and password_env")
         if self.password_env is not None:

@@ -28,6 +28,8 @@ _EPHEMERIS = 1041
 
 
 class Reply(NamedTuple):
+    """What came of a command."""
+
     status: Literal["answered", "acknowledged", "sent", "refused", "unanswered"]
     """`sent`: no acknowledgement came, which is normal. `unanswered`: a query got no answer."""
     messages: tuple[Message, ...] = ()

@@ -2,15 +2,19 @@
 
 
 class BitReader:
+    """Reads fields from bytes, most significant bit first. `remaining` says how many bits are left."""
+
     def __init__(self, data: bytes) -> None:
         self._value = int.from_bytes(data, "big")
         self.remaining = 8 * len(data)
 
     def unsigned(self, width: int) -> int:
+        """The next field, of this many bits."""
         self.remaining -= width
         return self._value >> self.remaining & (1 << width) - 1
 
     def signed(self, width: int) -> int:
+        """The next field, in two's complement."""
         return twos_complement(self.unsigned(width), width)
 
     def scaled(self, width: int, exponent: int) -> float:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 SPEED_OF_LIGHT = 299_792_458.0
 KNOT = 1852 / 3600
+"""One knot, in metres a second."""
 MEAN_EARTH_RADIUS = 6_371_008.8
 
 Triple = tuple[float, float, float]

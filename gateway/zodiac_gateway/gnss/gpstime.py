@@ -17,6 +17,7 @@ def gps_seconds(moment: datetime) -> float:
 
 
 def gps_week(moment: datetime) -> int:
+    """The full GPS week in which a moment falls."""
     return (moment - GPS_EPOCH).days // 7
 
 

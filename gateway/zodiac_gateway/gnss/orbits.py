@@ -10,6 +10,8 @@ GPS_PI = 3.1415926535898
 
 
 class Almanac(Struct, frozen=True):
+    """One satellite's coarse orbit. Angles are in radians."""
+
     receiver: str
     prn: int
     week: int
@@ -27,6 +29,8 @@ class Almanac(Struct, frozen=True):
 
 
 class Ephemeris(Struct, frozen=True):
+    """One satellite's precise orbit and clock, with the names of IS-GPS-200. Angles are in radians."""
+
     receiver: str
     prn: int
     week: int

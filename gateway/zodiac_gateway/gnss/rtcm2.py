@@ -48,6 +48,7 @@ class Rtcm2Encoder:
         self._previous = 0
 
     def encode(self, words: Sequence[int]) -> bytes:
+        """One message, from its 24-bit words with the header."""
         stream = bytearray()
         for data in words:
             word = _with_parity(data, self._previous)

@@ -5,82 +5,138 @@ import logging
 from collections.abc import Awaitable, Callable, Collection
 from concurrent.futures import Future
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..config.file import Config
 from ..dialogue.commands import Reply
+from ..ledger import as_text
 from ..protocol.message import Message
+from ..records.records import PluginEvent
 from ..sources.network import Address
+from .broadcast import Broadcast
+from .emitter import Emitter
 from .feeds import CorrectionFeed
 from .health import Health
+from .homes import Home
 from .receivers import Receivers
-from .resources import ClientHandler, Resources
+from .resources import Resources
+from .servers import ClientHandler
 
 if TYPE_CHECKING:
     from ..outbox.outbox import Outbox
 
 
-class Context:
-    """Given to the `start` hook. Plugins do not make their own."""
+class Services(NamedTuple):
+    """The gateway's side. Only `home` may be used from a plugin's thread."""
 
-    def __init__(
-        self, name: str, config: Config, resources: Resources, receivers: Receivers, health: Callable[[], Health]
-    ) -> None:
-        self.name: str = name
-        self.gateway_id: str = config.id
-        self.state_dir: Path = config.state_dir / name
-        """The plugin's own folder. Create it before writing there."""
-        self.config_dir: Path = config.folder
-        """Where relative paths in the configuration start."""
-        self.log: logging.Logger = resources.ledger.log
-        self._resources = resources
-        self._receivers = receivers
-        self._health = health
-        self._loop = asyncio.get_running_loop()
+    home: Home
+    receivers: Receivers
+    health: Callable[[], Health]
+    announce: Callable[[PluginEvent], None]
+
+
+class Context:
+    """What the gateway offers to a plugin. The `start` hook is given one; plugins do not make their own."""
+
+    name: str
+    """The plugin's name in the configuration, such as `mqtt` or `mqtt@remote`."""
+    gateway_id: str
+    """The gateway's `id` setting."""
+    state_dir: Path
+    """The plugin's own folder. Create it before writing there."""
+    config_dir: Path
+    """Where relative paths in the configuration start."""
+    log: logging.Logger
+    """Its lines carry the plugin's name."""
+
+    def __init__(self, name: str, config: Config, resources: Resources, services: Services) -> None:
+        self.name, self.gateway_id, self.config_dir = name, config.id, config.folder
+        self.state_dir = config.state_dir / name
+        self.log = resources.ledger.log
+        self._resources, self._ledger, self._services = resources, resources.ledger, services
+        self._emitter = Emitter(name, self._ledger, self._announce, lambda: services.receivers.fixes)
 
     def count(self, counter: str, amount: int = 1) -> None:
-        """Add to a counter that the health page and the metrics show."""
-        self._resources.ledger.counts[counter] += amount
+        """Add to a counter that the page and the metrics show."""
+        self._ledger.count(as_text(counter), amount)
 
     def count_drop(self, counter: str, explanation: str, amount: int = 1) -> None:
-        """Count, and log the explanation the 1st, 10th, 100th... time."""
-        self._resources.ledger.note_drop(counter, explanation, amount)
+        """Count a loss. The explanation shows in `/healthz` for 30 s, and is logged the 1st, 10th, 100th... time."""
+        self._ledger.note_drop(as_text(counter), as_text(explanation), amount)
 
     def set_problem(self, text: str | None, subject: str = "") -> None:
         """Show what is wrong until None is set for the same subject. Each change is logged."""
-        self._resources.ledger.set_problem(subject, text)
+        self._ledger.set_problem(subject, None if text is None else as_text(text))
+
+    def emit(self, receiver: str, kind: str, data: object) -> None:
+        """Put an event on the bus, for other plugins' `on_event` and for MQTT.
+
+        `kind` has up to 64 letters, digits and `_.-`. `data` is anything that msgspec encodes as a JSON object of up
+        to 16 kB. Raises `ValueError` or `TypeError` otherwise.
+        """
+        self._emitter.emit(receiver, kind, data)
 
     def send(self, receiver: str, message: Message) -> Future[Reply]:
-        """Queue a command. The future fails with `CommandError` if it cannot be sent."""
-        return asyncio.run_coroutine_threadsafe(self._receivers.send(receiver, message), self._loop)
+        """Queue a command. The future fails with `CommandError` if it cannot be sent.
+
+        In an `async` function, wait for it with `await asyncio.wrap_future(...)`.
+        """
+        services = self._services
+        reply = asyncio.run_coroutine_threadsafe(services.receivers.send(receiver, message), services.home.loop)
+        reply.add_done_callback(self._report_unsendable)
+        return reply
 
     def open_outbox(self, max_megabytes: float = 100, durable: bool = True) -> "Outbox":
-        """The plugin's store-and-forward queue. The host closes it."""
+        """The plugin's store-and-forward queue, on disk unless `durable` is false. The host closes it."""
         from ..outbox.outbox import Outbox
 
         path = self.state_dir / "outbox.sqlite" if durable else None
-        self._resources.outboxes.append(outbox := Outbox(path, int(max_megabytes * 1e6), self._resources.ledger))
+        self._resources.outboxes.append(outbox := Outbox(path, int(max_megabytes * 1e6), self._ledger))
         return outbox
 
-    # The rest is for plugins that run on the loop.
-
     def spawn(self, job: Callable[[], Awaitable[None]]) -> None:
-        """Run a coroutine function until it returns or the plugin stops, again if it raises."""
+        """Run an `async` function until it returns or the plugin stops. If it raises, it is started again."""
         self._resources.spawn(job)
 
-    async def serve(self, address: Address, handle: ClientHandler, max_clients: int = 1000) -> None:
-        """Listen on TCP. A file source waits until some output has an audience; see `note_audience`."""
-        await self._resources.serve(address, handle, max_clients)
+    async def serve(self, address: Address | str | int, handle: ClientHandler, max_clients: int = 1000) -> None:
+        """Listen on TCP, and run `handle(reader, writer)` for each client, as `asyncio.start_server` does.
+
+        A file source waits until some output has an audience; see `note_audience`.
+        """
+        await self._resources.listen(address, handle, max_clients).open()
+
+    def broadcast(
+        self,
+        address: Address | str | int,
+        handle: ClientHandler | None = None,
+        max_clients: int = 1000,
+        buffer_limit: int = 65_536,
+    ) -> Broadcast:
+        """Listen on TCP, and return what sends to the clients. One that is `buffer_limit` bytes behind is dropped.
+
+        What clients send is ignored, unless `handle` is given to hold the conversation, as for `serve`.
+        """
+        return self._resources.broadcast(address, handle, max_clients, buffer_limit)
 
     def note_audience(self) -> None:
         """Say that a client is now receiving, and that the gateway should stay up after its files end."""
-        self._resources.has_audience = True
+        self._resources.note_audience()
 
     def open_correction_feed(
         self, name: str, receivers: Collection[str] = (), types: Collection[int] = (), live: bool = True
     ) -> CorrectionFeed:
-        """A way to pass one RTCM 2 stream to these receivers; by default to all, and of every type."""
-        return CorrectionFeed(name, self._receivers, self._resources.ledger, receivers, types, live)
+        """A way to pass one RTCM stream to these receivers; by default to all, and of every type."""
+        services, only = self._services, [receivers] if isinstance(receivers, str) else receivers
+        return CorrectionFeed(as_text(name), services.home, services.receivers, self._ledger, only, types, live)
 
     def health(self) -> Health:
-        return self._health()
+        """How every receiver and plugin is doing now."""
+        return self._services.home.result_of(self._services.health)
+
+    def _announce(self, event: PluginEvent) -> None:
+        self._services.home.loop.call_soon_threadsafe(self._services.announce, event)
+
+    def _report_unsendable(self, reply: Future[Reply]) -> None:
+        """Few plugins look at the future, so a wrong argument would go unnoticed."""
+        if not reply.cancelled() and isinstance(error := reply.exception(), TypeError):
+            self._ledger.note_error("send", error)

@@ -1,53 +1,60 @@
-"""Puts sources, bus and plugins together and runs them."""
+"""Puts sources, bus and plugins together, runs them, and changes them on a reload."""
 
 import asyncio
-import logging
-from collections.abc import Coroutine, Sequence
+from collections.abc import Callable, Coroutine, Iterable, Sequence
 from typing import Any
 
-from ..config.file import Config, DialInSettings
+from ..config.changes import check_reloadable, compare
+from ..config.file import Config
+from ..dialogue.session import STOPPED
 from ..errors import GatewayError
-from ..sources.connection import Connection
-from ..sources.dial_in import DialIn
-from ..sources.network import Address
+from ..ledger import Ledger
 from ..sources.replay import Replay
-from . import systemd
+from ..threads import ThreadPerCall
+from . import logs, systemd
 from .bus import Bus
-from .context import Context
+from .context import Services
+from .door import Door
 from .health import Health
+from .homes import Home
 from .loading import PluginSource
+from .plugins import Plugins
 from .receivers import Receivers
-from .resources import Resources
-from .runner import Runner
 
-log = logging.getLogger("zodiac_gateway")
+WATCH_INTERVAL = 2.0
 
-NAMES_PER_CONNECTION = 4
-"""Plugins keep state for each name, so callers may not invent names without end."""
+Reader = Callable[[], tuple[Config, Sequence[PluginSource]]]
 
 
 class Gateway:
     def __init__(self, config: Config, plugins: Sequence[PluginSource], wait_for_clients: bool = True) -> None:
+        asyncio.get_running_loop().set_default_executor(ThreadPerCall())
         self._config = config
         self._wait_for_clients = wait_for_clients
-        self._bus = Bus()
+        self._ledger, self._bus = Ledger(), Bus()
         self._receivers = Receivers(self._bus.publish)
-        self._dial_in: DialIn | None = None
-        self._tasks: list[asyncio.Task[None]] = []
+        self._door = Door(self._receivers)
+        services = Services(Home(), self._receivers, self.health, self._bus.announce)
+        self._plugins = Plugins(self._bus, services, self._ledger)
+        self._plugins.add(config, plugins)
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._readers: dict[str, asyncio.Task[Any]] = {}
+        self._changing = asyncio.Lock()
         self._outcome: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-        for source in plugins:
-            resources = Resources(source.name)
-            context = Context(source.name, config, resources, self._receivers, self.health)
-            self._bus.runners.append(Runner(source, context, resources))
-        self._built_in = {source.name for source in plugins if source.built_in}
 
     def health(self) -> Health:
         plugins = tuple(runner.health() for runner in self._bus.runners)
-        return Health(self._receivers.health(), plugins, dict(self._dial_in.counts) if self._dial_in else {})
+        problems = (*self._ledger.problems, *logs.problems())
+        return Health(self._receivers.health(), plugins, dict(self._door.dial_in.counts), problems)
 
     def stop(self) -> None:
         if not self._outcome.done():
             self._outcome.set_result(None)
+
+    def reload(self, read: Reader) -> None:
+        """Restart what differs in the configuration that `read` returns. If that is wrong, nothing changes."""
+        if not self._outcome.done():
+            self._launch(self._reload(read))
 
     async def run(self) -> None:
         """Until `stop`, or until every source was a file and has been delivered. Raises `GatewayError`."""
@@ -56,85 +63,112 @@ class Gateway:
             await self._outcome
         finally:
             systemd.notify("STOPPING=1")
-            if self._dial_in:
-                self._dial_in.close()
-            for task in self._tasks:
-                task.cancel()
-            await asyncio.wait(self._tasks)
-            await asyncio.gather(*(runner.stop() for runner in self._bus.runners))
-            self._log_losses()
+            self._door.dial_in.stop_listening()
+            self._door.dial_in.hang_up_all(STOPPED)
+            await _cancel([*self._tasks, *self._readers.values()])
+            await self._plugins.stop()
 
     def _launch(self, job: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
-        """Whatever the job raises ends the gateway."""
-
-        def finished(task: asyncio.Task[None]) -> None:
-            if not task.cancelled() and (error := task.exception()) and not self._outcome.done():
-                self._outcome.set_exception(error)
-
-        self._tasks.append(task := asyncio.create_task(job))
-        task.add_done_callback(finished)
+        self._tasks.add(task := asyncio.create_task(job))
+        task.add_done_callback(self._end_if_failed)
         return task
 
+    def _end_if_failed(self, task: asyncio.Task[None]) -> None:
+        self._tasks.discard(task)
+        if not task.cancelled() and (error := task.exception()) and not self._outcome.done():
+            self._outcome.set_exception(error)
+
     async def _start(self) -> None:
-        # Built-ins start promptly, so their errors come before any port is touched. Nobody waits for the others.
-        for runner in self._bus.runners:
-            starting = self._launch(self._start_plugin(runner))
-            if runner.name in self._built_in:
-                await asyncio.wait([starting], timeout=2)
-        replays = []
-        for name, (place, settings) in self._config.receivers.items():
+        async with self._changing:
+            await self._plugins.start(self._end_if_failed)
+            await self._door.apply(self._config, await self._door.prepare(self._config))
+            files = self._add_receivers(self._config.receivers)
+            await asyncio.sleep(0)  # Let the serial ports open.
+            systemd.notify("READY=1")
+        self._launch(systemd.feed_watchdog())
+        self._launch(self._watch_plugins())
+        if files:
+            await self._end_after(files)
+
+    async def _watch_plugins(self) -> None:
+        while True:
+            await asyncio.sleep(WATCH_INTERVAL)
+            for runner in self._bus.runners:
+                runner.watch()
+
+    def _add_receivers(self, names: Iterable[str]) -> list[asyncio.Task[GatewayError | None]]:
+        """Returns the tasks that read files."""
+        files = []
+        for name in names:
+            place, settings = self._config.receivers[name]
             if place.kind == "file":
-                replays.append(self._receivers.add_replay(name, place.where, settings))
+                files.append(asyncio.create_task(self._play(self._receivers.add_replay(name, place.where, settings))))
+                self._readers[name] = files[-1]
             else:
                 connection = self._receivers.add_connection(name, place.where, settings.behaviour_at(place))
-                self._launch(connection.keep_connected(place))
-        if self._config.dial_in:
-            await self._open_door(self._config.dial_in)
-        await asyncio.sleep(0)  # Let the serial ports open.
-        systemd.notify("READY=1")
-        self._launch(systemd.feed_watchdog())
-        if replays:
-            await self._play(replays)
+                self._readers[name] = self._launch(connection.keep_connected(place))
+        return files
 
-    async def _start_plugin(self, runner: Runner) -> None:
-        await runner.start(self._config)
-        if all(each.state == "failed" for each in self._bus.runners):
-            raise GatewayError(f"no plugin is left to run; {runner.name} was {runner.resources.ledger.problem}")
-
-    async def _open_door(self, settings: DialInSettings) -> None:
-        behaviour, connections = settings.behaviour(()), self._receivers.connections
-
-        def connection_for(name: str) -> Connection | None:
-            if name in self._config.receivers:
-                return None
-            if name not in connections and len(connections) < NAMES_PER_CONNECTION * settings.max_connections + 100:
-                self._receivers.add_connection(name, "dial-in", behaviour, settings.max_rate)
-            return connections.get(name)
-
-        self._dial_in = DialIn(settings.policy(), connection_for)
-        await self._dial_in.listen(Address.parse(settings.listen))
-
-    async def _play(self, replays: list[Replay]) -> None:
+    async def _play(self, replay: Replay) -> GatewayError | None:
         if self._wait_for_clients:
             await self._bus.wait_for_audience()
-        results = await asyncio.gather(
-            *(each.play(self._bus.wait_for_room) for each in replays), return_exceptions=True
-        )
-        errors = [result for result in results if result]
+        try:
+            await replay.play(self._bus.wait_for_room)
+        except GatewayError as error:
+            if len(self._config.receivers) > 1 or self._door.settings:
+                self._ledger.set_problem(f"file {replay.status.receiver}", str(error))
+            return error
+        return None
+
+    async def _end_after(self, files: list[asyncio.Task[GatewayError | None]]) -> None:
+        await asyncio.wait(files)
+        errors = [error for task in files if not task.cancelled() and (error := task.result())]
         await self._bus.wait_until_delivered()
-        only_files = not (self._receivers.connections or self._dial_in)
+        others = self._receivers.connections or self._door.settings or set(self._readers.values()) - set(files)
+        if others or self._changing.locked():
+            return
         serving = self._wait_for_clients and any(each.resources.has_audience is not None for each in self._bus.outputs)
-        if errors and only_files and (len(errors) == len(replays) or not serving):
+        if errors and (len(errors) == len(files) or not serving):
             raise errors[0]
-        for error in errors:
-            log.error("%s", error)
-        if only_files and serving:
-            log.info("still serving; press Ctrl-C to stop")
-        elif only_files:
+        if serving:
+            self._ledger.log.info("still serving; press Ctrl-C to stop")
+        else:
             self.stop()
 
-    def _log_losses(self) -> None:
-        for runner in self._bus.runners:
-            counts = runner.resources.ledger.counts
-            if counts["errors"] or counts["dropped"]:
-                log.warning("%s: %d errors, %d events dropped", runner.name, counts["errors"], counts["dropped"])
+    async def _reload(self, read: Reader) -> None:
+        async with self._changing:
+            systemd.notify("RELOADING=1")
+            try:
+                await self._change_to(*await asyncio.to_thread(read))
+            except Exception as error:
+                self._ledger.set_problem("reload", None)  # So that the same fault is logged each time.
+                self._ledger.set_problem("reload", f"the configuration was not reloaded, and nothing changed: {error}")
+            systemd.notify("READY=1")
+
+    async def _change_to(self, config: Config, sources: Sequence[PluginSource]) -> None:
+        check_reloadable(self._config, config)
+        prepared = await self._plugins.prepare(config, sources)
+        try:
+            sockets = await self._door.prepare(config)
+        except BaseException:
+            await self._plugins.discard(prepared)
+            raise
+        self._ledger.set_problem("reload", None)
+        before, self._config = self._config, config
+        receivers = compare(before.receivers, config.receivers)
+        await _cancel([self._readers.pop(name) for name in (*receivers.changed, *receivers.removed)])
+        for name in (*receivers.changed, *receivers.removed):
+            self._receivers.remove(name, for_good=name in receivers.removed)
+            self._ledger.set_problem(f"file {name}", None)
+        await self._door.apply(config, sockets)
+        self._add_receivers([*receivers.changed, *receivers.added])
+        plugins = await self._plugins.apply(config, sources, prepared)
+        changes = [str(receivers), str(plugins), "dial_in changed" * (before.dial_in != config.dial_in)]
+        self._ledger.log.info("reloaded: %s", ", ".join(filter(None, changes)) or "nothing has changed")
+
+
+async def _cancel(tasks: list[asyncio.Task[Any]]) -> None:
+    for task in tasks:
+        task.cancel()
+    if tasks:
+        await asyncio.wait(tasks)

@@ -20,7 +20,11 @@ class ReceiverHealth(Struct, frozen=True):
 
 
 class Health(Struct, frozen=True):
+    """Each receiver's `status` and `counts`; each plugin's `name`, `state`, `backlog`, `counts` and `problem`."""
+
     receivers: tuple[ReceiverHealth, ...]
     plugins: tuple[PluginHealth, ...]
     dial_in: dict[str, int]
     """Connections refused or replaced, by cause."""
+    problems: tuple[str, ...] = ()
+    """What is wrong with the gateway itself, such as a configuration that could not be reloaded."""

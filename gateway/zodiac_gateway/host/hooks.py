@@ -1,7 +1,7 @@
 """The hooks that a plugin may implement. It implements only those that it needs."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, BinaryIO
+from typing import BinaryIO
 
 import pluggy
 
@@ -9,16 +9,15 @@ from ..config.settings import Settings
 from ..gnss.ionutc import IonUtc
 from ..gnss.orbits import Almanac, Ephemeris
 from ..protocol.message import Message
-from ..records.records import Fix, RawData, Rtcm, Sky, Status, Timing
-
-if TYPE_CHECKING:
-    from .context import Context
+from ..records.records import Fix, PluginEvent, RawData, Rtcm, Sky, Status, Timing
+from .context import Context
 
 PROJECT = "zodiac_gateway"
 hookspec = pluggy.HookspecMarker(PROJECT)
 hookimpl = pluggy.HookimplMarker(PROJECT)
+"""The decorator that marks a function or a method as a hook."""
 
-HOOK_FOR: dict[type, str] = {
+_HOOK_FOR: dict[type, str] = {
     Fix: "on_fix",
     Sky: "on_sky",
     Timing: "on_timing",
@@ -28,8 +27,12 @@ HOOK_FOR: dict[type, str] = {
     Ephemeris: "on_ephemeris",
     Rtcm: "on_rtcm",
     RawData: "on_raw",
+    PluginEvent: "on_event",
 }
-"""Every other event is a message."""
+
+
+def hook_for(kind: type) -> str:
+    return _HOOK_FOR.get(kind, "on_message")
 
 
 class Specifications:
@@ -74,11 +77,15 @@ class Specifications:
         """The bytes as read, after what they completed."""
 
     @hookspec
+    def on_event(self, event: PluginEvent) -> None:
+        """What another plugin has emitted."""
+
+    @hookspec
     def settings_type(self) -> type[Settings] | None:
         """The class that describes the plugin's table in the configuration."""
 
     @hookspec
-    def start(self, context: "Context", settings: Settings) -> object:
+    def start(self, context: Context, settings: Settings) -> object:
         """Before any event. The hooks of an object that it returns become the plugin's too."""
 
     @hookspec

@@ -1,12 +1,18 @@
-"""Log output that cannot flood, forge a line or leak a password."""
+"""Log output that cannot flood, block, forge a line or leak a password."""
 
 import logging
+import os
+import queue
 import re
+import threading
 import time
+from contextlib import suppress
 
 BURST = 20
 PERIOD = 60.0
 MAX_KINDS = 1000
+MAX_WAITING_LINES = 1000
+FLUSH_WAIT = 0.3
 
 _CREDENTIALS = re.compile(r"(?<=://)[^\s/]*@")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
@@ -45,9 +51,50 @@ class _Formatter(logging.Formatter):
         return _CREDENTIALS.sub("***@", super().format(record))
 
 
-def log_to_stderr(level: int) -> None:
-    handler = logging.StreamHandler()
+class _Background(logging.Handler):
+    """Writes on a thread, since stderr may be a pipe that nobody reads."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.dropped = 0
+        self._lines: queue.Queue[str] = queue.Queue(MAX_WAITING_LINES)
+        threading.Thread(target=self._write_lines, name="log", daemon=True).start()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            line = self.format(record)
+        except Exception as error:
+            line = f"cannot format a line from {record.name}: {error!r:.200}"
+        try:
+            self._lines.put_nowait(line)
+        except queue.Full:
+            self.dropped += 1
+
+    def flush(self) -> None:
+        with self._lines.all_tasks_done:
+            self._lines.all_tasks_done.wait_for(lambda: not self._lines.unfinished_tasks, FLUSH_WAIT)
+
+    def _write_lines(self) -> None:
+        while True:
+            line = self._lines.get()
+            if self.dropped and self._lines.empty():
+                line, self.dropped = f"{line}\n{self.dropped} lines were dropped while nothing read the log", 0
+            data = f"{line}\n".encode(errors="backslashreplace")
+            with suppress(OSError):
+                while data:
+                    data = data[os.write(2, data) :]
+            self._lines.task_done()
+
+
+def log_to_stderr(level: int, in_background: bool = False) -> None:
+    handler = _Background() if in_background else logging.StreamHandler()
     handler.addFilter(_Limiter())
     handler.setFormatter(_Formatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("zodiac_gateway").setLevel(level)
+    logging.captureWarnings(True)
+
+
+def problems() -> list[str]:
+    dropped = sum(handler.dropped for handler in logging.root.handlers if isinstance(handler, _Background))
+    return [f"nothing reads the log on stderr; {dropped} lines were dropped"] if dropped else []

@@ -3,6 +3,8 @@
 import asyncio
 from collections.abc import Callable, Sequence
 
+from msgspec.structs import replace
+
 from ..config.file import ReceiverSettings
 from ..dialogue.commands import Reply
 from ..dialogue.session import Behaviour, Session
@@ -10,7 +12,7 @@ from ..errors import CommandError, nearest
 from ..gnss.ionutc import IonUtc
 from ..protocol.message import Message
 from ..records.decoder import Decoder
-from ..records.records import Event
+from ..records.records import Event, Fix
 from ..sources.connection import Connection
 from ..sources.replay import Replay
 from .health import ReceiverHealth
@@ -19,6 +21,7 @@ from .health import ReceiverHealth
 class Receivers:
     def __init__(self, publish: Callable[[Sequence[Event]], None]) -> None:
         self.connections: dict[str, Connection] = {}
+        self.fixes = 0
         self._replays: dict[str, Replay] = {}
         self._to_bus = publish
         self._true_qzss: IonUtc | None = None
@@ -36,7 +39,20 @@ class Receivers:
         replay = self._replays[name] = Replay(where, decoder, settings.pace, self._publish)
         return replay
 
+    def remove(self, name: str, for_good: bool) -> None:
+        """Call once nothing reads it any more."""
+        status = (self._replays.pop(name, None) or self.connections.pop(name).session).status
+        if for_good:
+            self._to_bus([replace(status, online=False, problem="removed from the configuration", removed=True)])
+
+    def state(self) -> list[Event]:
+        """What a plugin that starts now has missed, and would have to wait long for."""
+        sources = self._sources()
+        return [*(each.status for each in sources), *(r for each in sources for r in each.decoder.broadcast.records())]
+
     async def send(self, receiver: str, message: Message) -> Reply:
+        if not isinstance(message, Message):
+            raise TypeError("send takes a message, from zodiac_gateway.messages or toolkit.parse_command")
         if receiver in self._replays:
             raise CommandError(f"{receiver} is a file")
         if receiver not in self.connections:
@@ -52,7 +68,9 @@ class Receivers:
     def _publish(self, events: Sequence[Event]) -> None:
         self._to_bus(events)
         for event in events:
-            if type(event) is IonUtc and event.system == "QZSS":
+            if type(event) is Fix:
+                self.fixes += 1
+            elif type(event) is IonUtc and event.system == "QZSS":
                 self._share_qzss(event)
 
     def _share_qzss(self, values: IonUtc) -> None:

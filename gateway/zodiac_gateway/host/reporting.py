@@ -18,6 +18,8 @@ MOVING_SPEED = 1.0
 
 
 class ReportSettings(Settings, frozen=True):
+    """A `report` table, which says when a fix is worth passing on."""
+
     interval: Positive | None = None
     distance: Positive | None = None
     turn: Annotated[float, Meta(gt=0, le=180)] | None = None
@@ -33,6 +35,8 @@ class _Report(NamedTuple):
 
 
 class ReportFilter:
+    """Applies a `report` table to each receiver's fixes."""
+
     def __init__(self, settings: ReportSettings) -> None:
         self._settings = settings
         self._thinning = any((settings.interval, settings.distance, settings.turn, settings.heartbeat))

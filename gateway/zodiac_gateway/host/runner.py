@@ -1,49 +1,43 @@
 """Runs one plugin so that nothing it does can harm another."""
 
 import asyncio
-import inspect
 import time
-from collections import deque
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from functools import partial
 
 from ..config.file import Config
 from ..config.settings import Settings
-from ..errors import GatewayError
-from ..records.records import Event, Fix, Status
+from ..errors import ConfigError, GatewayError
+from ..ledger import Ledger
+from ..records.records import Event
 from ..sources.network import Backoff
-from .context import Context
+from .context import Context, Services
+from .dispatch import Dispatcher
 from .health import PluginHealth
+from .homes import Home, Worker
+from .inbox import Inbox
 from .loading import Plugin, PluginSource
-from .reporting import ReportFilter
+from .reporting import ReportSettings
 from .resources import Resources
-from .worker import Worker
 
-QUEUE_LIMIT = 10_000
 STALLED_AFTER = 5.0
-STOP_WAIT = 3.0
+STOP_WAIT = 2.5
 BLOCKED_AT_STOP = 1.0
-
-Result = TypeVar("Result")
 
 
 class Runner:
-    """Events wait in a bounded queue until the plugin has started and, unless it runs on the loop, ever after."""
+    """A plugin is imported on a thread of its own, and stays there unless it asks to run on the loop."""
 
-    def __init__(self, source: PluginSource, context: Context, resources: Resources) -> None:
-        self.name = source.name
+    def __init__(self, source: PluginSource, config: Config, services: Services, ledger: Ledger) -> None:
+        self.name, self.source, self.config, self.ledger = source.name, source, config, ledger
         self.state = "starting"
-        self.resources = resources
-        self._source = source
-        self._context = context
-        self._ledger = resources.ledger
-        self._plugin: Plugin | None = None
-        self._worker = None if source.built_in else Worker(source.name)
-        self._report: ReportFilter | None = None
-        self._queue: deque[Event] = deque()
-        self._draining = False
-        self._busy_since: float | None = time.monotonic()
-        self.deliver: Callable[[Sequence[Event]], None] = self._enqueue
+        self.inbox = Inbox(ledger)
+        self.deliver: Callable[[Sequence[Event]], object] = self.inbox.put
+        self._services = services
+        self.resources = Resources(ledger, Worker(source.name, ledger))
+        self._loaded: tuple[Plugin, Settings, ReportSettings | None] | None = None
+        self._dispatcher: Dispatcher | None = None
+        self._created = time.monotonic()
 
     @property
     def stalled(self) -> bool:
@@ -51,144 +45,106 @@ class Runner:
 
     @property
     def backlog(self) -> int:
-        waiting = len(self._queue) + self._draining + self.resources.backlog
-        if self._plugin and self.state == "running" and not self._worker:
-            try:
-                return waiting + int(sum(self._plugin.hooks.call("backlog")))
-            except Exception as error:
-                self._ledger.note_error("backlog", error)
-        return waiting
+        waiting = len(self.inbox) + sum(outbox.backlog for outbox in self.resources.outboxes)
+        return waiting + (self._dispatcher.backlog if self._dispatcher and self.state == "running" else 0)
+
+    def has_hook(self, name: str) -> bool:
+        return bool(self._loaded and self._loaded[0].hooks.implementations(name))
 
     def health(self) -> PluginHealth:
+        self.watch()
         state = "stalled" if self.state == "running" and self.stalled else self.state
-        return PluginHealth(self.name, state, self.backlog, dict(self._ledger.counts), self._ledger.problem)
+        return PluginHealth(self.name, state, self.backlog, dict(self.ledger.counts), self.ledger.problem)
 
-    async def start(self, config: Config) -> None:
-        """Raises only what should end the gateway: wrong settings, or a `GatewayError` from the start hook."""
+    def watch(self) -> None:
+        """Call every few seconds, so that the log tells of a plugin that hangs."""
+        doing = "has not started" if self.state == "starting" else "has not returned from a hook or a task"
+        self.ledger.set_problem("stalled", f"it {doing} for over {STALLED_AFTER:g} s" if self.stalled else None)
+
+    async def load(self) -> tuple[Plugin, Settings, ReportSettings | None]:
+        """Raises `ConfigError` for wrong settings, and any other exception if the plugin is at fault."""
+        if not self._loaded:
+            home, table = self.resources.home, self.config.plugins.get(self.name, {})
+            plugin: Plugin = await home.call(self.source.load)
+            self._loaded = plugin, *await home.call(lambda: plugin.read_settings(table, self.config.folder))
+            if plugin.runs_on_loop:
+                home.finish()
+                self.resources.home = Home()
+        return self._loaded
+
+    async def start(self, patient: bool) -> None:
+        """Unless `patient`, it raises wrong settings, and a `GatewayError` from the start hook's first try."""
         try:
-            plugin = await self._on_own_thread(self._source.load)
-        except (GatewayError, RuntimeError) as error:
-            self.state, self.deliver, self._busy_since = "failed", _discard, None
-            self._queue.clear()
-            self._ledger.counts["errors"] += 1
-            self._ledger.set_problem("start", f"not loaded: {error}")
+            plugin, settings, report = await self.load()
+        except Exception as error:
+            if isinstance(error, ConfigError) and not patient:
+                raise
+            self._fail(f"not loaded: {error}")
             return
-        settings, report = plugin.read_settings(config.plugins.get(self.name, {}), config.folder)
-        self._report = ReportFilter(report) if report else None
-        if plugin.runs_on_loop and self._worker:
-            self._worker.finish()
-        self._worker = None if plugin.runs_on_loop else self._worker or Worker(self.name)
-        await self._keep_trying_to_start(plugin, settings)
-        self._plugin, self.state, self._busy_since = plugin, "running", None
-        if self._worker:
-            self._enqueue(())
-        else:
-            self._drain()
-            self.deliver = self._dispatch
+        holders = await self._keep_trying_to_start(plugin, settings, patient)
+        try:
+            for holder in holders:
+                await self.resources.home.call(partial(plugin.hooks.add, holder))
+        except Exception as error:
+            await self.resources.release()
+            self._fail(f"not started: {error}")
+            return
+        for name in plugin.hooks.unmarked:
+            self.ledger.log.warning("%s is never called, because it lacks @hookimpl", name)
+        self._dispatcher = Dispatcher(plugin.hooks, self.inbox, self.resources, report, self.source.built_in)
+        self.state, self.deliver = "running", self._dispatcher.open()
 
-    async def stop(self) -> None:
-        running, self.deliver = self.state == "running", _discard
+    async def stop(self) -> list[Event]:
+        """Returns the events that it did not get to."""
+        dispatcher, self.deliver = self._dispatcher, _discard
         try:
             async with asyncio.timeout(STOP_WAIT):
-                while running and self._draining and self._busy_for() < BLOCKED_AT_STOP:
+                while dispatcher and dispatcher.busy and self._busy_for() < BLOCKED_AT_STOP:
                     await asyncio.sleep(0.01)
-                if self._plugin and not self._draining:
-                    await self._call(self._plugin, "stop")
+                if dispatcher and self._loaded and not dispatcher.busy:
+                    for call in self._loaded[0].hooks.calls("stop"):
+                        await self.resources.home.call(call)
         except TimeoutError:
-            self._ledger.log.warning("did not stop within %g s", STOP_WAIT)
+            self.ledger.log.warning("did not stop within %g s", STOP_WAIT)
         except Exception as error:
-            self._ledger.note_error("stop", error)
-        if undelivered := len(self._queue):
-            self._ledger.counts["dropped"] += undelivered
-            self._queue.clear()
-        if self._worker:
-            self._worker.finish()
+            self.ledger.note_error("stop", error)
+        left = self.inbox.take_all()
         await self.resources.release()
+        self.resources.home.finish()
         self.state = "failed" if self.state == "failed" else "stopped"
+        return left
 
-    async def _keep_trying_to_start(self, plugin: Plugin, settings: Settings) -> None:
-        backoff = Backoff(1, 60)
+    async def _keep_trying_to_start(self, plugin: Plugin, settings: Settings, patient: bool) -> list[object]:
+        backoff, home = Backoff(1, 60), self.resources.home
+        context = Context(self.name, self.config, self.resources, self._services)
         while True:
             try:
-                for holder in await self._call(plugin, "start", context=self._context, settings=settings):
-                    plugin.hooks.add(holder)
-                self._ledger.set_problem("start", None)
-                return
+                calls = plugin.hooks.calls("start", context=context, settings=settings)
+                holders = [holder for call in calls if (holder := await home.call(call)) is not None]
             except GatewayError as error:
-                raise type(error)(f"{self.name}: {error}") from None
+                if not patient:
+                    raise type(error)(f"{self.name}: {error}") from None
+                self.ledger.set_problem("start", f"could not start, and will try again: {error}")
             except Exception as error:
-                self._ledger.note_error("start", error)
-                self._ledger.set_problem("start", "could not start; trying again")
-                await self.resources.release()
+                self.ledger.note_error("start", error)
+                self.ledger.set_problem("start", "could not start; trying again")
+            else:
+                self.ledger.set_problem("start", None)
+                return holders
+            await self.resources.release()
             await asyncio.sleep(backoff.next())
+            patient = True
 
-    async def _call(self, plugin: Plugin, hook: str, **arguments: object) -> list[Any]:
-        if worker := self._worker:
-            results = await self._on_own_thread(lambda: list(map(worker.settle, plugin.hooks.call(hook, **arguments))))
-        else:
-            results = [
-                await each if inspect.isawaitable(each) else each for each in plugin.hooks.call(hook, **arguments)
-            ]
-        return [result for result in results if result is not None]
-
-    async def _on_own_thread(self, job: Callable[[], Result]) -> Result:
-        return await asyncio.wrap_future(self._worker.submit(job)) if self._worker else job()
-
-    def _enqueue(self, events: Sequence[Event]) -> None:
-        queue, plugin = self._queue, self._plugin
-        if plugin:
-            handlers = plugin.hooks.handlers
-            events = [event for event in events if handlers[type(event)] or type(event) is Status]
-        queue.extend(events)
-        if (excess := len(queue) - QUEUE_LIMIT) > 0:
-            for _ in range(excess):
-                queue.popleft()
-            self._ledger.note_drop("dropped", "it does not keep up; dropping its oldest events", excess)
-        if plugin and self._worker and queue and not self._draining:
-            self._draining = True
-            self._worker.submit(self._drain)
-
-    def _drain(self) -> None:
-        queue = self._queue
-        while queue:
-            self._draining = True
-            while queue:
-                self._busy_since = time.monotonic()
-                self._dispatch((queue.popleft(),))
-            # An event that arrives just before this line sees no need for a new job, hence the outer loop.
-            self._busy_since, self._draining = None, False
-        self._draining = False
-
-    def _dispatch(self, events: Sequence[Event]) -> None:
-        assert self._plugin
-        handlers = self._plugin.hooks.handlers
-        for event in self._thinned(events, self._report) if self._report else events:
-            for handler in handlers[type(event)]:
-                try:
-                    if (result := handler(event)) is not None:
-                        self._settle(result)
-                except BaseException as error:  # Also sys.exit().
-                    self._ledger.note_error(getattr(handler, "__name__", "a hook"), error)
-
-    def _settle(self, result: object) -> None:
-        if self._worker:
-            self._worker.settle(result)
-        elif inspect.iscoroutine(result):
-            result.close()
-            raise TypeError("a plugin that runs on the loop needs plain event hooks; use context.spawn")
-
-    def _thinned(self, events: Sequence[Event], report: ReportFilter) -> list[Event]:
-        kept = []
-        for event in events:
-            if isinstance(event, Status) and not event.online:
-                report.forget(event.receiver)
-            if admitted := report.admit(event) if isinstance(event, Fix) else event:
-                kept.append(admitted)
-        return kept
+    def _fail(self, problem: str) -> None:
+        self.state, self.deliver = "failed", _discard
+        self.inbox.take_all()
+        self.ledger.counts["errors"] += 1
+        self.ledger.set_problem("start", problem)
 
     def _busy_for(self) -> float:
-        since = self._busy_since
-        return 0.0 if since is None else time.monotonic() - since
+        since = self._dispatcher and self._dispatcher.busy_since if self.state == "running" else None
+        since = self._created if self.state == "starting" else since
+        return time.monotonic() - since if since else 0.0
 
 
 def _discard(events: Sequence[Event]) -> None:

@@ -34,6 +34,7 @@ class Outbox:
 
     @property
     def backlog(self) -> int:
+        """How many entries wait."""
         return len(self._queue)
 
     def put(self, key: str, payload: bytes, supersedes: bool = True) -> None:
@@ -48,6 +49,7 @@ class Outbox:
         return self._queue.take()
 
     def acknowledge(self, entry: Entry) -> None:
+        """The other side has the entry."""
         self._ledger.counts["delivered"] += 1
         self._forget(entry)
 
@@ -61,6 +63,7 @@ class Outbox:
         self._queue.rewind()
 
     def is_latest(self, entry: Entry) -> bool:
+        """Whether no later entry with its key supersedes it."""
         return self._queue.is_latest(entry)
 
     def forward(self, send: Callable[[Entry], object]) -> None:
@@ -70,6 +73,7 @@ class Outbox:
         threading.Thread(target=self._forward, args=(send, wake), name="outbox sender", daemon=True).start()
 
     def close(self) -> None:
+        """Save what waits. The host calls this."""
         self._closing.set()
         if self._wake_sender:
             self._wake_sender.set()
@@ -93,7 +97,7 @@ class Outbox:
                 send(entry)
             except Refused as refusal:
                 self.refuse(entry, str(refusal))
-            except Exception as error:
+            except BaseException as error:  # Also sys.exit().
                 self._ledger.set_problem("forward", f"cannot deliver, and will keep trying: {describe_error(error)}")
                 self._closing.wait(backoff.next())
                 self.rewind()

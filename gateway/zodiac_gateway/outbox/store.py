@@ -23,6 +23,8 @@ _SALVAGE_GIVE_UP = 10_000
 
 
 class Entry(NamedTuple):
+    """One message in an `Outbox`."""
+
     number: int
     id: str
     """Unique, and the same each time the entry is sent."""

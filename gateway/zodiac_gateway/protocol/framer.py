@@ -43,6 +43,7 @@ class Framer:
         """How much of the buffer belongs to a frame that was already returned."""
 
     def feed(self, data: bytes) -> list[Frame]:
+        """The frames that these bytes complete, each as its kind and its bytes."""
         return self._scan(self._buffer + data, ended=False)
 
     def flush(self) -> list[Frame]:

@@ -18,10 +18,12 @@ class Message(Struct, frozen=True, kw_only=True):
 
     @property
     def id(self) -> int | str:
+        """Its number, or for NMEA the name of the sentence."""
         return self.ID
 
     @property
     def name(self) -> str:
+        """Its name in `decode`, MQTT and `send`."""
         return self.NAME
 
     def encode(self) -> bytes:

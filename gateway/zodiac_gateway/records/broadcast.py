@@ -55,9 +55,12 @@ class BroadcastData:
         self._true_qzss = replace(values, receiver=self._diagnostics.receiver)
         return [self._true_qzss] if self.gps else []
 
+    def records(self) -> list[IonUtc]:
+        return [self.gps, self._true_qzss or replace(self.gps, record="qzss")] if self.gps else []
+
     def _both_records(self, gps: IonUtc) -> list[IonUtc]:
         self.gps = gps
-        return [gps, self._true_qzss or replace(gps, record="qzss")]
+        return self.records()
 
     def almanacs(self, message: RawAlmanac) -> list[Almanac]:
         found = [self._almanac(prn, page.week, page.words) for prn, page in enumerate(message.pages, 1)]

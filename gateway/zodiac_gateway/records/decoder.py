@@ -266,6 +266,7 @@ class StreamDecoder:
         self._decoder = Decoder(receiver, live=live, near=near, accept_unchecked=accept_unchecked)
 
     def feed(self, data: bytes) -> list[Event]:
+        """The messages that these bytes complete, each followed by its records."""
         return self._decoder.feed(data)
 
     def flush(self) -> list[Event]:

@@ -1,7 +1,7 @@
 """What the bus carries besides messages. Degrees, metres, seconds, WGS 84 and UTC; None is unknown."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal
 
 from msgspec import Struct
 
@@ -58,6 +58,8 @@ class Fix(Record, frozen=True):
 
 
 class Satellite(Struct, frozen=True, omit_defaults=True, cache_hash=True, gc=False):
+    """One satellite in a `Sky`. `snr` is in dB-Hz."""
+
     prn: int
     used: bool
     snr: int | None = None
@@ -141,6 +143,8 @@ class Status(Record, frozen=True):
     restarts: int | None = None
     """How often it has announced a start-up."""
     problem: str | None = None
+    removed: bool = False
+    """True in the last status of a receiver that a reload has taken out of the configuration."""
 
 
 class RawData(Record, frozen=True):
@@ -149,4 +153,18 @@ class RawData(Record, frozen=True):
     data: bytes
 
 
-Event = Message | Fix | Sky | Timing | Rtcm | IonUtc | Almanac | Ephemeris | Status | RawData
+class PluginEvent(Record, frozen=True, gc=True):
+    """Something that a plugin found, and announced with `Context.emit`."""
+
+    kind: str
+    plugin: str
+    """The name of the plugin that emitted it."""
+    time: datetime
+    """When it was emitted, by the host's clock."""
+    data: dict[str, Any]
+    """As JSON would carry it: a time has become text, for example. Each plugin gets a copy of its own."""
+    depth: int = 0
+    """How many events, each in answer to the one before, led up to it."""
+
+
+Event = Message | Fix | Sky | Timing | Rtcm | IonUtc | Almanac | Ephemeris | Status | RawData | PluginEvent

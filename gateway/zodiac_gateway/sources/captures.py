@@ -22,6 +22,7 @@ SHORTEST_HEAD = 512
 
 RECORDING_VERSION = 1
 RECORDING_HEADER = b"# zodiac-gateway recording, format %d\n" % RECORDING_VERSION
+"""The line that starts each file of the recorder."""
 _RECORDING = re.compile(rb"# zodiac-gateway recording, format (\d+)\n")
 
 

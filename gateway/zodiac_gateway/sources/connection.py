@@ -71,8 +71,11 @@ class Connection:
         """`reason` counts only if the link is still open."""
         link.close(reason)
         if link is self.link:
-            self.link = None
-            self.session.closed(link.lost.result())
+            self.let_go(link.lost.result())
+
+    def let_go(self, reason: str) -> None:
+        self.link = None
+        self.session.closed(reason)
 
     def receive(self, data: bytes) -> None:
         now = time.monotonic()

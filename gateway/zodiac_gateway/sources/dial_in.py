@@ -2,15 +2,15 @@
 
 import asyncio
 import logging
+import socket
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from ipaddress import IPv4Network, IPv6Network, ip_address
 
-from ..dialogue.session import STOPPED
 from .connection import Connection
 from .links import TcpLink
-from .network import Address, explaining_bind, hosts_to_bind
+from .network import Address
 from .spec import is_name, safe_name
 
 log = logging.getLogger("zodiac_gateway.sources")
@@ -32,30 +32,57 @@ class DoorPolicy:
 
 
 class DialIn:
-    def __init__(self, policy: DoorPolicy, connection_for: Callable[[str], Connection | None]) -> None:
-        self.policy = policy
+    def __init__(self, connection_for: Callable[[str], Connection | None]) -> None:
+        self.policy = DoorPolicy((), 0, False, {}, False)
         self.counts: Counter[str] = Counter()
         self.callers: set[_Caller] = set()
         self._connection_for = connection_for
-        self._server: asyncio.Server | None = None
+        self._servers: list[asyncio.Server] = []
 
-    async def listen(self, address: Address) -> None:
-        with explaining_bind(address):
-            self._server = await asyncio.get_running_loop().create_server(
-                lambda: _Caller(self), hosts_to_bind(address), address.port, backlog=1024
-            )
-        log.info("accepting receivers on %s", address)
+    async def listen(self, sockets: list[socket.socket]) -> None:
+        """In place of the sockets until now. Callers stay connected."""
+        self.stop_listening()
+        loop = asyncio.get_running_loop()
+        self._servers = [await loop.create_server(lambda: _Caller(self), sock=each, backlog=1024) for each in sockets]
+        if sockets:
+            log.info("accepting receivers on %s", Address(*sockets[0].getsockname()[:2]))
 
-    def close(self) -> None:
-        if self._server:
-            self._server.close()
+    def stop_listening(self) -> None:
+        while self._servers:
+            self._servers.pop().close()
+
+    def hang_up_all(self, reason: str) -> None:
         for caller in list(self.callers):
-            caller.hang_up(STOPPED)
+            caller.hang_up(reason)
+
+    def set_policy(self, policy: DoorPolicy) -> None:
+        if policy.by_greeting != self.policy.by_greeting:
+            self.hang_up_all("dial_in.identify changed")
+        self.policy = policy
+        moving = [caller for caller in self.callers if caller.admitted and not self._stays(caller)]
+        for caller in moving:  # All leave first, since two may be swapping names.
+            caller.leave("it has a new name")
+        for caller in moving:
+            caller.enter(caller.identity, b"")
+
+    def allows(self, peer: str) -> bool:
+        return not self.policy.allow or any(ip_address(peer) in network for network in self.policy.allow)
+
+    def _name_for(self, identity: str) -> str:
+        policy = self.policy
+        return policy.names.get(identity) or (identity if policy.by_greeting else _name_of_address(identity))
+
+    def _stays(self, caller: "_Caller") -> bool:
+        listed = caller.identity in self.policy.names or not self.policy.only_named
+        if not (listed and self.allows(caller.peer) and is_name(name := self._name_for(caller.identity))):
+            return False
+        return self._connection_for(name) is caller.connection
 
     def admit(self, caller: "_Caller", identity: str) -> Connection | None:
-        policy = self.policy
-        name = policy.names.get(identity) or (identity if policy.by_greeting else safe_name(identity.replace(".", "-")))
-        if not is_name(name):
+        policy, name = self.policy, self._name_for(identity)
+        if not self.allows(caller.peer):
+            self.refuse(caller, "address", "it is not in dial_in.allow")
+        elif not is_name(name):
             self.refuse(caller, "bad_greeting", "its first line is not a name")
         elif policy.only_named and identity not in policy.names:
             self.refuse(caller, "unnamed", "it is not listed in dial_in.names")
@@ -76,18 +103,22 @@ class DialIn:
         caller.close(reason)
 
 
+def _name_of_address(address: str) -> str:
+    return "127-0-0-1" if address == "::1" else safe_name(address.replace(".", "-"))
+
+
 class _Caller(TcpLink):
     def __init__(self, door: DialIn) -> None:
         super().__init__(self._read_greeting)
         self._door = door
         self._greeting = b""
-        self._connection: Connection | None = None
+        self.connection: Connection | None = None
         self._deadline: asyncio.TimerHandle | None = None
-        self.peer = ""
+        self.peer = self.identity = ""
 
     @property
     def admitted(self) -> bool:
-        return self._connection is not None and self._connection.link is self
+        return self.connection is not None and self.connection.link is self
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
@@ -97,7 +128,7 @@ class _Caller(TcpLink):
             return
         self.peer = peer[0]
         door.callers.add(self)
-        if policy.allow and not any(ip_address(self.peer) in network for network in policy.allow):
+        if not door.allows(self.peer):
             door.refuse(self, "address", "it is not in dial_in.allow")
         elif len(door.callers) > 2 * policy.max_connections + 16:
             door.refuse(self, "limit", "too many callers have not said who they are")
@@ -105,32 +136,38 @@ class _Caller(TcpLink):
             late = (self, "bad_greeting", f"it sent no name within {GREETING_WAIT:g} s")
             self._deadline = asyncio.get_running_loop().call_later(GREETING_WAIT, door.refuse, *late)
         else:
-            self._enter(self.peer, b"")
+            self.enter(self.peer, b"")
 
     def connection_lost(self, exc: Exception | None) -> None:
         super().connection_lost(exc)
         self.hang_up("")
+
+    def leave(self, reason: str) -> None:
+        """Part from the connection, and keep the line open."""
+        if self.connection:
+            self.connection.let_go(reason)
+        self.connection = None
 
     def hang_up(self, reason: str) -> None:
         self._door.callers.discard(self)
         if self._deadline:
             self._deadline.cancel()
         self.close(reason)
-        if self._connection:
-            self._connection.detach(self, reason)
+        if self.connection:
+            self.connection.detach(self, reason)
 
     def _read_greeting(self, data: bytes) -> None:
         self._greeting += data
         line, ended, rest = self._greeting.replace(b"\r", b"\n", 1).partition(b"\n")
         if ended or len(line) > LONGEST_GREETING:
-            self._enter(line.decode("latin-1").strip(), self._greeting[len(self._greeting) - len(rest) :])
+            self.enter(line.decode("latin-1").strip(), self._greeting[len(self._greeting) - len(rest) :])
 
-    def _enter(self, identity: str, data: bytes) -> None:
+    def enter(self, identity: str, data: bytes) -> None:
         if self._deadline:
             self._deadline.cancel()
-        self._greeting = b""
+        self._greeting, self.identity = b"", identity
         if connection := self._door.admit(self, identity):
-            self._connection, self.on_data = connection, connection.receive
+            self.connection, self.on_data = connection, connection.receive
             connection.attach(self, GIVE_UP_AFTER)
             if data:
                 connection.receive(data)

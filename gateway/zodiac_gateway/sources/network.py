@@ -6,7 +6,7 @@ import os
 import random
 import socket
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import NamedTuple, Self
 from urllib.parse import unquote, urlsplit
 
@@ -17,6 +17,8 @@ KEEPALIVE_IDLE = 60
 
 
 class Address(NamedTuple):
+    """Where to listen or to connect."""
+
     host: str
     port: int
 
@@ -45,6 +47,8 @@ def hosts_to_bind(address: Address) -> list[str]:
 
 
 class Url(NamedTuple):
+    """A URL whose text form is safe to log."""
+
     scheme: str
     address: Address
     path: str
@@ -106,9 +110,25 @@ def explaining_bind(address: Address) -> Iterator[None]:
         raise GatewayError(f"cannot listen on {address}: {describe_error(error)}; {remedy}") from None
 
 
+def bind(address: Address) -> list[socket.socket]:
+    """Listening sockets for each of an address's hosts. Raises `GatewayError` with the remedy."""
+    with explaining_bind(address), ExitStack() as opened:
+        found = (socket.getaddrinfo(host, address.port, type=socket.SOCK_STREAM) for host in hosts_to_bind(address))
+        places = dict.fromkeys((family, place) for each in found for family, _, _, _, place in each)
+        sockets = [opened.enter_context(socket.create_server(at, family=family, backlog=1024)) for family, at in places]
+        opened.pop_all()
+    return sockets
+
+
+async def dial(address: Address, timeout: float) -> socket.socket:
+    """On a thread of its own, since an event loop shares a few threads between all name lookups."""
+    return await asyncio.wait_for(asyncio.to_thread(socket.create_connection, address, timeout), timeout)
+
+
 def keep_alive(transport: asyncio.BaseTransport) -> None:
-    """Have the kernel notice a peer that vanished."""
+    """Have the kernel notice a peer that vanished, and send each write at once."""
     connection = transport.get_extra_info("socket")
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
     if hasattr(socket, "TCP_KEEPIDLE"):
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE, KEEPALIVE_IDLE)
@@ -122,8 +142,10 @@ class Backoff:
         self._longest = longest
 
     def next(self) -> float:
+        """The seconds to wait now."""
         delay, self._delay = self._delay, min(self._longest, 2 * self._delay)
         return delay * random.uniform(1, 1.2)
 
     def reset(self) -> None:
+        """Start again from the first delay."""
         self._delay = self._first

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from ..errors import GatewayError
 from .links import Link, TcpLink
-from .network import Url, describe_error
+from .network import Url, describe_error, dial
 from .spec import Place
 
 CONNECT_TIMEOUT = 15.0
@@ -20,8 +20,7 @@ async def open_link(place: Place, baud: int, on_data: Callable[[bytes], None]) -
     link = TcpLink(on_data)
     address = Url.parse(place.where, {"socket": None}).address
     try:
-        async with asyncio.timeout(CONNECT_TIMEOUT):
-            await asyncio.get_running_loop().create_connection(lambda: link, *address)
+        await asyncio.get_running_loop().create_connection(lambda: link, sock=await dial(address, CONNECT_TIMEOUT))
     except OSError as error:
         raise GatewayError(f"cannot connect to {place.where}: {describe_error(error)}") from None
     return link

@@ -19,10 +19,9 @@ def settings_type() -> type[Settings]:
 
 
 @hookimpl
-async def start(context: Context, settings: GpsdSettings) -> Server:
-    server, address = Server(context, settings), Address.parse(settings.listen)
-    await context.serve(address, server.attend, settings.max_clients)
-    context.log.info("listening on %s", address)
+def start(context: Context, settings: GpsdSettings) -> Server:
+    server = Server(context, settings)
+    context.log.info("listening on %s", Address.parse(settings.listen))
     return server
 
 

@@ -7,6 +7,7 @@ from zodiac_gateway import Fix, Sky, Status
 from zodiac_gateway.toolkit import Framer
 
 from .navigation import encode, sky_report, timestamp, tpv_report
+from .requests import Watch
 
 QUIET_BETWEEN_CYCLES = 0.25
 
@@ -14,7 +15,6 @@ QUIET_BETWEEN_CYCLES = 0.25
 class Device:
     def __init__(self, status: Status) -> None:
         self.status = status
-        self.path = status.receiver if status.source == "dial-in" else status.source
         self.fix = Fix(status.receiver, 1)
         self.sky = Sky(status.receiver, ())
         self.subframes: dict[str, bytes] = {}
@@ -27,6 +27,7 @@ class Device:
         """gpsd counts a port that it has only just opened, too."""
 
     def update(self, status: Status) -> None:
+        self.path = status.receiver if status.source == "dial-in" else status.source
         self.status, self.active = status, status.online or not status.live
         if status.online:
             self._activated = self._activated or datetime.now(UTC)
@@ -36,6 +37,9 @@ class Device:
 
     def is_called(self, name: object) -> bool:
         return name in (self.path, self.status.receiver)
+
+    def is_in(self, watch: Watch) -> bool:
+        return not watch.device or self.is_called(watch.device)
 
     def tpv_report(self) -> bytes:
         return tpv_report(self.path, self.fix, self.sky)

@@ -1,6 +1,7 @@
 """Answers requests, and streams reports to watchers."""
 
 import asyncio
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import get_args
@@ -10,7 +11,6 @@ from msgspec import Raw
 from zodiac_gateway import Context, Fix, IonUtc, Message, RawData, Rtcm, Sky, Status, Timing, hookimpl
 from zodiac_gateway.toolkit import fix_as_nmea, message_as_nmea, sky_as_nmea
 
-from .client import Client
 from .devices import Device
 from .extras import rtcm_report, subframe_report, toff_report
 from .navigation import encode, timestamp, tpv_report
@@ -31,8 +31,9 @@ END = b"\r\n"
 LIBGPS_DEVICES = 4
 REQUEST_WAIT = 3.0
 """A request that is still unfinished after this long is answered as it stands."""
-BYTES_PER_REPORT = 200
-"""Roughly; it turns a client's buffer into a backlog."""
+BUFFER_LIMIT = 400_000
+
+Client = asyncio.StreamWriter
 
 
 class Server:
@@ -40,21 +41,21 @@ class Server:
         self._context = context
         self._settings = settings
         self._devices: dict[str, Device] = {}
-        self._clients: list[Client] = []
+        self._watches: dict[Client, Watch] = {}
         self._watchers: dict[str, list[Client]] = {}
         self._sort_watchers()
-        self._version_report = encode({**IMITATED, "rev": f"zodiac-gateway {version('zodiac-gateway')}"}) + END
+        self._clients = context.broadcast(settings.listen, self._attend, settings.max_clients, BUFFER_LIMIT)
+        self._clients.greeting = encode({**IMITATED, "rev": f"zodiac-gateway {version('zodiac-gateway')}"}) + END
 
-    async def attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        self._clients.append(client := Client(self._context, writer.transport))
-        client.send(self._version_report)
+    async def _attend(self, reader: asyncio.StreamReader, client: Client) -> None:
+        self._watches[client] = Watch()
         try:
             await self._read_requests(reader, client)
             # A client such as `nc` closes its own side and keeps listening.
             if any(client in watchers for watchers in self._watchers.values()):
-                await writer.wait_closed()
+                await client.wait_closed()
         finally:
-            self._clients.remove(client)
+            del self._watches[client]
             self._sort_watchers()
 
     @hookimpl
@@ -97,6 +98,8 @@ class Server:
                     *(LIBGPS_DEVICES, LIBGPS_DEVICES),
                 )
         self._stream("DEVICE", device, encode(device.description()) + END)
+        if status.removed:
+            del self._devices[status.receiver]
 
     @hookimpl
     def on_timing(self, timing: Timing) -> None:
@@ -126,22 +129,21 @@ class Server:
             for kind, frame in device.framer.feed(raw.data):
                 self._stream("packets", device, (frame if "nmea" in kind else frame.hex().encode()) + END)
 
-    @hookimpl
-    def backlog(self) -> int:
-        return (
-            max((client.transport.get_write_buffer_size() for client in self._clients), default=0) // BYTES_PER_REPORT
-        )
-
     def _stream(self, kind: str, device: Device, data: bytes) -> None:
-        for client in self._watchers[kind]:
-            if client.follows(device):
-                client.send(data)
+        if clients := self._watchers[kind]:
+            if self._some_choose:
+                clients = [client for client in clients if device.is_in(self._watches[client])]
+            self._clients.send(data, clients)
 
     def _sort_watchers(self) -> None:
         self._watchers = {kind: [] for kind in (*get_args(ReportClass), "timed TPV", "nmea", "packets", "bytes")}
-        for client in self._clients:
-            for kind in _wanted(client.watch, self._settings.classes):
+        self._some_choose = any(watch.device for watch in self._watches.values())
+        for client, watch in self._watches.items():
+            for kind in _wanted(watch, self._settings.classes):
                 self._watchers[kind].append(client)
+
+    def _followed(self, client: Client, devices: Iterable[Device]) -> list[Device]:
+        return [device for device in devices if device.is_in(self._watches[client])]
 
     async def _read_requests(self, reader: asyncio.StreamReader, client: Client) -> None:
         buffer, ended = b"", False
@@ -154,21 +156,22 @@ class Server:
             requests, buffer = split_requests(buffer + data) if data else (unfinished_request(buffer), b"")
             for text in requests:
                 try:
-                    client.send(self._answer(client, text))
+                    answer = self._answer(client, text)
                 except BadRequest as error:
-                    client.send(encode({"class": "ERROR", "message": str(error)}) + END)
+                    answer = encode({"class": "ERROR", "message": str(error)}) + END
+                self._clients.send(answer, [client])
                 await asyncio.sleep(0)  # A flood of requests must not hold up the fixes.
                 if client.transport.is_closing():
                     return
             if len(buffer) > LONGEST_REQUEST:
-                client.drop(f"its request is longer than {LONGEST_REQUEST} bytes")
+                self._clients.drop(client, f"its request is longer than {LONGEST_REQUEST} bytes")
                 return
 
     def _answer(self, client: Client, text: bytes) -> bytes:
         verb, arguments = parse_request(text)
         match verb:
             case "?VERSION":
-                return self._version_report
+                return self._clients.greeting
             case "?DEVICES":
                 return self._device_list()
             case "?DEVICE":
@@ -207,29 +210,29 @@ class Server:
     def _watch(self, client: Client, arguments: dict[str, object] | None) -> bytes:
         had_subframes = client in self._watchers["SUBFRAME"]
         if arguments is not None:
-            watch = updated_watch(client.watch, arguments)
+            watch = updated_watch(self._watches[client], arguments)
             if (
                 watch.enable
                 and watch.device
                 and not any(device.is_called(watch.device) for device in self._devices.values())
             ):
                 raise BadRequest(f"No such device as {watch.device}")
-            client.watch = watch
+            self._watches[client] = watch
             self._sort_watchers()
             self._context.note_audience()
-        answer = self._device_list() + encode(client.watch) + END
+        answer = self._device_list() + encode(self._watches[client]) + END
         if client in self._watchers["SUBFRAME"] and not had_subframes:  # These come too rarely to wait for.
             answer += b"".join(
-                report for each in filter(client.follows, self._devices.values()) for report in each.subframes.values()
+                report for each in self._followed(client, self._devices.values()) for report in each.subframes.values()
             )
         return answer
 
     def _poll(self, client: Client) -> bytes:
         self._context.note_audience()
         # gpsd-py3 reads the last entry, so that is one with a fix if any has.
-        devices = sorted(self._best([*filter(client.follows, self._listed())]), key=lambda device: device.fix.mode > 1)
+        devices = sorted(self._best(self._followed(client, self._listed())), key=lambda device: device.fix.mode > 1)
         # It also raises if none is active, so a client that polls as it does is always told of one.
-        active = sum(device.active for device in devices) or int(client.watch == Watch(enable=True))
+        active = sum(device.active for device in devices) or int(self._watches[client] == Watch(enable=True))
         report = {"class": "POLL", "time": timestamp(datetime.now(UTC)), "active": active}
         tpvs, skies = [Raw(each.tpv_report()) for each in devices], [Raw(each.sky_report()) for each in devices]
         return encode({**report, "tpv": tpvs, "gst": [], "sky": skies}) + END

@@ -75,7 +75,7 @@ class Routes:
         problems = [
             f"{each.name}: {each.problem or each.state}" for each in health.plugins if each.problem or each in broken
         ]
-        problems += [f"{status.receiver}: {status.problem}" for status in offline[:20]]
+        problems += [*health.problems, *(f"{status.receiver}: {status.problem}" for status in offline[:20])]
         failing = bool(broken) or 0 < len(offline) == len(health.receivers)
         verdict = "failing" if failing else "degraded" if problems else "ok"
         return Response(503 if failing else 200, encode({"status": verdict, "problems": problems}))
@@ -95,6 +95,8 @@ class Routes:
             "gateway": self._context.gateway_id,
             "receivers": summaries,
             "plugins": health.plugins,
+            "problems": health.problems,
+            "events": list(self._view.events),
         }
         candidates = [each for each in health.receivers if each.status.receiver == chosen] or health.receivers
         for receiver in candidates[:1]:

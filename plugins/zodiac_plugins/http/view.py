@@ -2,12 +2,13 @@
 
 import time
 from array import array
-from collections import defaultdict
+from collections import defaultdict, deque
 from dataclasses import dataclass, field
 
-from zodiac_gateway import Fix, Rtcm, Sky, Status, Timing, hookimpl
+from zodiac_gateway import Fix, PluginEvent, Rtcm, Sky, Status, Timing, hookimpl
 
 TRACK_POINTS = 300
+EVENTS_SHOWN = 20
 
 
 @dataclass
@@ -29,6 +30,11 @@ class Latest:
 class View:
     def __init__(self) -> None:
         self.receivers: defaultdict[str, Latest] = defaultdict(Latest)
+        self.events: deque[PluginEvent] = deque(maxlen=EVENTS_SHOWN)
+
+    @hookimpl
+    def on_event(self, event: PluginEvent) -> None:
+        self.events.appendleft(event)
 
     @hookimpl
     def on_fix(self, fix: Fix) -> None:
@@ -53,6 +59,8 @@ class View:
 
     @hookimpl
     def on_status(self, status: Status) -> None:
-        if status.live and not status.online:
+        if status.removed:
+            self.receivers.pop(status.receiver, None)
+        elif status.live and not status.online:
             latest = self.receivers[status.receiver]
             latest.fix = latest.sky = latest.timing = None

@@ -11,8 +11,6 @@ from .logs import LogOutlet
 from .rinex import RinexWriter
 from .writers import IonUtcWriter, NavigationWriter, QzssLogWriter
 
-RUNS_ON_LOOP = True
-
 
 class IonUtcSettings(Settings, frozen=True):
     file: Path | None = None
@@ -33,13 +31,13 @@ def settings_type() -> type[Settings]:
 
 
 @hookimpl
-async def start(context: Context, settings: IonUtcSettings) -> LogOutlet:
-    outlet = LogOutlet(context, settings.file, settings.encoding == "binary", settings.receiver)
+def start(context: Context, settings: IonUtcSettings) -> LogOutlet:
+    clients = None
     if settings.listen is not None:
-        await context.serve(address := Address.parse(settings.listen), outlet.attend)
-        context.log.info("listening on %s", address)
+        clients = context.broadcast(settings.listen)
+        context.log.info("listening on %s", Address.parse(settings.listen))
         context.note_audience()  # A client gets the latest logs whenever it comes.
-    return outlet
+    return LogOutlet(context, clients, settings.file, settings.encoding == "binary", settings.receiver)
 
 
 @hookimpl

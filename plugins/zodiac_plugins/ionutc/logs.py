@@ -1,6 +1,7 @@
 """The two records as NovAtel logs."""
 
-import asyncio
+import errno
+import os
 from datetime import timedelta
 from pathlib import Path
 
@@ -8,9 +9,7 @@ from msgspec.structs import asdict, replace
 
 from zodiac_gateway import Context, Fix, IonUtc, Message, hookimpl
 from zodiac_gateway.messages import NovatelLog
-from zodiac_gateway.toolkit import describe_error, from_gps, gps_week
-
-BUFFER_LIMIT = 65_536
+from zodiac_gateway.toolkit import Broadcast, describe_error, from_gps, gps_week
 
 
 class LogMaker:
@@ -46,11 +45,13 @@ class LogMaker:
 class LogOutlet(LogMaker):
     """Writes a log when its values change, so a fleet, or a year, adds few."""
 
-    def __init__(self, context: Context, file: Path | None, binary: bool, receiver: str | None) -> None:
+    def __init__(
+        self, context: Context, clients: Broadcast | None, file: Path | None, binary: bool, receiver: str | None
+    ) -> None:
         super().__init__()
         self._context, self._file, self._binary, self._receiver = context, file, binary, receiver
         self._latest: dict[str, tuple[IonUtc, bytes]] = {}
-        self._clients: set[asyncio.WriteTransport] = set()
+        self._clients = clients
 
     @hookimpl
     def on_ionutc(self, ionutc: IonUtc) -> None:
@@ -60,30 +61,24 @@ class LogOutlet(LogMaker):
         log = self.log_for(ionutc)
         data = log.encode_binary() if self._binary else log.encode()
         self._latest[ionutc.record] = values, data
-        for client in self._clients:
-            if client.get_write_buffer_size() > BUFFER_LIMIT:
-                self._context.count_drop("clients_dropped", "dropped a client that has stopped reading")
-                client.abort()
-            else:
-                client.write(data)
+        if self._clients:
+            self._clients.greeting = b"".join(latest for _, latest in self._latest.values())
+            self._clients.send(data)
         if self._file:
             self._append(self._file, data)
 
-    async def attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        self._clients.add(writer.transport)
-        try:
-            writer.write(b"".join(data for _, data in self._latest.values()))
-            while await reader.read(4096):  # NovAtel tools send LOG commands, which need no answer.
-                await asyncio.sleep(0.1)
-        finally:
-            self._clients.discard(writer.transport)
-
     def _append(self, file: Path, data: bytes) -> None:
         try:
-            with file.open("ab") as stream:
+            with open(file, "ab", opener=_open_without_waiting) as stream:
                 stream.write(data)
         except OSError as error:
             self._context.count("logs_dropped")
-            self._context.set_problem(f"cannot write {file}: {describe_error(error)}")
+            reason = "nothing reads this pipe" if error.errno == errno.ENXIO else describe_error(error)
+            self._context.set_problem(f"cannot write {file}: {reason}")
         else:
             self._context.set_problem(None)
+
+
+def _open_without_waiting(path: str, flags: int) -> int:
+    """The file may be a named pipe."""
+    return os.open(path, flags | getattr(os, "O_NONBLOCK", 0), 0o666)

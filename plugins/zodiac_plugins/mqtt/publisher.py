@@ -5,7 +5,20 @@ from functools import partial
 
 import msgspec
 
-from zodiac_gateway import Almanac, Context, Ephemeris, Fix, IonUtc, Message, Rtcm, Sky, Status, Timing, hookimpl
+from zodiac_gateway import (
+    Almanac,
+    Context,
+    Ephemeris,
+    Fix,
+    IonUtc,
+    Message,
+    PluginEvent,
+    Rtcm,
+    Sky,
+    Status,
+    Timing,
+    hookimpl,
+)
 from zodiac_gateway.toolkit import CorrectionFeed
 
 from .commands import RemoteCommands
@@ -74,6 +87,11 @@ class Publisher:
             self._delivery.state(f"{base}/status", encode(status))
         if self._homeassistant:
             self._homeassistant.on_status(status)
+
+    @hookimpl
+    def on_event(self, event: PluginEvent) -> None:
+        if "event" in self._topics:
+            self._delivery.durable(f"{self._prefix}/{event.receiver}/event/{event.kind}", encode(event), retain=False)
 
     @hookimpl
     def on_sky(self, sky: Sky) -> None:

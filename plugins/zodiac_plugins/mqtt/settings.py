@@ -13,7 +13,9 @@ from zodiac_gateway.toolkit import Address, PasswordSettings, ReportSettings, Ur
 EMBEDDED = "embedded"
 PORTS: dict[str, int | None] = {"mqtt": 1883, "mqtts": 8883}
 
-Topic = Literal["fix", "sky", "timing", "status", "message", "ionutc", "almanac", "ephemeris", "rtcm/out", "rtcm/in"]
+Topic = Literal[
+    "fix", "sky", "timing", "status", "message", "ionutc", "almanac", "ephemeris", "rtcm/out", "rtcm/in", "event"
+]
 
 
 def _check_topic(key: str, text: str) -> None:

@@ -12,14 +12,12 @@ from zodiac_gateway.toolkit import Rtcm2Encoder, read_request
 from .settings import OutboundSettings
 
 REQUEST_WAIT = 0.5
-BUFFER_LIMIT = 65_536
-BYTES_PER_MESSAGE = 32
-"""Roughly; it turns a client's buffer into a backlog."""
+MAX_HELD = 2000
 
 
 @dataclass(eq=False)
 class _Listener:
-    transport: asyncio.WriteTransport
+    writer: asyncio.StreamWriter
     receiver: str | None
     """None takes the first that sends anything: two stations in one stream would spoil both."""
     chunked: bool = False
@@ -35,10 +33,13 @@ class Caster:
         self._password = settings.read_password()
         self._listeners: list[_Listener] = []
         self._positions: dict[str, Fix | None] = {}
+        self._clients = context.broadcast(settings.listen, self._attend)
 
     @hookimpl
     def on_status(self, status: Status) -> None:
-        if self._settings.receiver in (None, status.receiver):
+        if status.removed:
+            self._positions.pop(status.receiver, None)
+        elif self._settings.receiver in (None, status.receiver):
             self._positions.setdefault(status.receiver, None)
 
     @hookimpl
@@ -51,15 +52,11 @@ class Caster:
         for listener in self._listeners:
             if listener.held is None:
                 self._send(listener, rtcm)
-            elif len(listener.held) < BUFFER_LIMIT // BYTES_PER_MESSAGE:
+            elif len(listener.held) < MAX_HELD:
                 listener.held.append(rtcm)
 
-    @hookimpl
-    def backlog(self) -> int:
-        return max((each.transport.get_write_buffer_size() for each in self._listeners), default=0) // BYTES_PER_MESSAGE
-
-    async def attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        self._listeners.append(listener := _Listener(writer.transport, self._settings.receiver))
+    async def _attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        self._listeners.append(listener := _Listener(writer, self._settings.receiver))
         try:
             if not await self._admit(reader, listener):
                 return
@@ -75,14 +72,9 @@ class Caster:
 
     def _send(self, listener: _Listener, rtcm: Rtcm) -> None:
         listener.receiver = listener.receiver or rtcm.receiver
-        if listener.receiver != rtcm.receiver or listener.transport.is_closing():
-            return
-        if listener.transport.get_write_buffer_size() > BUFFER_LIMIT:
-            self._context.count_drop("clients_dropped", "dropped a client that has stopped reading")
-            listener.transport.abort()
-            return
-        data = listener.encoder.encode(rtcm.words)
-        listener.transport.write(b"%x\r\n%s\r\n" % (len(data), data) if listener.chunked else data)
+        if listener.receiver == rtcm.receiver:
+            data = listener.encoder.encode(rtcm.words)
+            self._clients.send(b"%x\r\n%s\r\n" % (len(data), data) if listener.chunked else data, [listener.writer])
 
     async def _admit(self, reader: asyncio.StreamReader, listener: _Listener) -> bool:
         first = b""
@@ -95,21 +87,21 @@ class Caster:
                 return True
         request = await read_request(reader, first)
         if request is None or request.method != "GET":
-            listener.transport.write(b"HTTP/1.0 400 Bad Request\r\n\r\n")
+            listener.writer.write(b"HTTP/1.0 400 Bad Request\r\n\r\n")
             return False
         mount, version2 = request.target.lstrip("/"), "2.0" in request.headers.get("ntrip-version", "")
         if mount not in self._positions:
-            listener.transport.write(self._source_table(version2, found=not mount))
+            listener.writer.write(self._source_table(version2, found=not mount))
             return False
         if not self._authorised(request.headers.get("authorization", "")):
             self._context.count_drop("logins_refused", "refused a client with a wrong user name or password")
-            listener.transport.write(
+            listener.writer.write(
                 b'HTTP/1.0 401 Unauthorized\r\nWWW-Authenticate: Basic realm="/%s"\r\n\r\n' % mount.encode()
             )
             return False
         listener.receiver, listener.chunked = mount, version2
         head = _head("HTTP/1.1 200 OK", "Content-Type: gnss/data", "Transfer-Encoding: chunked")
-        listener.transport.write(head if version2 else b"ICY 200 OK\r\n")
+        listener.writer.write(head if version2 else b"ICY 200 OK\r\n")
         return True
 
     def _authorised(self, header: str) -> bool:

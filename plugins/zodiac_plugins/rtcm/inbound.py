@@ -4,8 +4,6 @@ from zodiac_gateway import Context, Settings, hookimpl
 
 from .settings import InboundSettings
 
-RUNS_ON_LOOP = True
-
 
 @hookimpl
 def settings_type() -> type[Settings]:

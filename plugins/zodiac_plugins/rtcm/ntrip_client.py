@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from urllib.parse import quote
 
-from zodiac_gateway.toolkit import Url, describe_error
+from zodiac_gateway.toolkit import Url, describe_error, dial
 
 from .ntrip_reply import BadReply, NtripReply, Refusal
 from .settings import FeedSettings
@@ -86,7 +86,10 @@ class NtripClient:
             credentials = f"{username}:{url.password or settings.read_password() or ''}"
             lines.append(f"Authorization: Basic {b64encode(credentials.encode()).decode()}")
         async with asyncio.timeout(ANSWER_TIMEOUT):
-            reader, writer = await asyncio.open_connection(*url.address, ssl=url.scheme == "ntrips" or None)
+            connection, secure = await dial(url.address, ANSWER_TIMEOUT), url.scheme == "ntrips"
+            reader, writer = await asyncio.open_connection(
+                sock=connection, ssl=secure or None, server_hostname=url.address.host if secure else None
+            )
         try:
             writer.write("\r\n".join([*lines, "", ""]).encode())
             yield reader, writer

@@ -26,12 +26,11 @@ def settings_type() -> type[Settings]:
 
 
 @hookimpl
-async def start(context: Context, settings: OutboundSettings) -> object:
+def start(context: Context, settings: OutboundSettings) -> object:
     from .caster import Caster
 
-    caster, address = Caster(context, settings), Address.parse(settings.listen)
-    await context.serve(address, caster.attend)
-    context.log.info("listening on %s", address)
+    caster = Caster(context, settings)
+    context.log.info("listening on %s", Address.parse(settings.listen))
     return caster
 
 

@@ -7,8 +7,6 @@ from msgspec import Meta
 
 from zodiac_gateway import Context, Settings, hookimpl
 
-RUNS_ON_LOOP = True
-
 
 class WarmStartSettings(Settings, frozen=True):
     interval: Annotated[float, Meta(ge=1)] = 1800.0

@@ -1,6 +1,7 @@
 """Collects, saves and gives back, for each live receiver."""
 
 import asyncio
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
@@ -96,7 +97,7 @@ class Keeper:
         now = datetime.now(UTC)
         self._clock_is_wrong = abs(now - fix.time) > CLOCK_TOLERANCE
         self._aiding.position = Position(fix.latitude, fix.longitude, fix.altitude_hae, fix.time)
-        if self._binary and (clock := asyncio.get_running_loop().time()) >= self._next_round:
+        if self._binary and (clock := time.monotonic()) >= self._next_round:
             self._next_round = clock + self._interval
             self._context.spawn(lambda: self._send(QUERIES, "queries_sent"))
             self._save_soon()

@@ -13,6 +13,8 @@ CELSIUS = (-100, 100)
 
 
 class AlmanacPage(Struct, frozen=True):
+    """One satellite's slot in messages 1040 and 1240."""
+
     week: Annotated[int, Number(0, SI)]
     words: Annotated[tuple[int, ...], Words(1, 12)]
 
@@ -107,6 +109,8 @@ class LoadOscillatorParameters(Input, frozen=True, kw_only=True):
 
 
 class OscillatorEntry(Struct, frozen=True):
+    """One temperature's slot in messages 1160 and 1360."""
+
     four_week_periods: Annotated[int, Bits(0, 0, 8)]
     error: Annotated[float, SignedHighByte(0, 0.15, "ppm")]
 

@@ -176,7 +176,18 @@ function showPlugins(plugins) {
   }));
 }
 
-function render({ gateway, receivers, plugins, shown }) {
+function showEvents(events) {
+  byId("events").closest("section").hidden = !events.length;
+  show("events", events.map(({ time, receiver, kind, plugin, data }) => {
+    const cells = [clock(time), receiver, `${kind} (${plugin})`, JSON.stringify(data).slice(0, 300)];
+    return html("tr", {}, ...cells.map((content) => html("td", {}, content)));
+  }));
+}
+
+function render({ gateway, receivers, plugins, problems, events, shown }) {
+  byId("problems").hidden = !problems.length;
+  show("problems", problems.map((text) => html("div", {}, text)));
+  showEvents(events);
   byId("gateway").textContent = gateway;
   showReceivers(receivers, shown?.status.receiver);
   showPlugins(plugins);
