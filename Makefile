@@ -1,14 +1,15 @@
 PYTHON ?= python3
+PYTHON313 ?= python3.13
 BIN := .venv/bin
 
-.PHONY: demo test lint bench fuzz reference
+.PHONY: demo test lint bench fuzz peers reference
 
 demo: .venv/.broker
 	@$(BIN)/zodiac-gateway demo
 
 # Most tests wait on other processes, so there are more workers than cores.
 test: lint
-	$(BIN)/pytest -q -n 4
+	$(BIN)/pytest -q -n 8
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -22,6 +23,13 @@ bench: .venv/.dev
 
 fuzz: .venv/.fuzz
 	$(BIN)/python -m fuzz
+
+peers: .venv/.dev .venv/home-assistant/bin/hass
+	.venv/home-assistant/bin/python tests/peers/home_assistant.py $(BIN)/zodiac-gateway
+
+.venv/home-assistant/bin/hass:
+	$(PYTHON313) -m venv .venv/home-assistant
+	.venv/home-assistant/bin/pip install --quiet homeassistant==2025.4.4 paho-mqtt==2.1.0 gps3
 
 reference: .venv/.dev
 	$(BIN)/python docs/make_reference.py > docs/messages.md

@@ -28,13 +28,13 @@ class Ledger:
     def __init__(self, plugin: str | None = None, clock: Callable[[], float] = time.monotonic) -> None:
         self.log = logging.getLogger(f"zodiac_gateway.plugins.{plugin}" if plugin else "zodiac_gateway")
         self.counts: Counter[str] = Counter()
-        self._clock = clock
+        self.clock = clock
         self._problems: dict[str, str] = {}
         self._recent: dict[str, tuple[float, str]] = {}
 
     @property
     def problems(self) -> list[str]:
-        recent = [text for at, text in list(self._recent.values()) if self._clock() - at < RECENT]
+        recent = [text for at, text in list(self._recent.values()) if self.clock() - at < RECENT]
         texts = list(dict.fromkeys([*list(self._problems.values()), *recent]))
         return texts[:PROBLEMS_SHOWN] + [f"and {len(texts) - PROBLEMS_SHOWN} more"] * (len(texts) > PROBLEMS_SHOWN)
 
@@ -50,6 +50,10 @@ class Ledger:
                 self._problems.pop(next(iter(self._problems.copy())), None)
             self._problems[subject] = text
             self.log.warning("%s", text)
+
+    def show_briefly(self, subject: str, text: str) -> None:
+        """For what the caller logs and counts itself."""
+        self._recent[subject] = self.clock(), text
 
     def clear_problems(self) -> None:
         self._problems, self._recent = {}, {}
@@ -76,7 +80,7 @@ class Ledger:
 
     def _note(self, counter: str, text: str, amount: int) -> bool:
         """True at the 1st, 10th, 100th... and after a quiet spell, so that a lasting fault cannot fill the log."""
-        counter, now = self.count(counter, amount), self._clock()
+        counter, now = self.count(counter, amount), self.clock()
         last, after = self._recent.get(counter), self.counts[counter]
         self._recent[counter] = now, text
         return not last or now - last[0] > RECENT or len(f"{after - amount:.0f}") != len(f"{after:.0f}")

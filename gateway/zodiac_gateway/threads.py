@@ -21,8 +21,17 @@ class ThreadPerCall(ThreadPoolExecutor):
 
 def as_error(error: BaseException) -> Exception:
     """Passed on as it is, `sys.exit()` would end the gateway, and `StopIteration` would hang a future."""
-    harmless = isinstance(error, Exception) and not isinstance(error, StopIteration)
-    return error if harmless and isinstance(error, Exception) else RuntimeError(f"{type(error).__name__}: {error}")
+    if isinstance(error, Exception) and not isinstance(error, StopIteration):
+        return error
+    return RuntimeError(f"{type(error).__name__}: {error}")
+
+
+def is_cancelling() -> bool:
+    """Tells our own cancellation from a `CancelledError` that a plugin let slip."""
+    try:
+        return bool((task := asyncio.current_task()) and task.cancelling())
+    except RuntimeError:  # No loop runs on this thread.
+        return False
 
 
 def run_into(future: Future[Result], job: Callable[[], Result]) -> None:

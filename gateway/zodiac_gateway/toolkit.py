@@ -11,8 +11,9 @@ from .host.feeds import CorrectionFeed
 from .host.health import Health
 from .host.http_request import read_request
 from .host.reporting import ReportFilter, ReportSettings
-from .outbox.outbox import Outbox, Refused
-from .outbox.store import Entry
+from .outbox.entry import Entry
+from .outbox.forwarding import Refused
+from .outbox.outbox import Outbox
 from .protocol.commands import command_name, parse_command
 from .protocol.framer import Framer
 from .records.sentences import fix_as_nmea, message_as_nmea, sky_as_nmea

@@ -69,7 +69,7 @@ def test_a_receiver_is_added_and_removed_while_a_watcher_misses_no_fix(gateway, 
     assert len(watch(port).reports("DEVICES")[0]["devices"]) == 1 and health(gateway.http)[0] == "ok"
 
 
-@pytest.mark.parametrize("outbox", ["true"])
+@pytest.mark.parametrize("outbox", ["true", "false"])
 def test_a_restarted_plugin_loses_no_fix(gateway, broker, subscribe, flow, outbox):
     subscriber, table = subscribe(broker.port, "zodiac/gps/#"), f"[plugins.mqtt]\noutbox = {outbox}\nurl = "
     gateway.start(f'{table}"mqtt://127.0.0.1:{free_port()}"')

@@ -59,3 +59,9 @@ def test_a_poor_fix_is_reported_as_none(poor):
 
 def test_receivers_are_thinned_separately():
     assert reported([drive(0), drive(0, receiver="bus"), drive(1), drive(1, receiver="bus")], interval=10) == [0, 1]
+
+
+def test_stopping_is_reported_however_near_the_last_report():
+    reports = ReportFilter(ReportSettings(distance=25))
+    moving, parked = (Fix("van", 3, None, 52 + north / 111_000, 5, speed=speed) for north, speed in ((0, 10), (11, 0)))
+    assert [bool(reports.admit(fix)) for fix in (moving, parked, parked)] == [True, True, False]

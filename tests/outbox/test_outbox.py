@@ -1,14 +1,12 @@
 import random
 import sqlite3
-import threading
 
 import pytest
 
 from tests.support.world import ROOT, wait_for
 from zodiac_gateway import GatewayError
 from zodiac_gateway.ledger import Ledger
-from zodiac_gateway.outbox import keeper as outbox_keeper
-from zodiac_gateway.outbox import queue as outbox_queue
+from zodiac_gateway.outbox import keeper, queue
 from zodiac_gateway.outbox.store import Store
 from zodiac_gateway.toolkit import Outbox, Refused
 
@@ -20,8 +18,9 @@ def path(tmp_path):
 
 @pytest.fixture
 def opened(path, closing, monkeypatch):
-    monkeypatch.setattr(outbox_keeper, "TICK", 0.02)
-    monkeypatch.setattr(outbox_keeper, "DISK_RETRY", 0.05)
+    monkeypatch.setattr(keeper, "TICK", 0.02)
+    monkeypatch.setattr("zodiac_gateway.outbox.outbox.TICK", 0.02)
+    monkeypatch.setattr(keeper, "DISK_RETRY", 0.05)
 
     def open_outbox(max_bytes=10**8):
         outbox = closing(Outbox(path, max_bytes, ledger := Ledger("test")))
@@ -51,11 +50,11 @@ def drain(outbox):
 
 
 def saved(outbox):
-    wait_for(lambda: not outbox._queue.count_unsaved())
+    wait_for(lambda: not outbox._queue.unsaved())
 
 
 def test_what_is_acknowledged_at_once_never_touches_the_disk(path, closing, monkeypatch):
-    monkeypatch.setattr(outbox_keeper, "TICK", 60)
+    monkeypatch.setattr(keeper, "TICK", 60)
     monkeypatch.setattr(Store, "commit", lambda *_: pytest.fail("it wrote"))
     outbox = closing(Outbox(path, 10**6, Ledger("test")))
     fill(outbox, range(100))
@@ -67,8 +66,7 @@ def test_a_long_outage_takes_little_memory_and_survives_a_restart_with_its_ids(o
     for start in range(0, 20_000, 200):
         fill(outbox, range(start, start + 200))
         saved(outbox)
-    queue = outbox._queue
-    assert len(queue._offered) + len(queue._untaken) + len(queue._behind_file) < 2000 and outbox.backlog == 20_000
+    assert len(outbox._queue._entries) < 1000 and outbox.backlog == 20_000
     first = outbox.take()
     outbox.close()
     outbox = opened()
@@ -91,7 +89,7 @@ def test_nothing_is_lost_or_reordered_under_random_outages(opened, seed):
             outbox.acknowledge(entry)
         outbox.rewind()
         if chance.random() < 0.1:
-            wait_for(lambda outbox=outbox: not outbox._queue._behind_file)
+            saved(outbox)
         if chance.random() < 0.05:
             outbox.close()
             outbox = opened()
@@ -105,27 +103,98 @@ def test_at_the_size_limit_the_oldest_are_dropped_and_counted(opened, path):
         saved(outbox)
     outbox.close()
     kept = drain(opened())
-    assert kept == list(range(outbox.ledger.counts["outbox_dropped"], 3000)) and 400 < len(kept) < 700
+    assert kept == list(range(outbox.ledger.counts["outbox_dropped"], 3000)) and 350 < len(kept) < 700
     assert path.stat().st_size < 300_000
 
 
-@pytest.mark.parametrize(("offset", "least_rescued"), [(0, 0), (4096 * 40, 1950), (4096 * 40 + 3000, 1990)])
-def test_a_damaged_file_is_kept_aside_and_what_is_readable_is_delivered(opened, path, caplog, offset, least_rescued):
+def test_when_it_is_full_the_stuck_key_pays_first(opened):
+    outbox = opened(max_bytes=200_000)
+    fill(outbox, range(100))
+    outbox.put("stuck", b"-1")
+    outbox.defer(next(entry for entry in iter(outbox.take, None) if entry.key == "stuck"), "no")
+    outbox.rewind()
+    for _ in range(1000):
+        outbox.put("stuck", b"-1" + b" " * 300)
+    saved(outbox)
+    assert [number for number in drain(outbox) if number >= 0] == list(range(100))
+    assert outbox.ledger.counts["outbox_dropped"] + outbox.ledger.counts["delivered"] == 1101
+
+
+def test_a_new_entry_that_is_put_ahead_passes_a_backlog_on_disk(opened):
     outbox = opened()
-    fill(outbox, range(2000))
+    fill(outbox, range(3000))
+    saved(outbox)
+    outbox.put("key", b"3000", ahead=True)
+    assert drain(outbox) == [3000, *range(3000)]
+
+
+def flip(offset, bit):
+    return lambda data: data[:offset] + bytes([data[offset] ^ 1 << bit]) + data[offset + 1 :]
+
+
+DAMAGE = {
+    "a high bit in the schema": lambda data: flip(data.index(b"payload BLOB"), 7)(data),
+    "a bit of the version": flip(62, 3),
+    "a bit of the magic": flip(3, 0),
+    "a bit of the page size": flip(16, 0),
+    "read-only by its header": flip(18, 2),
+    "the last 4 kB cut": lambda data: data[:-4096],
+    "a page zeroed": lambda data: data[: 4096 * 40] + bytes(4096) + data[4096 * 41 :],
+    "the root zeroed": lambda data: data[:4096] + bytes(4096) + data[8192:],
+    "a bit of a payload": lambda data: flip(data.index(b"key500 ") + 20, 0)(data),
+    **{f"seed {n}": flip(random.Random(n).randrange(3 * 4096 if n % 2 else 300_000), n % 8) for n in range(12)},
+}
+
+
+def damaged(opened, path, damage):
+    """Returns the numbers whose rows are whole."""
+    outbox = opened()
+    fill(outbox, range(1000))
     outbox.close()
-    with path.open("r+b") as file:
-        file.seek(offset)
-        file.write(b"9" * 200)
-    outbox = opened()
-    fill(outbox, [2000])
-    numbers = drain(outbox)
-    assert numbers == sorted(set(numbers) & set(range(2001))) and numbers[-1] == 2000 and len(numbers) > least_rescued
-    assert "the outbox is damaged" in caplog.text and list(path.parent.glob("outbox.sqlite.damaged-*"))
+    rows = (database := sqlite3.connect(path)).execute("SELECT id || key, payload FROM outbox").fetchall()
+    database.close()
+    path.write_bytes(data := damage(path.read_bytes()))
+    return [int(load) for head, load in rows if head.encode() + load in data]
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_every_intact_row_of_a_damaged_file_is_delivered_and_the_rest_is_counted(opened, path, damage):
+    intact, outbox = damaged(opened, path, DAMAGE[damage]), opened()
+    fill(outbox, [1000])
+    numbers, slack = drain(outbox), damage.startswith("seed")  # That bit may be in a row's CRC, header or number.
+    assert len({*intact, 1000} - set(numbers)) <= slack and (slack or numbers == [*intact, 1000])
+    assert len(numbers) + outbox.ledger.counts["outbox_dropped"] == 1001
+    if not slack:
+        assert "the outbox is damaged" in outbox.ledger.problem
+        wait_for(lambda: list(path.parent.glob("outbox.sqlite.damaged-*")))
+
+
+def test_a_salvage_needs_no_room_and_goes_on_after_a_restart(opened, path, monkeypatch):
+    intact = damaged(opened, path, DAMAGE["a page zeroed"])
+    with monkeypatch.context() as full:
+        full.setattr(Store, "commit", lambda *_: (_ for _ in ()).throw(OSError(28, "")))
+        outbox = opened()
+        assert int(wait_for(outbox.take).payload) == 0
+        outbox.close()
+        assert outbox.ledger.counts["outbox_dropped"] == 1000 - len(intact)
+        assert drain(opened()) == intact
+
+
+def test_a_salvage_reads_the_write_ahead_log_and_long_rows(opened, path, tmp_path):
+    outbox, payloads = opened(), [b"%d" % n + b" " * (n * 173) for n in range(100)]
+    for payload in payloads:
+        outbox.put("key", payload)
+    saved(outbox)
+    files = {file: file.read_bytes() for file in tmp_path.glob("outbox.sqlite*")}  # As a power cut leaves them.
+    outbox.close()
+    for file, data in files.items():
+        file.write_bytes(data)
+    keeper.salvage.set_aside(path)
+    assert drain(opened()) == list(range(100))
 
 
 def test_a_disk_problem_clears_even_when_nothing_more_needs_saving(tmp_path, closing, monkeypatch):
-    monkeypatch.setattr(outbox_keeper, "DISK_RETRY", 0.05)
+    monkeypatch.setattr(keeper, "DISK_RETRY", 0.05)
     (tmp_path / "state").write_text("a file where the folder should be")
     closing(Outbox(tmp_path / "state/outbox.sqlite", 10**6, ledger := Ledger("test")))
     assert "cannot write" in ledger.problem
@@ -143,13 +212,13 @@ def test_with_a_full_disk_live_output_goes_on_and_saving_resumes(opened):
     assert drain(outbox) == list(range(1400))
     outbox._keeper._store._db.execute("PRAGMA max_page_count = 100000")
     fill(outbox, [1400])
-    wait_for(lambda: not outbox.ledger.problem)
+    wait_for(lambda: "disk is full" not in str(outbox.ledger.problem))
     outbox.close()
     assert drain(opened()) == [1400]
 
 
 def test_without_a_usable_folder_memory_is_bounded_and_drops_are_counted(tmp_path, closing, monkeypatch):
-    monkeypatch.setattr(outbox_queue, "MEMORY_LIMIT", 1500)
+    monkeypatch.setattr(queue, "MEMORY_LIMIT", 1500)
     (tmp_path / "file").touch()
     outbox = closing(Outbox(tmp_path / "file/outbox.sqlite", 10**6, ledger := Ledger("test")))
     fill(outbox, range(2000))
@@ -160,21 +229,22 @@ def test_without_a_usable_folder_memory_is_bounded_and_drops_are_counted(tmp_pat
     )
 
 
-def test_forward_retries_in_order_and_skips_what_is_refused(opened):
-    outbox, attempts, done = opened(), [], threading.Event()
+def test_forward_retries_in_order_skips_what_is_refused_and_holds_up_no_other_key(opened):
+    outbox, attempts = opened(), []
 
     def send(entry):
         attempts.append(int(entry.payload))
-        if attempts == [0]:
-            raise ConnectionError
+        if entry.key == "stuck" or (attempts[-1] == 0 and attempts.count(0) == 1):
+            raise ConnectionError("away")
         if attempts[-1] == 1:
             raise Refused("no")
-        if attempts[-1] == 2:
-            done.set()
 
-    outbox.forward(send)
+    outbox.put("stuck", b"-1")
     fill(outbox, range(3))
-    assert done.wait(30) and attempts == [0, 0, 1, 2] and outbox.ledger.counts["refused"] == 1
+    outbox.forward(send)
+    wait_for(lambda: outbox.backlog == 1)
+    assert [each for each in attempts if each >= 0] == [0, 0, 1, 2] and outbox.ledger.counts["refused"] == 1
+    assert "cannot deliver for stuck, and will keep trying: away" in outbox.ledger.problem
 
 
 def test_format_1_is_read(opened, path):

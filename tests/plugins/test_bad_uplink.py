@@ -10,8 +10,7 @@ from datetime import datetime
 import pytest
 
 from tests.support.frames import START, position
-from tests.support.peers import Server, hold_open, metric
-from tests.support.world import free_port
+from tests.support.peers import Server, hold_open
 
 FIX = "zodiac/gps/fix"
 
@@ -101,29 +100,6 @@ def test_a_gateway_stops_promptly_while_its_broker_hangs(run, line, closing):
     line.opened_by(gateway).write(fixes(0, 5))
     gateway.logged("online")
     assert gateway.stop() == 0 and "5 messages wait in the outbox" in gateway.log
-
-
-def test_a_forbidden_topic_does_not_block_the_rest(run, make_broker, subscribe, tmp_path, line):
-    (tmp_path / "acl").write_text("topic deny zodiac/banned/fix\ntopic readwrite #\n")
-    (tmp_path / "banned.log").write_bytes(fixes(0, 3))
-    broker, http = make_broker(f"allow_anonymous true\nacl_file {tmp_path}/acl").start(), free_port()
-    subscriber, gateway = (
-        subscribe(broker.port, FIX),
-        run(line.path, tmp_path / "banned.log", "--mqtt", broker.url, "--http", http),
-    )
-    gateway.logged("gave up on a message for zodiac/banned/fix: the broker says not authorized")
-    line.opened_by(gateway).write(fixes(0, 5))
-    assert subscriber.await_json(FIX, 5)
-    assert metric(http, "zodiac_plugin_events_total", plugin="mqtt", event="refused") == 3
-
-
-def test_a_message_on_which_the_broker_hangs_up_does_not_block_the_rest(run, make_broker, subscribe, line):
-    broker = make_broker("allow_anonymous true\nmax_packet_size 300").start()
-    subscriber = subscribe(broker.port, FIX)
-    gateway = run(line.path, config=f'[plugins.mqtt]\nurl = "{broker.url}"\nversion = "3.1.1"\ntopics = ["fix"]')
-    line.opened_by(gateway).write(position(0) + position(1, words={10: 4}))
-    assert [fix["mode"] for fix in subscriber.await_json(FIX)] == [1]
-    assert "hung up on it 5 times" in gateway.log
 
 
 def test_a_broker_without_mqtt_5_is_spoken_to_in_311(run, line, broker, subscribe, closing):

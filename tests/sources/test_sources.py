@@ -2,15 +2,17 @@ import asyncio
 import errno
 import socket
 import threading
+from contextlib import ExitStack
 from datetime import UTC, datetime
+from types import SimpleNamespace
 
 import pytest
 import serial
 from serial import rfc2217
 
 from tests.support.frames import position, sentence
-from tests.support.peers import Pty, Server, get, hold_open, metric
-from tests.support.world import free_port
+from tests.support.peers import Pty, Server, get, health, hold_open, metric
+from tests.support.world import GATEWAY, free_port
 from zodiac_gateway.records.decoder import Decoder
 from zodiac_gateway.sources import replay
 from zodiac_gateway.sources.serial_links import _explain
@@ -170,3 +172,59 @@ def test_a_flooding_caller_is_slowed_and_starves_no_other(depot, connect, port):
     connect(door, b"".join(map(position, range(20))), source="127.0.1.2")
     gateway.until(lambda: fixes_of(port, "127-0-1-2") == 20)
     assert metric(port, "zodiac_receiver_events_total", receiver="127-0-1-1", event="noise_bytes") < 150_000
+
+
+@pytest.mark.parametrize("greeting", [b"van7", b"\r\nvan7\r\n", b"van7\0", b"\0van7\n"])
+@pytest.mark.parametrize(
+    "first", [position(), sentence("GPRMC,120000,A,4500.0,N,00900.0,E,0,0,101226,,"), b""], ids=len
+)
+def test_a_modems_id_is_read_however_it_is_framed(run, port, connect, greeting, first):
+    gateway = run("--http", free_port(), config=f'[dial_in]\nlisten = {port}\nidentify = "greeting"').listens_on(port)
+    modem = connect(port, greeting + first)
+    if not first:
+        modem.until(lambda: modem.data)  # The probe shows that it has been let in.
+        modem.write(position())
+    gateway.logged("van7: online")
+
+
+def test_a_refused_greeting_is_shown(run, port, connect):
+    gateway = run("--http", free_port(), config=f'[dial_in]\nlisten = {port}\nidentify = "greeting"').listens_on(port)
+    connect(port, b"AT+ID: 7\r\n")
+    gateway.logged("its first line, 'AT+ID: 7', is not a name")
+
+
+def test_two_modems_behind_one_address_are_a_problem_with_a_remedy(run, port, connect):
+    gateway = run("--dial-in", port, "--http", http := free_port()).listens_on(port)
+    for number in range(3):
+        connect(port, position(number))
+        gateway.logged(": online", number + 1)
+    assert 'set dial_in.identify = "greeting"' in health(http)[1]
+
+
+def test_callers_are_refused_before_the_descriptors_run_out(spawn, port, tmp_path):
+    (tmp_path / "depot.toml").write_text(f'[dial_in]\nlisten = {port}\nidentify = "greeting"\n[plugins.recorder]')
+    command = f"ulimit -n 400; exec {GATEWAY} run -c {tmp_path}/depot.toml --http {(http := free_port())}"
+    gateway = spawn("sh", "-c", command).listens_on(port)
+    with ExitStack() as modems:
+        for number in range(300):
+            modems.enter_context(socket.create_connection(("127.0.0.1", port))).send(b"van%d\n" % number + position())
+        gateway.until(lambda: "raise LimitNOFILE" in health(http)[1])
+        gateway.until(lambda: 80 < metric(http, "zodiac_fixes_total") == len(list(tmp_path.rglob("*.bin"))))
+    assert "cannot record" not in gateway.log
+
+
+@pytest.mark.parametrize("negotiates", [True, False])
+def test_what_an_rfc2217_server_sends_before_it_closes_is_published(run, closing, port, negotiates):
+    def attend(connection):
+        manager = rfc2217.PortManager(serial.serial_for_url("loop://"), SimpleNamespace(write=connection.sendall))
+        data = b""
+        while negotiates and b"\xff\xfa\x2c\x0c\x02" not in data:  # The last step: a purge of the output.
+            list(manager.filter(data := connection.recv(4096)))
+        if server.accepted == 1:
+            connection.sendall(b"".join(map(position, range(3))).replace(b"\xff", b"\xff\xff"))
+        connection.shutdown(socket.SHUT_WR)
+        hold_open(connection)
+
+    server = closing(Server(attend))
+    gateway = run(f"rfc2217://127.0.0.1:{server.port}", "--http", port).listens_on(port)
+    assert gateway.until(lambda: metric(port, "zodiac_fixes_total") == 3)

@@ -271,3 +271,27 @@ def health(port):
     """The verdict of /healthz, and its problems as one text."""
     body = json.loads(get(port, "/healthz")[1])
     return body["status"], "\n".join(body["problems"])
+
+
+class Relay(Server):
+    """Stands between the gateway and a broker. `up` and `down` may delay or change each chunk, or raise to hang up."""
+
+    def __init__(self, port, up=lambda data: data, down=lambda data: data, chunk=65_536):
+        self.up, self.down = up, down
+
+        def pump(source, sink, way):
+            with suppress(OSError):
+                while data := source.recv(chunk):
+                    sink.sendall(getattr(self, way)(data))
+            for each in (source, sink):
+                with suppress(OSError):
+                    each.shutdown(socket.SHUT_RDWR)
+
+        def attend(client):
+            with socket.create_connection(("127.0.0.1", port)) as upstream:
+                self.client = client
+                threading.Thread(target=pump, args=(upstream, client, "down"), daemon=True).start()
+                pump(client, upstream, "up")
+
+        super().__init__(attend)
+        self.url = f"mqtt://127.0.0.1:{self.port}"

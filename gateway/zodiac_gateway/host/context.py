@@ -88,11 +88,8 @@ class Context:
 
     def open_outbox(self, max_megabytes: float = 100, durable: bool = True) -> "Outbox":
         """The plugin's store-and-forward queue, on disk unless `durable` is false. The host closes it."""
-        from ..outbox.outbox import Outbox
-
         path = self.state_dir / "outbox.sqlite" if durable else None
-        self._resources.outboxes.append(outbox := Outbox(path, int(max_megabytes * 1e6), self._ledger))
-        return outbox
+        return self._resources.open_outbox(path, int(max_megabytes * 1e6))
 
     def spawn(self, job: Callable[[], Awaitable[None]]) -> None:
         """Run an `async` function until it returns or the plugin stops. If it raises, it is started again."""

@@ -5,6 +5,7 @@ import socket
 from collections.abc import Collection
 
 from ..config.file import Config, DialInSettings
+from ..ledger import Ledger
 from ..sources.connection import Connection
 from ..sources.dial_in import DialIn
 from ..sources.network import Address, bind
@@ -15,8 +16,8 @@ NAMES_PER_CONNECTION = 4
 
 
 class Door:
-    def __init__(self, receivers: Receivers) -> None:
-        self.dial_in = DialIn(self._connection_for)
+    def __init__(self, receivers: Receivers, ledger: Ledger) -> None:
+        self.dial_in = DialIn(self._connection_for, ledger)
         self.settings: DialInSettings | None = None
         self._receivers = receivers
         self._taken: Collection[str] = ()

@@ -9,6 +9,7 @@ from ..config.file import Config
 from ..dialogue.session import STOPPED
 from ..errors import GatewayError
 from ..ledger import Ledger
+from ..sources.connection import Connection
 from ..sources.replay import Replay
 from ..threads import ThreadPerCall
 from . import logs, systemd
@@ -33,7 +34,7 @@ class Gateway:
         self._wait_for_clients = wait_for_clients
         self._ledger, self._bus = Ledger(), Bus()
         self._receivers = Receivers(self._bus.publish)
-        self._door = Door(self._receivers)
+        self._door = Door(self._receivers, self._ledger)
         services = Services(Home(), self._receivers, self.health, self._bus.announce)
         self._plugins = Plugins(self._bus, services, self._ledger)
         self._plugins.add(config, plugins)
@@ -80,9 +81,10 @@ class Gateway:
 
     async def _start(self) -> None:
         async with self._changing:
+            sources = self._add_receivers(self._config.receivers)  # So that plugins start knowing of them.
             await self._plugins.start(self._end_if_failed)
             await self._door.apply(self._config, await self._door.prepare(self._config))
-            files = self._add_receivers(self._config.receivers)
+            files = self._read(sources)
             await asyncio.sleep(0)  # Let the serial ports open.
             systemd.notify("READY=1")
         self._launch(systemd.feed_watchdog())
@@ -96,18 +98,17 @@ class Gateway:
             for runner in self._bus.runners:
                 runner.watch()
 
-    def _add_receivers(self, names: Iterable[str]) -> list[asyncio.Task[GatewayError | None]]:
+    def _add_receivers(self, names: Iterable[str]) -> dict[str, Connection | Replay]:
+        return {name: self._receivers.add(name, *self._config.receivers[name]) for name in names}
+
+    def _read(self, sources: dict[str, Connection | Replay]) -> list[asyncio.Task[GatewayError | None]]:
         """Returns the tasks that read files."""
-        files = []
-        for name in names:
-            place, settings = self._config.receivers[name]
-            if place.kind == "file":
-                files.append(asyncio.create_task(self._play(self._receivers.add_replay(name, place.where, settings))))
-                self._readers[name] = files[-1]
+        for name, source in sources.items():
+            if isinstance(source, Replay):
+                self._readers[name] = asyncio.create_task(self._play(source))
             else:
-                connection = self._receivers.add_connection(name, place.where, settings.behaviour_at(place))
-                self._readers[name] = self._launch(connection.keep_connected(place))
-        return files
+                self._readers[name] = self._launch(source.keep_connected(self._config.receivers[name][0]))
+        return [self._readers[name] for name, source in sources.items() if isinstance(source, Replay)]
 
     async def _play(self, replay: Replay) -> GatewayError | None:
         if self._wait_for_clients:
@@ -161,7 +162,7 @@ class Gateway:
             self._receivers.remove(name, for_good=name in receivers.removed)
             self._ledger.set_problem(f"file {name}", None)
         await self._door.apply(config, sockets)
-        self._add_receivers([*receivers.changed, *receivers.added])
+        self._read(self._add_receivers([*receivers.changed, *receivers.added]))
         plugins = await self._plugins.apply(config, sources, prepared)
         changes = [str(receivers), str(plugins), "dial_in changed" * (before.dial_in != config.dial_in)]
         self._ledger.log.info("reloaded: %s", ", ".join(filter(None, changes)) or "nothing has changed")

@@ -12,6 +12,8 @@ class PluginHealth(Struct, frozen=True, omit_defaults=True):
     backlog: int
     counts: dict[str, int]
     problem: str | None = None
+    oldest_waiting: float = 0.0
+    """For how many seconds the oldest message in its outbox has waited."""
 
 
 class ReceiverHealth(Struct, frozen=True):
@@ -20,7 +22,10 @@ class ReceiverHealth(Struct, frozen=True):
 
 
 class Health(Struct, frozen=True):
-    """Each receiver's `status` and `counts`; each plugin's `name`, `state`, `backlog`, `counts` and `problem`."""
+    """Each receiver has `status` and `counts`.
+
+    Each plugin has `name`, `state`, `backlog`, `counts`, `problem`, and in `oldest_waiting` the age of its outbox.
+    """
 
     receivers: tuple[ReceiverHealth, ...]
     plugins: tuple[PluginHealth, ...]

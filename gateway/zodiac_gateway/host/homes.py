@@ -11,7 +11,7 @@ from queue import SimpleQueue
 from typing import Any, TypeVar
 
 from ..ledger import Ledger
-from ..threads import ThreadPerCall, as_error, run_into, run_to_end
+from ..threads import ThreadPerCall, as_error, is_cancelling, run_into, run_to_end
 
 ANSWER_WAIT = 10.0
 
@@ -110,11 +110,6 @@ class Worker(Home):
     def _end_rest(self) -> None:
         if self._resting:
             self.loop.stop()
-
-
-def is_cancelling() -> bool:
-    """Tells our own cancellation from a `CancelledError` that a plugin let slip."""
-    return bool((task := asyncio.current_task()) and task.cancelling())
 
 
 async def _awaited(function: Callable[..., Any], *arguments: object) -> Any:

@@ -7,6 +7,7 @@ from ..config.changes import Changes, compare, plugin_fingerprint
 from ..config.file import Config
 from ..errors import ConfigError, GatewayError
 from ..ledger import Ledger
+from ..outbox.entry import count_abandoned
 from .bus import Bus
 from .context import Services
 from .loading import IMPORT_WAIT, PluginSource
@@ -87,8 +88,7 @@ class Plugins:
         if old and (task := self._starting.pop(old.name, None)) and task is not asyncio.current_task():
             task.cancel()
         if new:
-            new.inbox.put_first([*state, *(await old.stop() if old else ())])
-            new.ledger.clear_problems()
+            await new.succeed(old, state)
         elif old:
             await _stop(old)
 
@@ -102,7 +102,7 @@ class Plugins:
             fallback = Runner(old.source, old.config, self._services, old.ledger)
             self._bus.runners[self._bus.runners.index(runner)] = fallback
             self._fingerprints[old.name] = old_fingerprint
-            fallback.inbox.put_first(await runner.stop())
+            await fallback.succeed(runner)
             await fallback.start(patient=True)
 
 
@@ -123,5 +123,6 @@ async def _load(runner: Runner) -> None:
 async def _stop(runner: Runner) -> None:
     left, counts = await runner.stop(), runner.ledger.counts
     counts.update({"dropped": len(left)} if left else {})
+    count_abandoned(runner.ledger, [entry for entries in runner.resources.unsaved for entry in entries])
     if counts["errors"] or counts["dropped"]:
         runner.ledger.log.warning("%d errors, %d events dropped", counts["errors"], counts["dropped"])

@@ -15,6 +15,7 @@ from ..records.decoder import Decoder
 from ..records.records import Event, Fix
 from ..sources.connection import Connection
 from ..sources.replay import Replay
+from ..sources.spec import Place
 from .health import ReceiverHealth
 
 
@@ -26,13 +27,18 @@ class Receivers:
         self._to_bus = publish
         self._true_qzss: IonUtc | None = None
 
+    def add(self, name: str, place: Place, settings: ReceiverSettings) -> Connection | Replay:
+        if place.kind == "file":
+            return self._add_replay(name, place.where, settings)
+        return self.add_connection(name, place.where, settings.behaviour_at(place))
+
     def add_connection(self, name: str, source: str, behaviour: Behaviour, max_rate: int = 0) -> Connection:
         connection = self.connections[name] = Connection(name, source, behaviour, self._publish, max_rate)
         if self._true_qzss:
             connection.session.decoder.broadcast.adopt_qzss(self._true_qzss)
         return connection
 
-    def add_replay(self, name: str, where: str, settings: ReceiverSettings) -> Replay:
+    def _add_replay(self, name: str, where: str, settings: ReceiverSettings) -> Replay:
         decoder = Decoder(name, near=settings.near)
         for definition in settings.behaviour(()).user_datums:
             decoder.datums.define(definition)

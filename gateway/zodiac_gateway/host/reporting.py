@@ -38,6 +38,7 @@ class ReportFilter:
     """Applies a `report` table to each receiver's fixes."""
 
     def __init__(self, settings: ReportSettings) -> None:
+        """Starts with no memory of any receiver."""
         self._settings = settings
         self._thinning = any((settings.interval, settings.distance, settings.turn, settings.heartbeat))
         self._last: dict[str, _Report] = {}
@@ -67,6 +68,8 @@ class ReportFilter:
         settings, before = self._settings, last.fix
         elapsed = abs((fix.time - before.time).total_seconds()) if fix.time and before.time else now - last.at
         parked = fix.mode == 1 or (fix.speed is not None and fix.speed < MOVING_SPEED)
+        if parked and (before.speed or 0) >= MOVING_SPEED:
+            return True  # Or it would seem to drive on until the next heartbeat.
         if parked:
             period = settings.heartbeat or settings.interval or DEFAULT_HEARTBEAT
         elif settings.interval or settings.distance or settings.turn:

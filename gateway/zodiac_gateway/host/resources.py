@@ -5,12 +5,15 @@ import inspect
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..ledger import Ledger
+from ..outbox.entry import Entry
 from ..sources.network import Address, Backoff
+from ..threads import is_cancelling
 from .broadcast import Broadcast
-from .homes import Home, is_cancelling
+from .homes import Home
 from .servers import ClientHandler, Server
 
 if TYPE_CHECKING:
@@ -24,6 +27,8 @@ class Resources:
         self.ledger = ledger
         self.home = home
         self.outboxes: list[Outbox] = []
+        self.unsaved: list[list[Entry]] = []
+        """What closed outboxes could not save. The next ones that the plugin, or its successor, opens take it over."""
         self.has_audience: bool | None = None
         """None for an output that pushes. A server says whether anyone has come for its data yet."""
         self._servers: list[Server] = []
@@ -48,6 +53,13 @@ class Resources:
         self.home.has_tasks = True
         self.home.soon(begin)
 
+    def open_outbox(self, path: Path | None, max_bytes: int) -> "Outbox":
+        from ..outbox.outbox import Outbox
+
+        self.outboxes.append(outbox := Outbox(path, max_bytes, self.ledger, self.spawn))
+        outbox._queue.restore(self.unsaved.pop(0) if self.unsaved else ())
+        return outbox
+
     def listen(self, address: Address | str | int, handle: ClientHandler, max_clients: int) -> Server:
         address = address if isinstance(address, Address) else Address.parse(address)
         self._servers.append(server := Server(address, handle, max_clients, self.ledger))
@@ -71,7 +83,7 @@ class Resources:
         for server in servers:
             server.free_port()
         while self.outboxes:
-            await asyncio.to_thread(self.outboxes.pop().close)
+            self.unsaved.append(await asyncio.to_thread(self.outboxes.pop(0)._shut))
 
     async def _end_tasks(self, servers: list[Server]) -> None:
         tasks = [*self._tasks, *(task for server in servers for task in server.clients)]

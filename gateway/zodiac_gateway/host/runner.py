@@ -52,14 +52,15 @@ class Runner:
         return bool(self._loaded and self._loaded[0].hooks.implementations(name))
 
     def health(self) -> PluginHealth:
-        self.watch()
+        age = self.watch()
         state = "stalled" if self.state == "running" and self.stalled else self.state
-        return PluginHealth(self.name, state, self.backlog, dict(self.ledger.counts), self.ledger.problem)
+        return PluginHealth(self.name, state, self.backlog, dict(self.ledger.counts), self.ledger.problem, age)
 
-    def watch(self) -> None:
-        """Call every few seconds, so that the log tells of a plugin that hangs."""
+    def watch(self) -> float:
+        """Call every few seconds, so that the log tells of what hangs or waits. Returns the age of the outbox."""
         doing = "has not started" if self.state == "starting" else "has not returned from a hook or a task"
         self.ledger.set_problem("stalled", f"it {doing} for over {STALLED_AFTER:g} s" if self.stalled else None)
+        return round(max((outbox._watch() for outbox in list(self.resources.outboxes)), default=0.0), 3)
 
     async def load(self) -> tuple[Plugin, Settings, ReportSettings | None]:
         """Raises `ConfigError` for wrong settings, and any other exception if the plugin is at fault."""
@@ -113,6 +114,12 @@ class Runner:
         self.resources.home.finish()
         self.state = "failed" if self.state == "failed" else "stopped"
         return left
+
+    async def succeed(self, forerunner: "Runner | None", state: Sequence[Event] = ()) -> None:
+        """Stop the forerunner, and take over what it had not delivered."""
+        self.inbox.put_first([*state, *(await forerunner.stop() if forerunner else ())])
+        self.resources.unsaved = forerunner.resources.unsaved if forerunner else []
+        self.ledger.clear_problems()
 
     async def _keep_trying_to_start(self, plugin: Plugin, settings: Settings, patient: bool) -> list[object]:
         backoff, home = Backoff(1, 60), self.resources.home

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from ..ledger import Ledger
 from ..sources.network import Address, bind, keep_alive
-from .homes import is_cancelling
+from ..threads import is_cancelling
 
 LINE_LIMIT = 8192
 LINGER = 5.0

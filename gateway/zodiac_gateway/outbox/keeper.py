@@ -1,129 +1,162 @@
-"""The thread that moves an outbox's entries between memory and the file."""
+"""Moves an outbox's entries between memory and the file. Its owner calls `step`, and brings the thread."""
 
 import sqlite3
-import threading
-import time
-from collections.abc import Callable
-from functools import partial
-from itertools import islice
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
+from ..errors import GatewayError
 from ..ledger import Ledger
 from ..sources.network import describe_error
-from .queue import PAGE, Queue
-from .store import Store, is_damage, salvage, set_aside
+from . import salvage
+from .entry import Entry
+from .queue import MEMORY_LIMIT, Queue
+from .store import Store, is_damage
 
 TICK = 0.3
 """An entry is on disk within two of these."""
 DISK_RETRY = 5.0
-CLOSE_WAIT = 1.2
 FULL = "the outbox is full; dropping its oldest messages"
 
 
 class Keeper:
     def __init__(
-        self, queue: Queue, path: Path, max_bytes: int, ledger: Ledger, on_ready: Callable[[], object]
+        self, queue: Queue, path: Path, open_store: Callable[[], Store], ledger: Ledger, clock: Callable[[], float]
     ) -> None:
-        self._queue, self._path, self._max_bytes, self._ledger = queue, path, max_bytes, ledger
-        self._on_ready = on_ready
+        """Raises `GatewayError` if the file is another gateway's, or a newer release's."""
+        self._queue, self._path, self._open_store, self._ledger, self._clock = queue, path, open_store, ledger, clock
         self._store: Store | None = None
+        self._stocked = self._looked = False
         self._retry_at = 0.0
-        self._closing = False
-        self.wake = threading.Event()
-        self._guarded(self._open)
-        self._thread = threading.Thread(target=self._keep, name="outbox", daemon=True)
-        self._thread.start()
+        self._salvage: salvage.Salvage | None = None
+        self._batches: Iterator[list[Entry]] | None = None
+        self._expected: int | None = None
+        self._damage = "found earlier"
+        self._known: set[int] = set()
+        self._rescued = 0
+        self.still_in_damaged_file: set[int] = set()
+        queue.held = True
+        with self._guarded(passing=GatewayError):
+            self._store = open_store()
+            queue.count_from(self._store.last_number())
+
+    def step(self, closing: bool = False) -> bool:
+        """Returns whether there is more to do at once."""
+        if closing or self._clock() >= self._retry_at:
+            with self._guarded():
+                self._take_stock()
+                self._save(0 if closing or self._salvage else TICK)
+        with self._guarded(reading=True):
+            self._read_pages()
+        busy = False
+        with self._guarded():
+            busy = not closing and self._salvage_some()
+        self._queue.held = busy
+        return busy
 
     def close(self) -> None:
-        self._closing = True
-        self.wake.set()
-        self._thread.join(CLOSE_WAIT)
+        self.step(closing=True)
+        self._close_store()
 
-    def _keep(self) -> None:
-        next_tick, seen_up_to = 0.0, 0
-        while not self._closing:
-            self.wake.wait(next_tick - time.monotonic())
-            self.wake.clear()
-            overdue_up_to = 0
-            if time.monotonic() >= next_tick:
-                overdue_up_to, seen_up_to, next_tick = seen_up_to, self._queue.last_number, time.monotonic() + TICK
-            if time.monotonic() >= self._retry_at:
-                self._guarded(partial(self._save, overdue_up_to))
-            if self._queue.wants_page:
-                self._guarded(self._refill)
-        self._guarded(partial(self._save, self._queue.last_number))
-        if self._store:
-            self._store.close()
-
-    def _guarded(self, step: Callable[[], object]) -> None:
+    @contextmanager
+    def _guarded(self, reading: bool = False, passing: type[Exception] | None = None) -> Iterator[None]:
         try:
             try:
-                step()
-            except sqlite3.DatabaseError as error:
+                yield
+            except (sqlite3.Error, ValueError, TypeError) as error:
                 if not is_damage(error):
                     raise
-                self._replace_damaged_file(error)
-        except (sqlite3.Error, OSError) as error:
-            self._retry_at = time.monotonic() + DISK_RETRY
+                self._set_aside(error)
+        except (sqlite3.Error, OSError, GatewayError) as error:
+            if passing and isinstance(error, passing):
+                raise
+            self._retry_at = self._clock() + DISK_RETRY
             self._ledger.counts["outbox_disk_errors"] += 1
-            problem = f"cannot write {self._path}: {describe_error(error)}"
+            problem = f"cannot {'read' if reading else 'write'} {self._path}: {describe_error(error)}"
             self._ledger.set_problem("outbox", f"{problem}; until that passes, messages wait in memory only")
+            if reading or not self._stocked:
+                self._close_store()
 
-    def _open(self) -> Store:
-        store = Store(self._path, self._max_bytes)
-        try:
-            if self._queue.last_number and store.last_number():  # This run has already given out their numbers.
-                raise OSError("it holds messages that could not be read at start-up; restart to deliver them")
-        except BaseException:
-            store.close()
-            raise
-        self._store = store
-        self._take_stock(store)
-        return store
-
-    def _take_stock(self, store: Store) -> None:
-        self._queue.note_file(store.last_number(), store.latest_by_key(), store.count_after(self._queue.offered_up_to))
-
-    def _replace_damaged_file(self, error: Exception) -> None:
+    def _close_store(self) -> None:
         if self._store:
             self._store.close()
-        self._store, aside, rescued = None, set_aside(self._path), 0
-        self._ledger.counts["outbox_damaged"] += 1
-        store = self._store = Store(self._path, self._max_bytes)
-        entries = salvage(aside)
-        while batch := list(islice(entries, 10 * PAGE)):
-            store.commit(batch, ())
-            rescued += len(batch)
-        self._ledger.log.error(
-            "the outbox is damaged (%s); kept it as %s and rescued %d messages", error, aside, rescued
+        self._store, self._stocked = None, False
+        self._queue.note_unreadable()
+
+    def _take_stock(self) -> None:
+        if not self._stocked:
+            self._store = self._store or self._open_store()
+            self._queue.note_stock(self._store.take_stock())
+            self._stocked = True
+
+    def _save(self, after: float) -> None:
+        assert self._store
+        new, done = self._queue.changes(after)
+        if new or done:
+            try:
+                self._commit(self._store, new, done)
+            except sqlite3.OperationalError:
+                if new and done:  # Deleting alone may make room.
+                    self._commit(self._store, [], done)
+                raise
+        elif self._retry_at:  # Nothing else would show that the disk works again.
+            self._store.write_version()
+        if new or not done:
+            self._retry_at = 0.0
+            self._ledger.set_problem("outbox", None)
+
+    def _commit(self, store: Store, new: list[Entry], done: list[int]) -> None:
+        pushed_out = store.commit(new, done, list(self._queue.refusals()))
+        if lost := self._queue.note_committed(new, done, pushed_out, store.rows):
+            self._ledger.note_drop("outbox_dropped", FULL, lost)
+
+    def _read_pages(self) -> None:
+        for key, after, limit in self._queue.pages_wanted():
+            entries = self._store.read(key, after, limit) if self._store else []
+            self._queue.note_page(key, entries, is_last=len(entries) < limit)
+
+    def _set_aside(self, error: Exception) -> None:
+        self._queue.held, counted = True, self._store.rows if self._store and self._stocked else None
+        self._close_store()
+        noted = salvage.set_aside(self._path)
+        self._expected, self._known = noted if counted is None else counted, self._queue.note_file_gone()
+        self._damage = "its schema is unreadable" if isinstance(error, UnicodeError) else str(error)
+        self._salvage = self._batches = None
+        self._looked = False
+
+    def _salvage_some(self) -> bool:
+        """Rescued entries queue like new ones, so they are delivered even if there is no room to save them."""
+        if not self._looked and (aside := salvage.pending(self._path)):
+            self._salvage, self._rescued = salvage.Salvage(aside), 0
+            self._batches = self._salvage.batches()
+        self._looked = True
+        if not self._salvage:
+            return False
+        self.still_in_damaged_file &= {entry.number for entry in self._queue.unsaved()}
+        if self._batches and len(self.still_in_damaged_file) < MEMORY_LIMIT // 2:
+            if (batch := next(self._batches, None)) is None:
+                self._batches = None
+                self._report(self._salvage)
+            entries = [entry for entry in batch or () if entry.number not in self._known]
+            self._rescued += len(entries)
+            self.still_in_damaged_file.update(entry.number for entry in entries)
+            self._queue.restore(entries)
+            return True
+        if not (self._batches or self.still_in_damaged_file):
+            salvage.mark_done(self._salvage.aside)
+            self._salvage, self._looked = None, False
+            return True
+        return False
+
+    def _report(self, rescue: salvage.Salvage) -> None:
+        lost = rescue.gaps if self._expected is None else max(0, self._expected - len(self._known) - self._rescued)
+        loss = (
+            f"lost {lost}" if self._expected is not None else f"lost at least {lost}" if lost else "may have lost some"
         )
-        self._take_stock(store)
-
-    def _save(self, overdue_up_to: int) -> None:
-        queue = self._queue
-        new, done = queue.changes(overdue_up_to, self._closing)
-        if not new and not done:
-            if self._retry_at and not queue:  # Nothing else would show that the disk works again.
-                (self._store or self._open()).write_version()
-                self._note_disk_works()
-            return
-        store = self._store or self._open()
-        dropped, dropped_up_to = store.commit(new, done)
-        queue.note_committed(new, len(done), dropped_up_to)
-        if dropped:
-            queue.only_in_file = store.count_after(queue.offered_up_to)
-            self._ledger.note_drop("outbox_dropped", FULL, dropped)
-        if new:
-            self._note_disk_works()
-
-    def _note_disk_works(self) -> None:
-        self._retry_at = 0.0
-        self._ledger.set_problem("outbox", None)
-
-    def _refill(self) -> None:
-        queue, store = self._queue, self._store
-        entries = store.read_after(queue.offered_up_to, PAGE) if store and queue.only_in_file else []
-        # A file that cannot be written, and so cannot be emptied, must not stop live output.
-        pass_file = not entries and (store is None or bool(self._retry_at) or not store.last_number())
-        if queue.offer_page(entries, pass_file):
-            self._on_ready()
+        kept = salvage.final_name(rescue.aside)
+        self._ledger.counts["outbox_dropped"] += lost
+        self._ledger.note_drop(
+            "outbox_damaged",
+            f"the outbox is damaged ({self._damage}); rescued {self._rescued} messages, {loss}, and kept it as {kept}",
+        )
+        self._expected = None

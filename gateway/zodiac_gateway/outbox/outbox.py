@@ -1,112 +1,173 @@
-"""Store and forward: entries stay, in order, until the other side has acknowledged them.
+"""Store and forward: entries stay until the other side has acknowledged them.
 
-While the other side keeps up, entries live in memory only and the disk is left alone. Once one has waited a
-whole tick, all are written, and newer ones queue behind the file until it is empty again. So nothing newer is
-ever sent while a crash could still bring back something older.
+While the other side keeps up, entries live in memory only and the disk is left alone. Once one has waited a whole tick,
+all are written.
 """
 
+import asyncio
+import inspect
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from pathlib import Path
 
-from ..ledger import Ledger
-from ..sources.network import Backoff, describe_error
-from .keeper import FULL, Keeper
+from ..ledger import Ledger, as_text
+from .entry import Entry, count_abandoned
+from .forwarding import Forwarder
+from .keeper import FULL, TICK, Keeper
 from .queue import Queue
-from .store import Entry
+from .store import Store
 
+OPEN_WAIT = 0.2
+CLOSE_WAIT = 1.2
+LATE = 5.0
 
-class Refused(Exception):
-    """The other side will never take this entry."""
+Spawn = Callable[[Callable[[], Awaitable[None]]], None]
 
 
 class Outbox:
-    """From `Context.open_outbox`. Either call `forward` once, or drive it with `take` and `acknowledge`."""
+    """From `Context.open_outbox`. Either call `forward` once, or drive it with `take` and `acknowledge`.
 
-    def __init__(self, path: Path | None, max_bytes: int, ledger: Ledger) -> None:
-        self.on_ready: Callable[[], object] = lambda: None
-        """Called from another thread when `take` has more to give because the file was read."""
-        self._ledger = ledger
-        self._queue = Queue()
-        self._closing = threading.Event()
-        self._wake_sender: threading.Event | None = None
-        self._keeper = path and Keeper(self._queue, path, max_bytes, ledger, lambda: self.on_ready())
+    Entries with the same key keep their order. A key that is being refused holds up no other.
+    """
+
+    on_ready: Callable[[], object]
+    """Called from another thread when `take` may have more to give because the file was read."""
+
+    def __init__(self, path: Path | None, max_bytes: int, ledger: Ledger, spawn: Spawn | None = None) -> None:
+        self.on_ready = lambda: None
+        self._wake_sender: Callable[[], object] = lambda: None
+        self._ledger, self._spawn = ledger, spawn
+        self._queue = Queue(ledger.clock, time.time())
+        self._forwarder: Forwarder | None = None
+        self._wake_keeper, self._closing = threading.Event(), False
+        self._keeper = path and Keeper(self._queue, path, lambda: Store(path, max_bytes), ledger, ledger.clock)
+        self._thread: threading.Thread | None = None
+        if self._keeper:
+            self._thread = threading.Thread(target=self._keep, args=[opened := threading.Event()], daemon=True)
+            self._thread.start()
+            opened.wait(OPEN_WAIT)
 
     @property
     def backlog(self) -> int:
         """How many entries wait."""
         return len(self._queue)
 
-    def put(self, key: str, payload: bytes, supersedes: bool = True) -> None:
-        """Never blocks. With `supersedes`, this becomes the latest entry of its key."""
-        if self._queue.put(key, payload, supersedes):
-            self._ledger.note_drop("outbox_dropped", FULL)
-        if self._wake_sender:
-            self._wake_sender.set()
+    def put(self, key: str, payload: bytes, supersedes: bool = True, ahead: bool = False) -> None:
+        """Never blocks. With `supersedes`, this becomes the latest of its key. With `ahead`, it passes the backlog."""
+        if type(payload) is not bytes or type(key) is not str or not key.isascii():
+            key, payload = as_text(key), payload.encode() if isinstance(payload, str) else bytes(memoryview(payload))
+        if dropped := self._queue.put(key, payload, bool(supersedes), ahead):
+            self._ledger.note_drop("outbox_dropped", FULL, dropped)
+        self._wake_sender()
 
-    def take(self) -> Entry | None:
-        """The oldest entry that has not been taken since the last `rewind`."""
-        return self._queue.take()
+    def take(self, ahead_only: bool = False) -> Entry | None:
+        """The oldest entry that has not been taken since the last `rewind`, after any that were put `ahead`."""
+        entry = self._queue.take(ahead_only)
+        if self._queue.wants_pages:
+            self._wake_keeper.set()
+        return entry
 
     def acknowledge(self, entry: Entry) -> None:
         """The other side has the entry."""
         self._ledger.counts["delivered"] += 1
-        self._forget(entry)
+        was_refused = entry.key in self._queue.lanes.refused
+        self._queue.forget(entry, passed=True)
+        if was_refused:
+            self._show_refusals()
+
+    def defer(self, entry: Entry, reason: str) -> None:
+        """The other side refuses it for now. Its key rests, for up to 30 s, and the reason shows as a problem."""
+        self._ledger.counts["retries"] += 1
+        self._queue.defer(entry, reason)
+        self._show_refusals()
 
     def refuse(self, entry: Entry, reason: str) -> None:
-        """Give up on an entry, so that it does not block the rest."""
+        """Give up on an entry that can never pass."""
         self._ledger.note_drop("refused", f"gave up on a message for {entry.key}: {reason}")
-        self._forget(entry)
+        self._queue.forget(entry, passed=False)
 
     def rewind(self) -> None:
         """After a lost connection: what was taken and not acknowledged can be taken again."""
         self._queue.rewind()
 
+    def limit_under_way(self, most: int) -> None:
+        """Let `take` give only this many of one key at a time, and only one at first and after a refusal."""
+        self._queue.lanes.max_window = most
+
     def is_latest(self, entry: Entry) -> bool:
         """Whether no later entry with its key supersedes it."""
         return self._queue.is_latest(entry)
 
-    def forward(self, send: Callable[[Entry], object]) -> None:
-        """Pass each entry to `send`, on a thread. It may block; if it raises, other than `Refused`, it is retried."""
-        wake = self._wake_sender = threading.Event()
-        self.on_ready = wake.set
-        threading.Thread(target=self._forward, args=(send, wake), name="outbox sender", daemon=True).start()
+    def age(self, entry: Entry) -> float | None:
+        """How many seconds it has waited, or None if it comes from before the plugin started."""
+        return self._queue.age(entry.number) if entry.id.startswith(self._queue.run) else None
+
+    def forward(self, send: Callable[[Entry], object], at_once: int = 1) -> None:
+        """Pass each entry to `send`. If it raises, other than `Refused`, the entry is tried again later.
+
+        A plain function runs on a thread of its own, and may block; an `async` one runs beside the plugin's hooks.
+        `at_once` is for how many keys it may be running at the same time.
+        """
+        self.limit_under_way(1)
+        forwarder = self._forwarder = Forwarder(self, lambda entry: entry.key in self._queue.lanes.refused, at_once)
+
+        async def in_tasks() -> None:
+            loop, wake = asyncio.get_running_loop(), asyncio.Event()
+            self.on_ready = self._wake_sender = lambda: (
+                None if loop.is_closed() else loop.call_soon_threadsafe(wake.set)
+            )
+            await forwarder.in_tasks(send, wake)  # type: ignore[arg-type]
+
+        if inspect.iscoroutinefunction(send) and self._spawn:
+            self._spawn(in_tasks)
+        else:
+            self.on_ready = self._wake_sender = forwarder.on_threads(send)
 
     def close(self) -> None:
-        """Save what waits. The host calls this."""
-        self._closing.set()
-        if self._wake_sender:
-            self._wake_sender.set()
-        if self._keeper:
-            self._keeper.close()
-        if lost := self._queue.count_unsaved():
-            self._ledger.note_drop(
-                "outbox_dropped", "stopping with messages that are neither delivered nor saved", lost
-            )
-        if saved := self.backlog - lost:
+        """Save what waits. The host does this when the plugin stops."""
+        count_abandoned(self._ledger, self._shut())
+
+    def _shut(self) -> list[Entry]:
+        """Returns what is neither delivered nor saved."""
+        if self._closing:
+            return []
+        self._closing = True
+        self._wake_keeper.set()
+        if self._forwarder:
+            self._forwarder.closed = True
+        if self._thread:
+            self._thread.join(CLOSE_WAIT)
+        safe = self._keeper.still_in_damaged_file if self._keeper else set()
+        left = [entry for entry in self._queue.unsaved() if entry.number not in safe]
+        if saved := self.backlog - len(left):
             self._ledger.log.info("%d messages wait in the outbox for the next start", saved)
+        return left
 
-    def _forward(self, send: Callable[[Entry], object], wake: threading.Event) -> None:
-        backoff = Backoff(0.5, 30)
-        while not self._closing.is_set():
-            wake.clear()
-            if (entry := self.take()) is None:
-                wake.wait(1)
-                continue
-            try:
-                send(entry)
-            except Refused as refusal:
-                self.refuse(entry, str(refusal))
-            except BaseException as error:  # Also sys.exit().
-                self._ledger.set_problem("forward", f"cannot deliver, and will keep trying: {describe_error(error)}")
-                self._closing.wait(backoff.next())
-                self.rewind()
-                continue
-            else:
-                self.acknowledge(entry)
-            self._ledger.set_problem("forward", None)
-            backoff.reset()
+    def _watch(self) -> float:
+        """Shows what is wrong, and returns how long the oldest entry has waited."""
+        self._show_refusals()
+        late = (age := self._queue.oldest_age()) > LATE
+        self._ledger.set_problem(f"late {id(self)}", f"messages have waited more than {LATE:g} s" if late else None)
+        return age
 
-    def _forget(self, entry: Entry) -> None:
-        if self._queue.forget(entry) and self._keeper:
-            self._keeper.wake.set()
+    def _show_refusals(self) -> None:
+        problem = None
+        if refusals := self._queue.refusals():
+            key, others = min(refusals), " and others" * (len(refusals) > 1)
+            problem = f"cannot deliver for {key}{others}, and will keep trying: {refusals[key]}"
+        self._ledger.set_problem(f"refused {id(self)}", problem)
+
+    def _keep(self, opened: threading.Event) -> None:
+        assert self._keeper
+        while not self._closing:
+            self._wake_keeper.clear()
+            busy = self._keeper.step()
+            if self._queue:
+                with suppress(Exception):  # The plugin's loop may have closed.
+                    self.on_ready()
+            if not busy:
+                opened.set()
+                self._wake_keeper.wait(TICK)
+        self._keeper.close()

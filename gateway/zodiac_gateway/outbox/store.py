@@ -1,120 +1,99 @@
 """The outbox's file."""
 
+import os
 import sqlite3
-import time
-import zlib
-from collections.abc import Iterator, Sequence
-from contextlib import closing, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from ..errors import GatewayError
+from .entry import Entry, checksum
+from .queue import Stock
 
 FORMAT_VERSION = 1
+"""A later format must differ from this in more than one bit, or it would pass for damage."""
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS outbox (
     number INTEGER PRIMARY KEY, id TEXT NOT NULL, key TEXT NOT NULL, payload BLOB NOT NULL,
     supersedes INTEGER NOT NULL, crc INTEGER NOT NULL
 )"""
-_ROWS_AFTER = "SELECT * FROM outbox WHERE number > ? ORDER BY number LIMIT ?"
-_SALVAGE_STEP = 16
-_SALVAGE_GIVE_UP = 10_000
-"""Unreadable steps in a row."""
-
-
-class Entry(NamedTuple):
-    """One message in an `Outbox`."""
-
-    number: int
-    id: str
-    """Unique, and the same each time the entry is sent."""
-    key: str
-    payload: bytes
-    supersedes: bool
+_COLUMNS = "number, id, key, payload, supersedes, crc"
+_PRAGMAS = (
+    "journal_mode = WAL",
+    "synchronous = FULL",
+    "journal_size_limit = 1000000",
+    "wal_autocheckpoint = 250",
+    "secure_delete = ON",  # Or a salvage would bring back what was delivered.
+)
+_DISK_TROUBLE = {"FULL", "IOERR", "CANTOPEN", "READONLY", "PERM", "NOMEM", "BUSY"}
 
 
 def is_damage(error: Exception) -> bool:
     """As opposed to a disk that is full or unwritable, which may pass."""
-    return isinstance(error, sqlite3.DatabaseError) and not isinstance(error, sqlite3.OperationalError)
+    name = getattr(error, "sqlite_errorname", "SQLITE_ERROR")
+    return not isinstance(error, OSError) and (name.split("_")[1] not in _DISK_TROUBLE or name.endswith("_READ"))
 
 
-def _crc(entry: Entry) -> int:
-    return zlib.crc32(entry.payload, zlib.crc32(f"{entry.id} {entry.key}".encode()))
-
-
-def _checked(row: Sequence[Any]) -> Entry | None:
+def _checked(row: Sequence[Any]) -> Entry:
     """SQLite checks its own structure, but not the content."""
     with suppress(TypeError, ValueError, AttributeError):
-        entry = Entry(row[0], row[1].decode(), row[2].decode(), row[3], bool(row[4]))
-        return entry if _crc(entry) == row[5] else None
-    return None
+        entry = Entry(int(row[0]), row[1].decode(), row[2].decode(), row[3], bool(row[4]))
+        if checksum(entry) == row[5]:
+            return entry
+    raise sqlite3.DatabaseError("an entry fails its checksum")
 
 
 class Store:
-    """Raises `sqlite3.Error` and `OSError`. The file stays locked until `close`."""
+    """Raises `sqlite3.Error`, `OSError` and, for a damaged text, `ValueError`. The file is locked until `close`."""
 
     def __init__(self, path: Path, max_bytes: int) -> None:
-        self._max_bytes = max_bytes
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        self._db = sqlite3.connect(path, timeout=0, check_same_thread=False)
+        self.rows = 0
+        self._path, self._max_bytes = path, max_bytes
+        self._db = self._connect()
         self._db.text_factory = bytes
         try:
-            self._prepare(path)
+            self._prepare()
         except BaseException as error:
-            self._db.close()
+            self.close()
             if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
                 raise GatewayError(f"another gateway is using {path}; give each its own --state-dir") from None
             raise
 
-    def _prepare(self, path: Path) -> None:
-        self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
-        if (version := self._value("PRAGMA user_version")) > FORMAT_VERSION:
-            raise GatewayError(f"{path} has format {version}, from a newer release; upgrade, or move the file away")
-        for pragma in (
-            "journal_mode = WAL",
-            "synchronous = FULL",
-            "journal_size_limit = 1000000",
-            "wal_autocheckpoint = 250",
-        ):
-            self._db.execute(f"PRAGMA {pragma}")
-        self._db.execute(_SCHEMA)
-        if version < FORMAT_VERSION:
-            self.write_version()
-        try:
-            self._db.execute("SELECT number, id, key, payload, supersedes, crc FROM outbox LIMIT 0")
-        except sqlite3.OperationalError as error:
-            raise sqlite3.DatabaseError(str(error)) from None
-
     def last_number(self) -> int:
         return self._value("SELECT coalesce(max(number), 0) FROM outbox")
 
-    def count_after(self, number: int) -> int:
-        return self._value("SELECT count(*) FROM outbox WHERE number > ?", number)
+    def take_stock(self) -> list[Stock]:
+        """Reads the whole file, to be sure of it."""
+        if (verdict := self._db.execute("PRAGMA integrity_check(1)").fetchone()[0]) != b"ok":
+            raise sqlite3.DatabaseError(verdict.decode(errors="replace").splitlines()[-1])
+        try:
+            self._db.execute("CREATE INDEX IF NOT EXISTS lanes ON outbox (key, number)")
+        except sqlite3.Error as error:  # On a full disk, reading is only slower without it.
+            if is_damage(error):
+                raise
+        query = "SELECT key, count(*), min(number), max(number * (supersedes != 0)) FROM outbox GROUP BY key"
+        stock = [Stock(bytes(key or b"").decode(), *rest) for key, *rest in self._db.execute(query)]
+        self.rows = sum(each.rows for each in stock)
+        return stock
 
-    def latest_by_key(self) -> dict[str, int]:
-        rows = self._db.execute("SELECT CAST(key AS TEXT), max(number) FROM outbox WHERE supersedes GROUP BY key")
-        return {(key or b"").decode(errors="replace"): number for key, number in rows}
+    def read(self, key: str, after: int, limit: int) -> list[Entry]:
+        query = f"SELECT {_COLUMNS} FROM outbox WHERE key = ? AND number > ? ORDER BY number LIMIT ?"
+        return list(map(_checked, self._db.execute(query, (key, after, limit)).fetchall()))
 
-    def read_after(self, number: int, limit: int) -> list[Entry]:
-        rows = self._db.execute(_ROWS_AFTER, (number, limit)).fetchall()
-        entries = [entry for entry in map(_checked, rows) if entry]
-        if len(entries) < len(rows):
-            raise sqlite3.DatabaseError("an entry fails its checksum")
-        return entries
-
-    def commit(self, new: Sequence[Entry], done: Sequence[int]) -> tuple[int, int]:
-        """One transaction. Returns how many entries the size limit pushed out, and the last one's number."""
-        dropped = cut = 0
+    def commit(self, new: Sequence[Entry], done: Sequence[int], stuck: Sequence[str]) -> list[int]:
+        """One transaction. Returns what the size limit pushed out: the oldest of a stuck key, or else of all."""
+        pushed_out: list[int] = []
         with self._db:
-            self._db.executemany("DELETE FROM outbox WHERE number = ?", ((number,) for number in done))
-            self._db.executemany(
-                "INSERT OR REPLACE INTO outbox VALUES (?, ?, ?, ?, ?, ?)", ((*e, _crc(e)) for e in new)
-            )
-            while new and self._bytes_used() > self._max_bytes and (last := self.last_number()):
-                first = self._value("SELECT min(number) FROM outbox")
-                cut = first + (last - first) // 50
-                dropped += self._db.execute("DELETE FROM outbox WHERE number <= ?", (cut,)).rowcount
-        return dropped, cut
+            rows = self.rows - self._delete(done)
+            values = ((*entry, checksum(entry)) for entry in new)
+            rows += self._db.executemany("INSERT OR IGNORE INTO outbox VALUES (?, ?, ?, ?, ?, ?)", values).rowcount
+            while new and rows and self._bytes_used() > self._max_bytes:
+                pushed_out += (victims := self._victims(stuck, 1 + rows // 50))
+                rows -= self._delete(victims) or rows
+        self.rows = rows
+        self._write_count()
+        return pushed_out
 
     def write_version(self) -> None:
         self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
@@ -123,38 +102,60 @@ class Store:
         with suppress(sqlite3.Error):
             self._db.close()
 
+    def _connect(self) -> sqlite3.Connection:
+        self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        return sqlite3.connect(self._path, timeout=0, check_same_thread=False)
+
+    def _prepare(self) -> None:
+        self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
+        version = self._value("PRAGMA user_version") & 0xFFFFFFFF
+        if version and (version ^ FORMAT_VERSION).bit_count() == 1:
+            raise sqlite3.DatabaseError("a bit of its version is wrong")
+        if version > FORMAT_VERSION:
+            raise GatewayError(f"{self._path} has format {version}, from a newer release; upgrade, or move it away")
+        for pragma in _PRAGMAS:
+            self._db.execute(f"PRAGMA {pragma}")
+        if not version:
+            self._db.execute(_SCHEMA)
+        self._check_writable(version)
+        if self._db.execute("SELECT name FROM pragma_table_info('outbox') WHERE pk").fetchall() != [(b"number",)]:
+            raise sqlite3.DatabaseError("its table is wrong")
+        self._db.execute(f"SELECT {_COLUMNS} FROM outbox LIMIT 0")
+
+    def _check_writable(self, version: int) -> None:
+        """A wrong bit in the header makes SQLite treat the file as read-only."""
+        try:
+            self._db.execute("DELETE FROM outbox WHERE 0")
+            self._db.commit()
+            if not version:
+                self.write_version()
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorname == "SQLITE_READONLY" and os.access(self._path, os.W_OK):
+                raise sqlite3.DatabaseError("its header is wrong") from None
+            raise
+
+    def _victims(self, stuck: Sequence[str], count: int) -> list[int]:
+        oldest = "SELECT number FROM outbox {} ORDER BY number LIMIT ?"
+        shares = (self._db.execute(oldest.format("WHERE key = ?"), (key, 1 + count // len(stuck))) for key in stuck)
+        rows = [row for share in shares for row in share] or self._db.execute(oldest.format(""), (count,))
+        return [number for (number,) in rows]
+
+    def _delete(self, numbers: Sequence[int]) -> int:
+        return self._db.executemany("DELETE FROM outbox WHERE number = ?", ((each,) for each in numbers)).rowcount
+
+    def _write_count(self) -> None:
+        """Beside the file, so that a salvage can tell how much is lost."""
+        path = count_file(self._path)
+        with suppress(OSError), path.open("r+b" if path.exists() else "wb") as file:
+            file.write(b"%12d\n" % self.rows)
+
     def _bytes_used(self) -> int:
-        return (self._value("PRAGMA page_count") - self._value("PRAGMA freelist_count")) * self._value(
-            "PRAGMA page_size"
-        )
+        pages = self._value("PRAGMA page_count") - self._value("PRAGMA freelist_count")
+        return pages * self._value("PRAGMA page_size")
 
-    def _value(self, query: str, *arguments: int) -> int:
-        return int(self._db.execute(query, arguments).fetchone()[0])
-
-
-def set_aside(path: Path) -> Path:
-    stem = f"{path.name}.damaged-{time.strftime('%Y%m%dT%H%M%S')}"
-    aside = path.with_name(f"{stem}-{len(list(path.parent.glob(f'{stem}*')))}")
-    for suffix in ("", "-wal"):
-        with suppress(FileNotFoundError):
-            Path(f"{path}{suffix}").rename(f"{aside}{suffix}")
-    return aside
+    def _value(self, query: str) -> int:
+        return int(self._db.execute(query).fetchone()[0])
 
 
-def salvage(damaged: Path) -> Iterator[Entry]:
-    """What can still be read, in order, stepping over the damage."""
-    with suppress(sqlite3.Error), closing(sqlite3.connect(f"{damaged.absolute().as_uri()}?mode=ro", uri=True)) as db:
-        db.text_factory = bytes
-        after = failures = 0
-        with suppress(sqlite3.Error):  # Numbers may start far from zero.
-            after = db.execute("SELECT min(number) - 1 FROM outbox").fetchone()[0] or 0
-        while failures < _SALVAGE_GIVE_UP:
-            try:
-                rows = db.execute(_ROWS_AFTER, (after, 1 if failures else _SALVAGE_STEP)).fetchall()
-            except sqlite3.Error:
-                after, failures = after + (failures > 0) * (1 + failures // 100), failures + 1
-                continue
-            if not rows:
-                return
-            yield from filter(None, map(_checked, rows))
-            after, failures = max(after + 1, rows[-1][0]), 0
+def count_file(path: Path) -> Path:
+    return path.with_suffix(".count")

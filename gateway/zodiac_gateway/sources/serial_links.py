@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import serial
 
@@ -23,9 +24,27 @@ async def open_serial(where: str, baud: int, on_data: Callable[[bytes], None]) -
     try:
         if pollable:
             return _PolledLink(serial.Serial(where, baud, timeout=0, exclusive=True), on_data)
-        return _ThreadedLink(await asyncio.to_thread(serial.serial_for_url, where, baud, timeout=THREAD_POLL), on_data)
+        port = serial.serial_for_url(where, baud, timeout=THREAD_POLL, do_not_open=True)
+        await _open_keeping_input(port, on_data)
+        return _ThreadedLink(port, on_data)
     except Exception as error:  # pyserial lets termios.error and ValueError through, besides OSError.
         raise GatewayError(_explain(where, error)) from None
+
+
+async def _open_keeping_input(port: Any, on_data: Callable[[bytes], None]) -> None:
+    """What a server sends while the connection is being set up is as fresh as the rest."""
+    port.reset_input_buffer = lambda: None
+    try:
+        await asyncio.to_thread(port.open)
+    except Exception:
+        if data := _left_behind(port):
+            on_data(data)
+        raise
+
+
+def _left_behind(port: Any) -> bytes:
+    """Once an RFC 2217 server has closed, pyserial no longer hands out what it had received."""
+    return b"".join(filter(None, list(getattr(getattr(port, "_read_buffer", None), "queue", ()))))
 
 
 def _explain(where: str, error: Exception) -> str:
@@ -112,6 +131,8 @@ class _ThreadedLink(Link):
                 self._exchange()
         except Exception as error:
             with suppress(RuntimeError):  # The loop may have ended.
+                if data := _left_behind(self._port):
+                    self._loop.call_soon_threadsafe(self._deliver, data)
                 self._loop.call_soon_threadsafe(self.close, f"the port was lost: {error}")
         finally:
             with suppress(Exception):
@@ -124,8 +145,15 @@ class _ThreadedLink(Link):
                 self._port.write(order)
             elif order != self._port.baudrate:
                 self._port.baudrate = order
-        # Asking for more than is waiting would lose what was read if the port closed meanwhile.
-        if data := self._port.read(min(READ_SIZE, self._port.in_waiting) or 1):
+        data = b""
+        try:  # A byte at a time, since a longer read loses what it has if the port closes meanwhile.
+            while len(data) < READ_SIZE and (not data or self._port.in_waiting) and (byte := self._port.read(1)):
+                data += byte
+        finally:
+            self._pass_on(data)
+
+    def _pass_on(self, data: bytes) -> None:
+        if data:
             self._handled.clear()
             self._loop.call_soon_threadsafe(self._deliver, data)
             self._handled.wait()

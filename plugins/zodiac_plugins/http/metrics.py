@@ -61,9 +61,11 @@ def _plugins(health: Health) -> Iterator[Metric]:
     healthy = GaugeMetricFamily("zodiac_plugin_healthy", "1 while it runs and has no problem", labels=["plugin"])
     backlog = GaugeMetricFamily("zodiac_plugin_backlog", "Events and messages not yet delivered", labels=["plugin"])
     events = CounterMetricFamily("zodiac_plugin_events", "Errors, drops and deliveries", labels=["plugin", "event"])
+    age = GaugeMetricFamily("zodiac_plugin_oldest_waiting_seconds", "The age of its outbox", labels=["plugin"])
     for plugin in health.plugins:
+        age.add_metric([plugin.name], plugin.oldest_waiting)
         healthy.add_metric([plugin.name], plugin.state == "running" and not plugin.problem)
         backlog.add_metric([plugin.name], plugin.backlog)
         for event, count in ({"errors": 0, "dropped": 0} | plugin.counts).items():
             events.add_metric([plugin.name, event], count)
-    yield from (healthy, backlog, events)
+    yield from (healthy, backlog, age, events)

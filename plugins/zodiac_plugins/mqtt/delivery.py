@@ -1,191 +1,277 @@
-"""Decides what goes over the link next. There are three kinds of message:
+"""Decides what goes to the broker next, and what a refusal means. No I/O: it is given a wire and a clock.
 
-- durable: through the outbox, in order, until acknowledged;
-- state: retained, where only the latest of a topic matters, and repeated on each new connection;
-- transient: QoS 0, and dropped when it cannot go now.
+In order of precedence there are:
+
+- standing messages: retained states and subscriptions, repeated on each connection. The last of them says "online";
+- entries: through the outbox, until they are acknowledged;
+- transient messages: QoS 0, sent only while the line has room to spare, and dropped when they have waited too long.
+
+MQTT 3.1.1 refuses a message only by hanging up, which looks like any other outage. So after a hang-up, whatever was
+unconfirmed is under suspicion, and is next sent alone. If the broker hangs up again, that topic rests while the others
+go on.
 """
 
-import asyncio
-import time
 from collections import deque
-from functools import partial
+from collections.abc import Callable
+from typing import Protocol
 
-from paho.mqtt.reasoncodes import ReasonCode
-
-from zodiac_gateway import Context
 from zodiac_gateway.toolkit import Entry, Outbox
 
-from .link import Link
+from .flight import Flight
+from .probes import Probes
+from .wire import BAD_FORMAT, REASONS, TOO_LARGE, Message, Wire
 
-LIVE_TRANSIENT_LIMIT = 200
-"""Unwritten messages. Low, so that on a slow uplink they cannot crowd out the fixes."""
 TRANSIENT_LIMIT = 5000
-TRANSIENT_WAIT = 0.6
-"""They give way to a burst of fixes for this long, but not to a whole backlog."""
-FINAL_REFUSALS = {0x87, 0x90, 0x95, 0x99, 0x9A}
-"""Not authorised; topic, size or format invalid; no retained messages."""
-MAX_STRIKES = 5
-PROMPT_HANG_UP = 2.0
-GOODBYE_WAIT = 1.5
+TRANSIENT_LIFE = 2.0
+MAX_REPLIES = 100
+MOST_SUSPECTS = 8
+PROMPT_HANG_UP = 5.0
+FIRST_REST, LONGEST_REST = 2.0, 300.0
+HUNG_UP = "the broker hangs up on it; check its ACL, and the settings retain, qos and max_packet_size"
+
+
+class Reporter(Protocol):
+    def count(self, counter: str, amount: int = 1) -> None: ...
+    def count_drop(self, counter: str, explanation: str, amount: int = 1) -> None: ...
+    def set_problem(self, text: str | None, subject: str = "") -> None: ...
+
+
+class Payloads(Protocol):
+    live_first: bool
+
+    def stamp(self, entry: Entry, age: float | None) -> bytes: ...
+    def time_of(self, payload: bytes) -> float: ...
 
 
 class Delivery:
-    def __init__(self, context: Context, outbox: Outbox, status_topic: str) -> None:
+    def __init__(
+        self, reporter: Reporter, outbox: Outbox, payloads: Payloads, status_topic: str, clock: Callable[[], float]
+    ) -> None:
         self.status_topic = status_topic
-        self.made_progress = False
-        self.leaving = False
-        self._context = context
-        self._outbox = outbox
-        self._loop = asyncio.get_running_loop()
-        outbox.on_ready = lambda: self._loop.call_soon_threadsafe(self._pump)
-        self._link: Link | None = None
-        self._greeted = False
-        self._state: dict[str, bytes] = {}
-        self._changed: dict[str, None] = {}
-        self._transient: deque[tuple[str, bytes]] = deque()
-        self._transient_since = 0.0
-        self._expecting_link = True
-        self._pump_scheduled = False
-        self._in_flight: dict[int, tuple[Entry, float]] = {}
-        self._suspect: tuple[int, int] | None = None
-        """An entry that was under way when the connection ended, and its strikes. It is retried alone."""
+        self.on_news: Callable[[], object] = lambda: None
+        """Should lead to `pump`."""
+        self.made_progress = self.leaving = False
+        self.expects_wire = True
+        """Until the first attempt to connect has failed, transient messages wait for it."""
+        self._reporter, self._outbox, self._payloads, self._clock = reporter, outbox, payloads, clock
+        self._wire: Wire | None = None
+        self._flight = Flight()
+        self._probes = Probes(status_topic, payloads.time_of, when_unknown=not payloads.live_first)
+        self._standing: dict[str, Message] = {}
+        self._due: dict[str, None] = {}
+        self._next_up: deque[Message] = deque()
+        self._transient: deque[tuple[Message, float]] = deque()
+        self._subscribing: dict[int, Message] = {}
+        self._suspects: set[str] = set()
+        self._alone: Message | None = None
+        self._rests: dict[str, tuple[float, float]] = {}
+        """By subject: until when, and for how long."""
+        outbox.limit_under_way(100)
 
     @property
     def backlog(self) -> int:
-        link = self._link
-        return len(self._transient) + (
-            len(self._changed) + link.unwritten + link.in_flight - len(self._in_flight) if link else 0
-        )
+        """Apart from the outbox's."""
+        under_way = len(self._due) + len(self._next_up) + len(self._flight.awaiting)
+        return len(self._transient) + (under_way if self._wire else 0)
 
-    def durable(self, topic: str, payload: bytes, retain: bool) -> None:
-        self._outbox.put(topic, payload, supersedes=retain)
-        self._pump_soon()
+    @property
+    def is_connected(self) -> bool:
+        return self._wire is not None
+
+    def waited(self) -> float:
+        return self._flight.waited(self._clock())
+
+    def durable(self, topic: str, payload: bytes, retain: bool, live: bool = False) -> None:
+        self._outbox.put(topic, payload, retain, live and self._payloads.live_first)
+        self.on_news()
 
     def state(self, topic: str, payload: bytes) -> None:
-        self._state[topic], self._changed[topic] = payload, None
-        self._pump_soon()
+        self._stand(Message("state", topic, payload))
 
-    def transient(self, topic: str, payload: bytes, live: bool = True) -> None:
-        """`live` is False for a file's messages: the file waits for them, so more may queue."""
-        link = self._link
-        full = len(self._transient) >= TRANSIENT_LIMIT or (
-            link and link.unwritten >= (LIVE_TRANSIENT_LIMIT if live else TRANSIENT_LIMIT)
-        )
-        if full or not (link or self._expecting_link):
-            self._context.count("transient_dropped")
-        else:
-            if not self._transient:
-                self._transient_since = time.monotonic()
-            self._transient.append((topic, payload))
-            self._pump_soon()
+    def subscribe(self, topic: str, qos: int) -> None:
+        self._stand(Message("subscribe", topic, qos=qos))
 
     def reply(self, topic: str, payload: bytes) -> None:
-        if self._link:
-            self._link.publish(topic, payload, on_ack=partial(self._on_other_ack, topic))
+        if self._wire and len(self._next_up) < MAX_REPLIES:
+            self._next_up.append(Message("reply", topic, payload))
+            self.on_news()
         else:
-            self._context.count("transient_dropped")
+            self._reporter.count("transient_dropped")
+
+    def transient(self, topic: str, payload: bytes, live: bool = True) -> None:
+        """`live` is False for a file's messages: the file waits for them, so they do not expire."""
+        if not (self._wire or self.expects_wire):
+            self._reporter.count("transient_dropped")
+        elif len(self._transient) >= TRANSIENT_LIMIT:
+            self._shed()
+        else:
+            expires = self._clock() + TRANSIENT_LIFE if live and self._wire else float("inf")
+            self._transient.append((Message("transient", topic, payload, qos=0), expires))
+            self.on_news()
 
     def give_up_on_transient(self) -> None:
-        """Until the first attempt to connect has failed, transient messages wait for it."""
-        self._expecting_link = False
-        self._context.count("transient_dropped", len(self._transient))
+        self.expects_wire = False
+        self._reporter.count("transient_dropped", len(self._transient))
         self._transient.clear()
 
-    def attach(self, link: Link) -> None:
-        self._link, self._greeted, self.made_progress = link, False, False
-        link.on_room = self._pump
-        self._changed = dict.fromkeys(self._state)
-        link.publish(self.status_topic, b"online", retain=True, on_ack=self._on_greeted)
-
-    def detach(self) -> None:
-        self._link = None
-        self.give_up_on_transient()
-        if self._in_flight:
-            entry, sent_at = next(iter(self._in_flight.values()))
-            self._accuse(entry, blame=time.monotonic() - sent_at < PROMPT_HANG_UP)
-        self._in_flight.clear()
+    def attach(self, wire: Wire) -> None:
+        self._wire, self.made_progress, now = wire, False, self._clock()
+        self._transient = deque((each, now + TRANSIENT_LIFE * 5) for each, _ in self._transient)
         self._outbox.rewind()
+        self._due = dict.fromkeys(self._standing)
+        self.state(self.status_topic, b"online")  # It comes last, when nothing stale is left.
 
-    async def leave(self) -> None:
-        """Send what can go quickly, then say "offline" ourselves: a clean disconnect suppresses the will."""
-        deadline = time.monotonic() + GOODBYE_WAIT
-        while (
-            (self._link or self._expecting_link)
-            and (self.backlog or self._outbox.backlog)
-            and time.monotonic() < deadline
-        ):
-            await asyncio.sleep(0.005)
+    def detach(self, hung_up: bool, code: int = 0) -> bool:
+        """`hung_up` is whether something that we sent may be the cause. Returns whether that was found."""
+        now, unconfirmed, alone = self._clock(), self._flight.unconfirmed(), self._alone
+        recent = [sent.message for sent in unconfirmed if hung_up and now - sent.at < PROMPT_HANG_UP]
+        if guilty := bool(recent and alone):
+            self._on_refused(recent[0], code, f"the broker says {REASONS[code]}" if code in REASONS else HUNG_UP)
+        self._suspects.update(list(dict.fromkeys(message.subject for message in recent))[:MOST_SUSPECTS])
+        if count := sum(sent.message.kind == "transient" for sent in unconfirmed):
+            self._reporter.count("transient_unconfirmed", count)
+        self._reporter.count("transient_dropped", sum(each.kind in ("transient", "reply") for each in self._next_up))
+        self._probes.note_lost(hung_up)
+        self._wire, self._flight, self._alone = None, Flight(), None
+        self._next_up.clear()
+        self._subscribing.clear()
+        self.give_up_on_transient()
+        self._outbox.rewind()
+        return guilty
+
+    def say_offline(self) -> None:
+        """A clean disconnect suppresses the will."""
         self.leaving = True
-        if link := self._link:
-            link.publish(
-                self.status_topic,
-                b"offline",
-                retain=True,
-                on_ack=lambda _: self._loop.call_soon(link.say_goodbye),
+        if self._wire:
+            self._send(self._wire, Message("state", self.status_topic, b"offline"))
+
+    def on_message(self, topic: str, payload: bytes) -> None:
+        self._probes.note_message(topic, payload)
+
+    def on_answer(self, token: int, code: int) -> None:
+        message, confirmed = self._flight.answer(token, self._clock())
+        for each in confirmed:
+            if each.kind not in ("subscribe", "probe", "unsubscribe") or each is self._alone:
+                self._on_passed(each)
+        if message is None and (message := self._subscribing.pop(token, None)) and message.kind != "subscribe":
+            self._probes.note_answer(message)
+        elif message and code < 0x80:
+            self._on_passed(message)
+        elif message:
+            self._on_refused(message, code, f"the broker says {REASONS.get(code, hex(code))}")
+
+    def tick(self) -> None:
+        """About once a second."""
+        now = self._clock()
+        for subject, (until, _) in self._rests.items():
+            if subject in self._standing and 0 < until <= now:
+                self._rests[subject], self._due[subject] = (0.0, self._rests[subject][1]), None
+        self.pump()
+
+    def pump(self) -> None:
+        wire, flight, now = self._wire, self._flight, self._clock()
+        if wire is None:
+            return
+        if self._probes.parked:
+            self._next_up += (Message("entry", entry.key, entry=entry) for entry in self._probes.release(now))
+        while not (self._alone or self.leaving) and len(flight.awaiting) < wire.limits.window:
+            if (message := self._next(now)) is None:
+                break
+            if self._suspects and message.subject in self._suspects:
+                flight.needs_ping = True
+                if flight:
+                    self._next_up.appendleft(message)
+                    break
+                self._alone = message
+            self._send(wire, message)
+        while self._transient and self._transient[0][1] < now:
+            self._transient.popleft()
+            self._shed()
+        if flight.wants_ping():
+            flight.add_ping(wire.ping(), now)
+
+    def _stand(self, message: Message) -> None:
+        self._standing.pop(message.subject, None)
+        self._standing[message.subject] = message
+        for subject in (message.subject, *[self.status_topic] * (self.status_topic in self._due)):
+            self._due.pop(subject, None)
+            self._due[subject] = None
+        self.on_news()
+
+    def _is_resting(self, subject: str, now: float) -> bool:
+        return subject in self._rests and self._rests[subject][0] > now
+
+    def _next(self, now: float) -> Message | None:
+        if self._next_up:
+            return self._next_up.popleft()
+        while self._due:
+            del self._due[subject := next(iter(self._due))]
+            if not self._is_resting(subject, now):
+                return self._standing[subject]
+        live_first = self._payloads.live_first
+        while entry := self._outbox.take(live_first and not self._flight.has_room_to_spare(now)):
+            needs_probe = self._outbox.age(entry) is None and self._outbox.is_latest(entry)
+            if not ((needs_probe or self._probes.parked) and self._probes.holds_back(entry, needs_probe, now)):
+                return Message("entry", entry.key, entry=entry)
+        if self._probes.outgoing:
+            return self._probes.outgoing.popleft()
+        while self._transient and self._flight.has_room_to_spare(now):
+            message, expires = self._transient.popleft()
+            if expires < now:
+                self._shed()
+            elif self._rests and self._is_resting(message.topic, now):
+                self._reporter.count("transient_dropped")
+            else:
+                return message
+        return None
+
+    def _send(self, wire: Wire, message: Message) -> None:
+        kind, topic, payload, entry, qos = message
+        now, limits, retain = self._clock(), wire.limits, kind == "state"
+        if kind in ("subscribe", "probe", "unsubscribe"):
+            token = wire.unsubscribe(topic) if kind == "unsubscribe" else wire.subscribe(topic, qos)
+            self._subscribing[token] = message
+            self._flight.add(message, len(topic) + 8, now, None)
+            return
+        if entry:
+            # Only the newest is retained, so that a backlog cannot take the retained fix back in time.
+            payload = self._payloads.stamp(entry, age := self._outbox.age(entry))
+            retain = self._outbox.is_latest(entry) and (age is not None or self._probes.may_retain(entry))
+        qos = min(qos, limits.qos)
+        if (size := wire.size_of(topic, payload, qos)) > limits.packet_size:
+            self._on_refused(
+                message, TOO_LARGE, f"it takes {size} bytes; the maximum packet size is {limits.packet_size}"
             )
-            await asyncio.wait([link.lost], timeout=0.5)
-
-    def _pump_soon(self) -> None:
-        """After the other plugins have had the same events."""
-        if not self._pump_scheduled:
-            self._pump_scheduled = True
-            self._loop.call_soon(self._pump)
-
-    def _pump(self) -> None:
-        self._pump_scheduled, link = False, self._link
-        if link is None or not self._greeted or self.leaving:
             return
-        if self._suspect:
-            if self._in_flight or self._send_entry(link):
-                return
-            if not self._outbox.backlog:
-                self._suspect = None
-        while link.has_room and self._changed:
-            topic = next(iter(self._changed))
-            del self._changed[topic]
-            link.publish(topic, self._state[topic], retain=True, on_ack=partial(self._on_other_ack, topic))
-        while link.has_room and self._send_entry(link):
-            pass
-        if link.has_room or time.monotonic() - self._transient_since > TRANSIENT_WAIT:
-            while self._transient and not link.lost.done():
-                link.publish(*self._transient.popleft())
+        token = wire.publish(topic, payload, qos, retain and limits.retain)
+        self._flight.add(message, size, now, token if qos else None)
+        self._flight.needs_ping |= not qos and kind != "transient"
 
-    def _send_entry(self, link: Link) -> bool:
-        if (entry := self._outbox.take()) is None:
-            return False
-        self._in_flight[entry.number] = entry, time.monotonic()
-        id_key = b"_id" if entry.key.startswith("owntracks/") else b"id"
-        payload = b'%s,"%s":"%s"}' % (entry.payload[:-1], id_key, entry.id.encode())
-        # Only the newest is retained, so that a resend cannot take the retained fix back in time.
-        link.publish(entry.key, payload, self._outbox.is_latest(entry), partial(self._on_entry_ack, link, entry))
-        return True
+    def _on_passed(self, message: Message) -> None:
+        self._alone = None if message is self._alone else self._alone
+        if message.entry:
+            self._outbox.acknowledge(message.entry)
+            self.made_progress = True
+        if self._suspects:
+            self._suspects.discard(message.subject)
+        if self._rests and message.subject in self._rests:
+            del self._rests[message.subject]
+            self._reporter.set_problem(None, message.subject)
 
-    def _on_greeted(self, reason: ReasonCode) -> None:
-        self._greeted = True
-        self._on_other_ack(self.status_topic, reason)
+    def _on_refused(self, message: Message, code: int, reason: str) -> None:
+        self._alone = None if message is self._alone else self._alone
+        final, subject = code in (TOO_LARGE, BAD_FORMAT), message.subject
+        if message.entry:
+            (self._outbox.refuse if final else self._outbox.defer)(message.entry, reason)
+        elif message.kind in ("state", "subscribe") or (message.kind == "transient" and not final):
+            rest = min(LONGEST_REST, 2 * self._rests[subject][1]) if subject in self._rests else FIRST_REST
+            self._rests[subject] = self._clock() + rest, rest
+            self._reporter.set_problem(f"cannot send {subject}, and will keep trying: {reason}", subject)
+        else:
+            counter = "transient_dropped" if message.kind == "transient" else "refused"
+            self._reporter.count_drop(counter, f"gave up on a message for {subject}: {reason}")
 
-    def _on_other_ack(self, topic: str, reason: ReasonCode) -> None:
-        if reason.is_failure:
-            self._context.count_drop("refused", f"the broker refused {topic}: {str(reason).lower()}")
-
-    def _on_entry_ack(self, link: Link, entry: Entry, reason: ReasonCode) -> None:
-        if link.lost.done():  # An earlier entry must go again, and this one after it.
-            return
-        if not reason.is_failure:
-            self._outbox.acknowledge(entry)
-        elif reason.value in FINAL_REFUSALS:
-            self._outbox.refuse(entry, f"the broker says {str(reason).lower()}")
-        else:  # Such as a quota, which may pass: back off and try again, without blaming the entry.
-            self._in_flight.clear()
-            link.close(f"it cannot take a message now: {str(reason).lower()}")
-            return
-        del self._in_flight[entry.number]
-        self._suspect, self.made_progress = None, True
-
-    def _accuse(self, entry: Entry, blame: bool) -> None:
-        """MQTT 3.1.1 refuses a message only by hanging up, which at first looks like any other outage."""
-        strikes = self._suspect[1] + 1 if blame and self._suspect and self._suspect[0] == entry.number else 0
-        self._suspect = entry.number, strikes
-        if strikes >= MAX_STRIKES:
-            self._outbox.refuse(entry, f"the broker hung up on it {strikes} times in a row")
-        self.made_progress |= blame and strikes > 0  # The broker is up, so there is no need to back off.
+    def _shed(self) -> None:
+        self._reporter.count_drop(
+            "transient_dropped", "the uplink is too slow for every topic; dropping QoS 0 messages"
+        )

@@ -1,16 +1,13 @@
-"""One connection to a broker: paho, driven by the event loop.
-
-Each connection gets a new paho client and is only written to while it is up, so paho never queues for us.
-"""
+"""One connection to a broker, driven by the event loop. Each connection gets a new paho client."""
 
 import asyncio
+import itertools
 import socket
 import ssl
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from paho.mqtt import client as paho
-from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
@@ -18,13 +15,15 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from zodiac_gateway.toolkit import Url, describe_error
 
-CONNECT_TIMEOUT = 10.0
-WINDOW = 100
-"""The most QoS 1 messages that may await their acknowledgement."""
-LARGEST_INCOMING = 262_144
-UNSUPPORTED_VERSION = 0x84
+from .client import Client
+from .wire import Limits
 
-OnAck = Callable[[ReasonCode], object]
+CONNECT_TIMEOUT = 10.0
+LARGEST_INCOMING = 262_144
+CHUNK = 16_384
+NOT_ABOUT_A_MESSAGE = {0x8B, 0x8D, 0x8E, 0x9C, 0x9D}
+"""The broker is stopping, has missed a ping, has given our session to another client, or has moved."""
+_WOULD_BLOCK = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
 
 class Login(NamedTuple):
@@ -36,153 +35,180 @@ class Login(NamedTuple):
     will_topic: str
 
 
+class Loss(NamedTuple):
+    reason: str
+    hung_up: bool = False
+    code: int = 0
+
+
 class LinkError(Exception):
-    def __init__(self, reason: str, try_older_version: bool = False) -> None:
+    def __init__(self, reason: str, code: int | None = None) -> None:
+        """`code` is the broker's, or 0 if it took the connection and gave no answer."""
         super().__init__(reason)
-        self.try_older_version = try_older_version
+        self.code = code
 
 
 class Link:
-    def __init__(self, login: Login, version5: bool, on_message: Callable[[str, bytes, bool], None]) -> None:
+    def __init__(self, broker: Url, login: Login, version5: bool, limits: Limits) -> None:
         self._loop = asyncio.get_running_loop()
-        self.lost: asyncio.Future[str] = self._loop.create_future()
-        self.on_room: Callable[[], None] = lambda: None
-        self.unwritten = 0
-        """Messages handed over since the socket last took everything."""
-        self._login, self._version5, self._on_message = login, version5, on_message
-        self._window = WINDOW
-        self._awaiting: dict[int, OnAck] = {}
-        self._waiting_since = 0.0
+        self.lost: asyncio.Future[Loss] = self._loop.create_future()
+        self.limits = limits
+        self.on_answer: Callable[[int, int], None] = lambda token, code: None
+        self.on_message: Callable[[str, bytes, bool], None] = lambda topic, payload, retained: None
+        self.on_read: Callable[[], None] = lambda: None
+        self.answered_at = self._loop.time()
+        self._broker, self._keepalive, self._version5 = broker, login.keepalive, version5
+        self._in_use: set[int] = set()
+        self._ping_tokens = itertools.count(-1, -1)
         self._accepted: asyncio.Future[ReasonCode] = self._loop.create_future()
         self._socket: Any = None
-        client = self._client = paho.Client(
-            CallbackAPIVersion.VERSION2,
-            login.client_id,
-            protocol=paho.MQTTv5 if version5 else paho.MQTTv311,
-            reconnect_on_failure=False,
-        )
+        self._chunk = b""
+        """Under way. TLS and WebSockets must be offered the same bytes again."""
+        self._blocked = False
+        client = self._client = Client(login.client_id, version5, broker.scheme.startswith("ws"), self._in_use)
         client.connect_timeout = CONNECT_TIMEOUT
-        client.max_inflight_messages = 0
-        client.will_set(login.will_topic, "offline", qos=1, retain=True)
+        client.will_set(login.will_topic, "offline", limits.qos, limits.retain)
+        client.ws_set_options((broker.path or "/mqtt") + f"?{broker.query}" * bool(broker.query))
         if login.username:
             client.username_pw_set(login.username, login.password)
         if login.tls:
             client.tls_set_context(login.tls)
 
-    @property
-    def in_flight(self) -> int:
-        return len(self._awaiting)
-
-    @property
-    def has_room(self) -> bool:
-        return len(self._awaiting) < self._window and not self.lost.done()
-
-    async def connect(self, broker: Url) -> None:
+    async def connect(self, wanted: Limits) -> None:
+        """Afterwards `limits` holds what both the broker and `wanted` allow."""
         client, properties = self._client, None
         if self._version5:
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
             properties.MaximumPacketSize = LARGEST_INCOMING
         try:
-            await asyncio.to_thread(client.connect, *broker.address, self._login.keepalive, properties=properties)
-        except OSError as error:
+            opening = asyncio.to_thread(client.connect, *self._broker.address, self._keepalive, properties=properties)
+            await asyncio.wait_for(opening, CONNECT_TIMEOUT)
+        except TimeoutError:
+            raise LinkError(f"looking up its name and connecting took more than {CONNECT_TIMEOUT:g} s") from None
+        except (OSError, ValueError) as error:
             raise LinkError(describe_error(error)) from None
-        if (connection := client.socket()) is None:
-            raise LinkError("the broker closed the connection")
-        self._socket = connection
-        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        client.on_connect, client.on_publish, client.on_message = self._on_connect, self._on_ack, self._on_incoming
+        self._socket = client.socket()
+        getattr(self._socket, "_socket", self._socket).setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        client.on_connect = lambda _, __, ___, reason, offered: self._on_connect(reason, offered, wanted)
+        client.on_answer, client.on_message, client.on_disconnect = self._on_answer, self._on_incoming, self._on_gone
+        client.on_subscribe = lambda _, __, mid, reasons, ___: self._on_answer(mid, reasons[0].value)
+        client.on_unsubscribe = lambda _, __, mid, ___, ____: self._on_answer(mid, 0)
         client.on_socket_close = lambda *_: self._unwatch()
-        client.on_disconnect = self._on_disconnect
-        self._loop.add_reader(self._socket, self._read)
+        self._loop.add_reader(self._socket.fileno(), self._read)
+        self.flush()
         outcomes: list[asyncio.Future[Any]] = [self._accepted, self.lost]
         await asyncio.wait(outcomes, timeout=CONNECT_TIMEOUT, return_when=asyncio.FIRST_COMPLETED)
         if not self._accepted.done():
-            closed = "the broker closed the connection; does it want TLS (mqtts://) or a client certificate?"
-            raise LinkError(closed if self.lost.done() else "the broker does not answer", try_older_version=True)
+            closed = "the broker closed the connection; does it want TLS, a client certificate, or retain = false?"
+            raise LinkError(closed if self.lost.done() else "the broker does not answer", code=0)
         if (reason := self._accepted.result()).is_failure:
-            raise LinkError(f"the broker refused us: {str(reason).lower()}", reason.value == UNSUPPORTED_VERSION)
+            raise LinkError(f"the broker refused us: {str(reason).lower()}", reason.value)
 
-    async def run(self, ack_timeout: float) -> str:
-        """Keep the connection alive, and return why it ended."""
-        while not self.lost.done():
-            await asyncio.wait([self.lost], timeout=min(ack_timeout, self._login.keepalive) / 4)
-            if self._awaiting and self._loop.time() - self._waiting_since > ack_timeout:
-                self.close(f"the broker acknowledged nothing for {ack_timeout:g} s")
-            elif not self.lost.done():
-                self._client.loop_misc()
-                self._watch_output()
-        return self.lost.result()
+    def size_of(self, topic: str, payload: bytes, qos: int) -> int:
+        size = 2 + len(topic.encode()) + 2 * qos + self._version5 + len(payload)
+        return 2 + size + (size > 127) + (size > 16_383) + (size > 2_097_151)
 
-    def publish(self, topic: str, payload: bytes, retain: bool = False, on_ack: OnAck | None = None) -> None:
-        """QoS 1 with `on_ack`, else QoS 0."""
-        info = self._client.publish(topic, payload, 1 if on_ack else 0, retain)
-        if on_ack:
-            if not self._awaiting:
-                self._waiting_since = self._loop.time()
-            self._awaiting[info.mid] = on_ack
-        self._watch_output()
+    def publish(self, topic: str, payload: bytes, qos: int, retain: bool) -> int:
+        return self._awaited(self._client.send(topic, payload, qos, retain))
 
-    def subscribe(self, topic: str, qos: int) -> None:
+    def subscribe(self, topic: str, qos: int) -> int:
         if self._version5:  # Only MQTT 5 can say that a message published just now is retained.
-            self._client.subscribe(topic, options=SubscribeOptions(qos, retainAsPublished=True))
-        else:
-            self._client.subscribe(topic, qos)
-        self._watch_output()
+            return self._awaited(
+                self._client.subscribe(topic, options=SubscribeOptions(qos, retainAsPublished=True))[1]
+            )
+        return self._awaited(self._client.subscribe(topic, qos)[1])
+
+    def unsubscribe(self, topic: str) -> int:
+        return self._awaited(self._client.unsubscribe(topic)[1])
+
+    def ping(self) -> int:
+        self._client.ping(token := next(self._ping_tokens))
+        return token
+
+    def keep_alive(self) -> None:
+        self._client.loop_misc()
+
+    def flush(self) -> None:
+        outgoing = self._client.outgoing
+        try:
+            while self._socket and (self._chunk or outgoing):
+                if not self._chunk:
+                    self._chunk = bytes(outgoing[:CHUNK])
+                    del outgoing[:CHUNK]
+                self._chunk = self._chunk[self._socket.send(self._chunk) :]
+                self._client.note_written()
+        except _WOULD_BLOCK:
+            pass
+        except OSError:
+            self._read()  # It may have said why.
+            self.close("the connection was closed", hung_up=True)
+        if self._socket and self._blocked != bool(self._chunk):
+            self._blocked = bool(self._chunk)
+            if self._blocked:
+                self._loop.add_writer(self._socket.fileno(), self.flush)
+            else:
+                self._loop.remove_writer(self._socket.fileno())
 
     def say_goodbye(self) -> None:
         """Suppresses the will."""
         self._client.disconnect()
+        self.flush()
         self.close("the gateway stopped")
 
-    def close(self, reason: str) -> None:
+    def close(self, reason: str, hung_up: bool = False, code: int = 0) -> None:
         if not self.lost.done():
-            self.lost.set_result(reason)
+            self.lost.set_result(Loss(reason, hung_up, code))
         if connection := self._socket:
             self._unwatch()
             connection.close()
 
+    def _awaited(self, mid: int | None) -> int:
+        if mid:
+            self._in_use.add(mid)
+        return mid or 0
+
     def _unwatch(self) -> None:
         if self._socket:
-            self._loop.remove_reader(self._socket)
-            self._loop.remove_writer(self._socket)
+            self._loop.remove_reader(self._socket.fileno())
+            self._loop.remove_writer(self._socket.fileno())
             self._socket = None
 
     def _read(self) -> None:
-        try:
-            self._client.loop_read()
-            while isinstance(self._socket, ssl.SSLSocket) and self._socket.pending():  # Decrypted, so no longer polled.
-                self._client.loop_read()
-        except Exception as error:  # paho lets a malformed packet raise.
-            self.close(f"the broker sent something unreadable ({type(error).__name__})")
-        self._watch_output()
-        self.on_room()
+        while self._socket:
+            try:
+                if not (data := self._socket.recv(CHUNK)):
+                    raise ConnectionError
+                self._client.receive(data)
+            except _WOULD_BLOCK:
+                pass
+            except OSError:
+                self.close("the connection was closed", hung_up=True)
+            except Exception as error:  # paho lets a malformed packet raise.
+                self.close(f"the broker sent something unreadable ({type(error).__name__}: {error})")
+            if not getattr(self._socket, "pending", int)():  # What TLS has decrypted is no longer polled.
+                break
+        if self._socket:
+            self.on_read()
 
-    def _write(self) -> None:
-        self._client.loop_write()
-        if self._socket and not self._client.want_write():
-            self._loop.remove_writer(self._socket)
-            self.unwritten = 0
-
-    def _watch_output(self) -> None:
-        if self._socket and self._client.want_write():
-            if not self.unwritten:
-                self._loop.add_writer(self._socket, self._write)
-            self.unwritten += 1
-
-    def _on_connect(self, client: object, data: object, flags: object, reason: ReasonCode, properties: object) -> None:
-        self._window = min(WINDOW, getattr(properties, "ReceiveMaximum", WINDOW))
+    def _on_connect(self, reason: ReasonCode, offered: object, wanted: Limits) -> None:
+        self.limits = Limits(
+            retain=wanted.retain and bool(getattr(offered, "RetainAvailable", True)),
+            qos=min(wanted.qos, getattr(offered, "MaximumQoS", 1)),
+            packet_size=min(wanted.packet_size, getattr(offered, "MaximumPacketSize", wanted.packet_size)),
+            window=min(wanted.window, getattr(offered, "ReceiveMaximum", wanted.window)),
+        )
         if not self._accepted.done():
             self._accepted.set_result(reason)
 
-    def _on_disconnect(self, client: object, data: object, flags: Any, reason: ReasonCode, properties: object) -> None:
-        said = flags.is_disconnect_packet_from_server or str(reason) != "Unspecified error"
-        self.close(str(reason).lower() if said else "the connection was closed")
+    def _on_gone(self, client: object, data: object, flags: Any, reason: ReasonCode, properties: object) -> None:
+        said = flags.is_disconnect_packet_from_server
+        text = str(reason).lower() if said or str(reason) != "Unspecified error" else "the connection was closed"
+        self.close(text, said and reason.value not in NOT_ABOUT_A_MESSAGE, reason.value if said else 0)
 
-    def _on_ack(self, client: object, data: object, mid: int, reason: ReasonCode, properties: object) -> None:
-        if on_ack := self._awaiting.pop(mid, None):
-            self._waiting_since = self._loop.time()
-            on_ack(reason)
+    def _on_answer(self, token: int, code: int) -> None:
+        self._in_use.discard(token)
+        self.answered_at = self._loop.time() if token > 0 else self.answered_at
+        self.on_answer(token, code)
 
     def _on_incoming(self, client: object, data: object, message: paho.MQTTMessage) -> None:
-        # Outside paho's call stack, so that an exception cannot leave it half-way through a packet.
-        self._loop.call_soon(self._on_message, message.topic, bytes(message.payload), message.retain)
+        self.on_message(message.topic, bytes(message.payload), message.retain)

@@ -2,25 +2,31 @@
 
 from msgspec.json import encode
 
-from zodiac_gateway import Fix
+from zodiac_gateway import Context, Fix
 from zodiac_gateway.toolkit import ReportFilter
 
 from .delivery import Delivery
 from .settings import OwnTracksSettings
 
+PREFIX = "owntracks/"
+ID_FIELD = b"_id"
 UNKNOWN_ACCURACY = 50
 """Apps ignore a location without one."""
 
 
 class OwnTracks:
-    def __init__(self, settings: OwnTracksSettings, delivery: Delivery) -> None:
+    def __init__(self, context: Context, settings: OwnTracksSettings, delivery: Delivery) -> None:
+        self._context = context
         self._user = settings.user
         self._delivery = delivery
         self._filter = ReportFilter(settings.report)
 
-    def on_fix(self, fix: Fix, retain: bool) -> None:
+    def on_fix(self, fix: Fix, retain: bool, live: bool) -> None:
         report = self._filter.admit(fix)
-        if not report or not report.time or report.longitude is None:  # OwnTracks has no message for a lost fix.
+        if not report or report.longitude is None:  # OwnTracks has no message for a lost fix.
+            return
+        if not report.time:
+            self._context.count_drop("undated", f"{fix.receiver} gives no date, so OwnTracks cannot take its fixes")
             return
         whole_numbers = {
             "acc": max(1, report.accuracy or UNKNOWN_ACCURACY),
@@ -37,4 +43,4 @@ class OwnTracks:
             **{key: round(value) for key, value in whole_numbers.items() if value is not None},
             **({"quality": report.quality} if report.quality else {}),
         }
-        self._delivery.durable(f"owntracks/{self._user}/{fix.receiver}", encode(location), retain)
+        self._delivery.durable(f"{PREFIX}{self._user}/{fix.receiver}", encode(location), retain, live)

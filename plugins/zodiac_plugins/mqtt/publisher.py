@@ -1,6 +1,8 @@
 """Maps the bus onto topics."""
 
-from datetime import datetime
+import asyncio
+import time
+from collections import defaultdict
 from functools import partial
 
 import msgspec
@@ -24,12 +26,11 @@ from zodiac_gateway.toolkit import CorrectionFeed
 from .commands import RemoteCommands
 from .delivery import Delivery
 from .embedded import EmbeddedBroker
+from .fixes import History, Payloads, encode, fix_payload
 from .homeassistant import HomeAssistant
 from .owntracks import OwnTracks
 from .settings import MqttSettings
 from .uplink import Uplink
-
-encode = msgspec.json.Encoder().encode
 
 
 class Publisher:
@@ -38,16 +39,21 @@ class Publisher:
         self._prefix = settings.prefix
         self._topics = frozenset(settings.topics)
         self._broker = EmbeddedBroker(context, settings.embedded_listen) if settings.embedded else None
-        outbox = context.open_outbox(settings.outbox_megabytes, durable=settings.outbox)
-        delivery = self._delivery = Delivery(context, outbox, f"{settings.prefix}/gateway/{context.gateway_id}/status")
+        outbox = self._outbox = context.open_outbox(settings.outbox_megabytes, durable=settings.outbox)
+        payloads, status = (
+            Payloads(settings.order == "live-first"),
+            f"{self._prefix}/gateway/{context.gateway_id}/status",
+        )
+        delivery = self._delivery = Delivery(context, outbox, payloads, status, time.monotonic)
         uplink = self._uplink = Uplink(context, settings, delivery)
+        outbox.on_ready = partial(asyncio.get_running_loop().call_soon_threadsafe, uplink.pump_soon)
         self._commands = RemoteCommands(context, settings.allowed_commands()) if settings.commands else None
         self._homeassistant = settings.homeassistant and HomeAssistant(
-            settings.homeassistant, self._prefix, delivery, uplink
+            context, settings.homeassistant, self._prefix, delivery, uplink
         )
-        self._owntracks = settings.owntracks and OwnTracks(settings.owntracks, delivery)
+        self._owntracks = settings.owntracks and OwnTracks(context, settings.owntracks, delivery)
         self._live: dict[str, bool] = {}
-        self._newest: dict[str, datetime] = {}
+        self._histories: defaultdict[str, History] = defaultdict(History)
 
     async def open(self) -> None:
         if self._broker:
@@ -56,7 +62,7 @@ class Publisher:
 
     @hookimpl
     async def stop(self) -> None:
-        await self._delivery.leave()
+        await self._uplink.leave(lambda: self._delivery.backlog or self._outbox.backlog)
         if self._broker:
             await self._broker.stop()
 
@@ -66,16 +72,15 @@ class Publisher:
 
     @hookimpl
     def on_fix(self, fix: Fix) -> None:
-        newest = self._newest.get(fix.receiver)
-        is_current = not (fix.time and newest and fix.time < newest)
-        if fix.time and is_current:
-            self._newest[fix.receiver] = fix.time
+        history, now, live = self._histories[fix.receiver], time.monotonic(), self._live.get(fix.receiver, True)
+        is_current = history.is_current(fix, now)
         if "fix" in self._topics:
-            self._delivery.durable(f"{self._prefix}/{fix.receiver}/fix", encode(fix), retain=is_current)
+            payload = fix_payload(fix, history.when_lost(now, live) if fix.mode == 1 else None)
+            self._delivery.durable(f"{self._prefix}/{fix.receiver}/fix", payload, is_current, live)
         if self._homeassistant:
             self._homeassistant.on_fix(fix)
         if self._owntracks:
-            self._owntracks.on_fix(fix, retain=is_current)
+            self._owntracks.on_fix(fix, is_current, live)
 
     @hookimpl
     def on_status(self, status: Status) -> None:

@@ -11,11 +11,15 @@ from zodiac_gateway import CommandError, Settings
 from zodiac_gateway.toolkit import Address, PasswordSettings, ReportSettings, Url, command_name, describe_error
 
 EMBEDDED = "embedded"
-PORTS: dict[str, int | None] = {"mqtt": 1883, "mqtts": 8883}
+PORTS: dict[str, int | None] = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 
 Topic = Literal[
     "fix", "sky", "timing", "status", "message", "ionutc", "almanac", "ephemeris", "rtcm/out", "rtcm/in", "event"
 ]
+
+
+def is_secure(broker: Url) -> bool:
+    return broker.scheme in ("mqtts", "wss")
 
 
 def _check_topic(key: str, text: str) -> None:
@@ -54,19 +58,24 @@ class MqttSettings(PasswordSettings, frozen=True, kw_only=True):
     outbox_megabytes: Annotated[float, Meta(ge=0.1)] = 200.0
     homeassistant: HomeAssistantSettings | None = None
     owntracks: OwnTracksSettings | None = None
+    order: Literal["oldest-first", "live-first"] = "oldest-first"
+    retain: bool = True
+    qos: Literal[0, 1] = 1
+    max_packet_size: Annotated[int, Meta(ge=64)] = 1 << 28
+    alpn: str | tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
         _check_topic("prefix", self.prefix)
         if not (brokers := self.brokers()):
             raise ValueError("url names no broker")
-        if any(broker.path.strip("/") for broker in brokers):
+        if any(broker.path.strip("/") for broker in brokers if broker.scheme.startswith("mqtt")):
             raise ValueError("url takes no path; put the start of the topics in prefix")
         if self.read_password() and not self.username and not all(broker.username for broker in brokers):
             raise ValueError("a password needs a username")
-        if (self.ca_file or self.cert_file or self.key_file) and any(broker.scheme == "mqtt" for broker in brokers):
-            raise ValueError("ca_file, cert_file and key_file need a url that starts with mqtts://")
-        if self.ca_file or self.cert_file or self.key_file:
+        if self.ca_file or self.cert_file or self.key_file or self.alpn:
+            if not all(map(is_secure, brokers)):
+                raise ValueError("ca_file, cert_file, key_file and alpn need a url that starts with mqtts:// or wss://")
             self.tls_context()
         try:
             self.allowed_commands()
@@ -97,4 +106,6 @@ class MqttSettings(PasswordSettings, frozen=True, kw_only=True):
                 context.load_cert_chain(self.cert_file, self.key_file, password="")
         except OSError as error:
             raise ValueError(f"cannot use {culprit}: {describe_error(error)}") from None
+        if self.alpn:
+            context.set_alpn_protocols([self.alpn] if isinstance(self.alpn, str) else self.alpn)
         return context

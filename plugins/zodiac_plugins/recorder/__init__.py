@@ -11,6 +11,8 @@ from zodiac_gateway import Context, RawData, Settings, Status, hookimpl
 from zodiac_gateway.toolkit import RECORDING_HEADER, describe_error
 
 FRAME_START = re.compile(rb"\xff\x81.[\x03-\x05].[\x00\x01]|\$[GP][A-Z]{4}", re.DOTALL)
+MOST_OPEN = 50
+"""With more receivers, a file is opened for each write, so that a fleet does not use up the descriptors."""
 OVERSHOOT = 1024
 """Room at the end of a file for the frame that is under way."""
 
@@ -29,6 +31,7 @@ class Recording:
         self._limit = int(settings.file_megabytes * 1e6)
         self._keep = settings.files
         self._file: BinaryIO | None = None
+        self._path: Path | None = None
 
     def write(self, data: bytes) -> None:
         while data:
@@ -41,6 +44,7 @@ class Recording:
                 raise OSError("the disk is full")
             if data := data[cut:]:
                 self.close()
+                self._path = None
 
     def close(self) -> None:
         if self._file:
@@ -48,6 +52,8 @@ class Recording:
             self._file = None
 
     def _open(self) -> BinaryIO:
+        if self._path and self._path.exists():
+            return self._path.open("ab", buffering=0)
         self._folder.mkdir(parents=True, exist_ok=True)
         files = sorted(self._folder.glob("[0-9]" * 8 + "-*.bin"))
         if files and files[-1].stat().st_size < self._limit - OVERSHOOT:  # So that restarts do not push out the past.
@@ -59,6 +65,7 @@ class Recording:
             file = (self._folder / f"{number:08d}-{datetime.now(UTC):%Y%m%dT%H%M%SZ}.bin").open("ab", buffering=0)
         if not file.tell():
             file.write(RECORDING_HEADER)
+        self._path = Path(file.name)
         return file
 
 
@@ -86,6 +93,8 @@ class Recorder:
                 self._context.set_problem(f"cannot record: {describe_error(error)}")
             else:
                 self._context.set_problem(None)
+            if len(self._recordings) > MOST_OPEN:
+                recording.close()
 
     @hookimpl
     def stop(self) -> None:

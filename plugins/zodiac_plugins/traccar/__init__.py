@@ -1,14 +1,15 @@
 """Reports to a Traccar server by the OsmAnd protocol, through the outbox."""
 
-from typing import Annotated
+import time
+from typing import Annotated, Literal
 from urllib.parse import urlencode
 
 from msgspec import Meta, field
 
-from zodiac_gateway import Context, Fix, Settings, hookimpl
-from zodiac_gateway.toolkit import KNOT, Url
+from zodiac_gateway import Context, Fix, Settings, Status, hookimpl
+from zodiac_gateway.toolkit import KNOT, Url, clock_is_credible
 
-RUNS_ON_LOOP = True
+AT_ONCE = 32
 PORTS: dict[str, int | None] = {"http": 80, "https": 443}
 
 
@@ -18,6 +19,7 @@ class TraccarSettings(Settings, frozen=True):
     timeout: Annotated[float, Meta(gt=0)] = 20.0
     outbox: bool = True
     outbox_megabytes: Annotated[float, Meta(ge=0.1)] = 200.0
+    order: Literal["oldest-first", "live-first"] = "oldest-first"
 
     def __post_init__(self) -> None:
         Url.parse(self.url, PORTS)
@@ -27,32 +29,48 @@ class Traccar:
     def __init__(self, context: Context, settings: TraccarSettings) -> None:
         from .sender import Sender
 
-        self._devices = settings.devices
-        self._last_reported: dict[str, int] = {}
+        self._context, self._settings = context, settings
+        self._live: dict[str, bool] = {}
+        self._last_reported: dict[str, tuple[dict[str, str], int]] = {}
+        self._sender = Sender(Url.parse(settings.url, PORTS), settings.timeout)
         self._outbox = context.open_outbox(settings.outbox_megabytes, durable=settings.outbox)
-        self._outbox.forward(Sender(Url.parse(settings.url, PORTS), settings.timeout).send)
+        self._outbox.forward(self._sender.send, AT_ONCE)
+
+    @hookimpl
+    def on_status(self, status: Status) -> None:
+        self._live[status.receiver] = status.live
 
     @hookimpl
     def on_fix(self, fix: Fix) -> None:
-        fields: dict[str, object]
-        if fix.time and fix.longitude is not None:
-            timestamp = self._last_reported[fix.receiver] = int(fix.time.timestamp())
-            measures = {
-                "speed": fix.speed and fix.speed / KNOT,
-                "bearing": fix.track,
-                "altitude": fix.altitude_msl,
-                "accuracy": fix.accuracy,
-            }
-            fields = {"lat": f"{fix.latitude:.7f}", "lon": f"{fix.longitude:.7f}", "timestamp": timestamp}
-            fields |= {name: round(value, 2) for name, value in measures.items() if value is not None}
-            fields |= {"quality": fix.quality} if fix.quality else {}
-        elif fix.receiver in self._last_reported:
-            fields = {"valid": "false", "timestamp": self._last_reported.pop(fix.receiver) + 1}
-        else:
-            return
-        self._outbox.put(
-            fix.receiver, urlencode({"id": self._devices.get(fix.receiver, fix.receiver), **fields}).encode()
-        )
+        if fields := self._lost(fix) if fix.longitude is None else self._position(fix):
+            query = urlencode({"id": self._settings.devices.get(fix.receiver, fix.receiver), **fields})
+            ahead = self._settings.order == "live-first" and self._live[fix.receiver]
+            self._outbox.put(fix.receiver, query.encode(), ahead=ahead)
+
+    @hookimpl
+    async def stop(self) -> None:
+        await self._sender.close()
+
+    def _position(self, fix: Fix) -> dict[str, object]:
+        if not fix.time and not (self._live[fix.receiver] and clock_is_credible()):
+            self._context.count_drop("undated", f"{fix.receiver} gives no date, so Traccar cannot take its fixes")
+            return {}
+        timestamp = int(fix.time.timestamp() if fix.time else time.time())
+        place = {"lat": f"{fix.latitude:.7f}", "lon": f"{fix.longitude:.7f}"}
+        self._last_reported[fix.receiver] = place, timestamp
+        measures = {
+            "speed": fix.speed and fix.speed / KNOT,
+            "bearing": fix.track,
+            "altitude": fix.altitude_msl,
+            "accuracy": fix.accuracy,
+        }
+        known = {name: round(value, 2) for name, value in measures.items() if value is not None}
+        return {**place, "timestamp": timestamp, **known, **({"quality": fix.quality} if fix.quality else {})}
+
+    def _lost(self, fix: Fix) -> dict[str, object]:
+        """Without coordinates, Traccar would copy the last position, with its validity and speed."""
+        place, timestamp = self._last_reported.pop(fix.receiver, ({}, 0))
+        return {**place, "valid": "false", "timestamp": timestamp + 1} if place else {}
 
 
 @hookimpl

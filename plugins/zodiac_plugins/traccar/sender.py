@@ -1,44 +1,56 @@
-"""One position a request, on a connection that is kept open."""
+"""One position a request, on connections that are kept open."""
 
-from base64 import b64encode
-from http.client import HTTPConnection, HTTPException, HTTPSConnection
+import asyncio
+import ssl
+
+import httpx
 
 from zodiac_gateway.toolkit import Entry, Refused, Url
 
-FINAL_STATUSES = {400, 413, 414, 422}
+FINAL_STATUSES = {413, 414}
 LONGEST_ANSWER = 65_536
+HINTS = {400: "; is the device registered in Traccar, and its database running?"}
 
 
 class Sender:
     def __init__(self, url: Url, timeout: float) -> None:
-        self._connection = (HTTPSConnection if url.scheme == "https" else HTTPConnection)(*url.address, timeout=timeout)
-        self._target = f"{url.path or '/'}?{url.query + '&' if url.query else ''}"
-        credentials = b64encode(f"{url.username}:{url.password or ''}".encode()).decode()
-        self._headers = {"Authorization": f"Basic {credentials}"} if url.username else {}
+        self._target = f"{url.scheme}://{url.address}{url.path or '/'}?{url.query + '&' if url.query else ''}"
+        self._auth = (url.username, url.password or "") if url.username else None
+        self._tls = ssl.create_default_context() if url.scheme == "https" else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        self._timeout = timeout
+        self._idle: list[httpx.AsyncClient] = []
+        """One for each connection: httpx's own pool gets slow when many are in use."""
 
-    def send(self, entry: Entry) -> None:
-        reused = self._connection.sock is not None
+    async def send(self, entry: Entry) -> None:
+        client = self._idle.pop() if self._idle else self._new_client()
         try:
-            status = self._post(entry)
-        except ConnectionError:
-            if not reused:
-                raise
-            status = self._post(entry)  # The server had closed it while it was idle.
+            async with asyncio.timeout(self._timeout):
+                status = await self._post(client, entry)
+        except TimeoutError:
+            raise OSError(f"the server did not answer within {self._timeout:g} s") from None
+        except httpx.RemoteProtocolError:
+            raise OSError("the server hung up without an answer, as Traccar does for a disabled device") from None
+        except httpx.ConnectError as error:
+            raise OSError(f"cannot connect to the server: {error}") from None
+        finally:
+            self._idle.append(client)
         if status in FINAL_STATUSES:
-            raise Refused(f"the server answered {status}; is the device registered in Traccar?")
+            raise Refused(f"the server answered {status}: the request is too large")
         if not 200 <= status < 300:
-            raise HTTPException(f"the server answered {status}")
+            raise OSError(f"the server answered {status}{HINTS.get(status, '')}")
 
-    def _post(self, entry: Entry) -> int:
-        try:
-            self._connection.request(
-                "POST", f"{self._target}{entry.payload.decode()}&fix_id={entry.id}", headers=self._headers
-            )
-            response = self._connection.getresponse()
-            response.read(LONGEST_ANSWER)
-        except BaseException:
-            self._connection.close()
-            raise
-        if not response.isclosed():
-            self._connection.close()
-        return response.status
+    async def close(self) -> None:
+        while self._idle:
+            await self._idle.pop().aclose()
+
+    def _new_client(self) -> httpx.AsyncClient:
+        client = httpx.AsyncClient(auth=self._auth, verify=self._tls, timeout=None, trust_env=False)
+        client.headers = httpx.Headers()  # The usual ones would add half to each request on a paid uplink.
+        return client
+
+    async def _post(self, client: httpx.AsyncClient, entry: Entry) -> int:
+        async with client.stream("POST", f"{self._target}{entry.payload.decode()}&fix_id={entry.id}") as response:
+            async for _ in response.aiter_raw():
+                if response.num_bytes_downloaded > LONGEST_ANSWER:
+                    break
+            return response.status_code
