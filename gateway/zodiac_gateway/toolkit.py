@@ -7,6 +7,7 @@ from .gnss.geodesy import KNOT, distance
 from .gnss.gpstime import clock_is_credible, from_gps, gps_week
 from .gnss.rtcm2 import Rtcm2Encoder
 from .host.broadcast import Broadcast
+from .host.clock import clock_is_synchronised
 from .host.feeds import CorrectionFeed
 from .host.health import Health
 from .host.http_request import read_request
@@ -20,6 +21,7 @@ from .records.sentences import fix_as_nmea, message_as_nmea, sky_as_nmea
 from .sources.captures import RECORDING_HEADER
 from .sources.network import Address, Backoff, Url, describe_error, dial
 from .sources.opening import read_until_lost
+from .sources.spec import Place
 
 __all__ = [
     "KNOT",
@@ -34,6 +36,7 @@ __all__ = [
     "Health",
     "Outbox",
     "PasswordSettings",
+    "Place",
     "Refused",
     "Reply",
     "ReportFilter",
@@ -41,6 +44,7 @@ __all__ = [
     "Rtcm2Encoder",
     "Url",
     "clock_is_credible",
+    "clock_is_synchronised",
     "command_name",
     "describe_error",
     "dial",

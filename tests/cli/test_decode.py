@@ -1,10 +1,14 @@
+import bz2
 import csv
 import gzip
 import json
+import lzma
 import os
 import pty
+import random
 import re
 import subprocess
+import zipfile
 from xml.etree import ElementTree
 
 import pytest
@@ -15,6 +19,7 @@ from tests.support.peers import Stream
 from tests.support.world import GATEWAY, program, shared
 from zodiac_gateway import GatewayError, StreamDecoder
 from zodiac_gateway.sources.captures import Capture
+from zodiac_gateway.sources.containers import Container
 from zodiac_gateway.sources.diagnosis import looks_like
 
 BINARY = b"".join(position(second) + channels((7, 5, 40)) for second in range(5))
@@ -27,7 +32,7 @@ NMEA = b"".join(
 
 def read(tmp_path, data):
     (path := tmp_path / "capture").write_bytes(data)
-    capture = Capture(str(path))
+    (capture,) = map(Capture, Container(str(path)))
     decoder = StreamDecoder(accept_unchecked=capture.lacks_checksums)
     return [event for chunk in capture for event in decoder.feed(chunk)] + decoder.flush()
 
@@ -113,7 +118,26 @@ def test_files_as_people_save_them(tmp_path, form):
 
 
 @pytest.mark.parametrize(
-    "command", ["xxd", "xxd -p", "xxd -g1", "xxd -u -c 32", "hexdump -C", "hexdump", "od -tx1", "od -Ax -tx1z", "od -x"]
+    "command",
+    [
+        "xxd",
+        "xxd -p",
+        "xxd -g1",
+        "xxd -u -c 32",
+        "hexdump -C",
+        "hexdump",
+        "od -tx1",
+        "od -Ax -tx1z",
+        "od -x",
+        "od",
+        "od -b",
+        "od -tx4",
+        "xxd -e",
+        "xxd -i",
+        "xxd -c 8",
+        "od -Ad -tx1",
+        "hexdump -x",
+    ],
 )
 @pytest.mark.parametrize("clean", [BINARY, NMEA], ids=["binary", "nmea"])
 def test_the_output_of_real_dump_programs(tmp_path, command, clean):
@@ -140,7 +164,7 @@ def test_a_cut_gzip_file_gives_what_it_has_and_says_so(cli):
 
 def test_an_unreadable_folder_entry_is_an_error(tmp_path):
     with pytest.raises(GatewayError, match="cannot read"):
-        Capture(str(tmp_path / "gone"))
+        Container(str(tmp_path / "gone"))
 
 
 def test_a_long_file_shows_progress_on_a_terminal_and_a_closed_pipe_is_no_error(tmp_path, closing):
@@ -159,3 +183,60 @@ def test_a_long_file_shows_progress_on_a_terminal_and_a_closed_pipe_is_no_error(
         ["bash", "-o", "pipefail", "-c", f"'{GATEWAY}' decode '{path}' | head -1"], capture_output=True, text=True
     )
     assert (piped.returncode, piped.stderr) == (0, "")
+
+
+@pytest.mark.parametrize(
+    ("name", "summary"),
+    [
+        *(
+            (f"hex-{kind}.txt", "9 messages, 3 fixes")
+            for kind in ("editor", "wireshark", "timestamps", "no-final-newline")
+        ),
+        ("od-octal.txt", "9 messages, 3 fixes"),
+        ("words-swapped.bin", "9 messages, 3 fixes"),
+        ("overlap", "15 fixes"),
+        ("mixed-checksums", "17 fixes"),
+    ],
+)
+def test_the_known_files(cli, name, summary):
+    assert cli("decode", shared(f"cases/files/{name}")).stderr.endswith(f"{summary}\n")
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_dump_is_read_by_its_shape(tmp_path, seed):
+    chance, clean = random.Random(seed), [BINARY, NMEA][seed % 2]
+    width, joiner, case = chance.choice([8, 16, 32]), chance.choice([" ", " ", "-", ", ", ":"]), chance.choice("xX")
+    prefix = chance.choice(["", "{0:04x}: ", "{0:08X}  ", "12:30:{1:02d}.123 RX< ", "Dec 19 10:00:{1:02d} pi gps: "])
+    text, rows = chance.choice(["", "   {}", "  |{}|", "  ; {}"]), []
+    for offset in range(0, len(clean), width):
+        row = clean[offset : offset + width]
+        numbers = joiner.join(f"{byte:02{case}}" for byte in row).ljust((2 + len(joiner)) * width - len(joiner))
+        shown = "".join(chr(byte) if 32 <= byte < 127 else "." for byte in row)
+        rows.append(prefix.format(offset, offset % 60) + numbers + text.format(shown))
+    assert read(tmp_path, chance.choice(["\n", "\r\n"]).join(rows).encode()) == read(tmp_path, clean)
+
+
+@pytest.mark.parametrize("change", [(b"\r", b"\n"), (b"\n", b"\r\n")])
+def test_a_file_that_was_saved_in_text_mode_is_told_so(cli, change):
+    data = b"".join(map(position, range(20))).replace(*change)
+    assert "saved in text mode" in cli("decode", "-", stdin=data, status=1).stderr
+
+
+def test_each_file_is_a_stream_of_its_own_and_none_is_skipped_in_silence(cli, tmp_path):
+    (folder := tmp_path / "drives").mkdir()
+    with zipfile.ZipFile(folder / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("monday/1.bin", BINARY)
+        archive.writestr("notes.txt", "Dear diary")
+    (folder / "b.bz2").write_bytes(bz2.compress(BINARY))
+    (tmp_path / "c.xz").write_bytes(lzma.compress(re.sub(rb"\*..", b"", NMEA)))
+    result = cli("decode", folder, tmp_path / "c.xz", "-o", tmp_path / "all.GPX")
+    assert [len(each) for each in ElementTree.parse(tmp_path / "all.GPX").findall(".//{*}trkseg")] == [5, 5, 9]
+    assert "notes.txt holds no Zodiac data" in result.stderr and not result.stdout
+    result = cli("decode", tmp_path / "gone", folder / "b.bz2", "-f", "CSV", status=1)
+    assert len(result.stdout.splitlines()) == 6 and "cannot read" in result.stderr
+    assert "would spoil" in cli("decode", folder / "b.bz2", "-o", folder / "b.bz2", status=2).stderr
+
+
+@pytest.mark.parametrize("near", ["today", "2026/12/01", "2026.12.1", "20261201", "2026"])
+def test_a_date_is_read_however_it_is_typed(cli, near):
+    assert '"time":"20' in cli("decode", "-", "-f", "gpsd", "--near", near, stdin=NMEA).stdout

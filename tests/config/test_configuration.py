@@ -111,3 +111,25 @@ def test_the_log_cannot_be_flooded_forged_or_made_to_show_a_password(capsys, mon
         logging.getLogger("zodiac_gateway").warning("%s", "see mqtt://me:s3cr3t@host\nforged")
     lines = capsys.readouterr().err.splitlines()
     assert len(lines) == 20 and lines[0].endswith("see mqtt://***@host\\nforged")
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ('[receivers.a]\nsource = "/dev/null"\n[receivers.b]\nsource = "link"', "a and b are both on"),
+        ('[plugins.gpsd]\nlisten = "0.0.0.0:8080"\n[plugins.http]', "gpsd and http both listen on port 8080"),
+        ('[dial_in]\nlisten = 1883\n[plugins.mqtt]\nurl = "embedded"', "dial_in and mqtt both listen"),
+        ('[plugins.gpsd]\nlisten = "127.0.0.2:8080"\n[plugins.http]', ""),
+    ],
+)
+def test_check_refuses_two_users_of_one_device_or_port(cli, tmp_path, text, complaint):
+    (tmp_path / "link").symlink_to("/dev/null")
+    (tmp_path / "gateway.toml").write_text(text)
+    assert complaint in cli("check", tmp_path / "gateway.toml", status=2 * bool(complaint)).stderr
+
+
+def test_addresses_are_read_as_people_type_them(run, simulate, broker, port, subscribe):
+    simulate("--tcp", port)
+    gateway = run(f"gps=tcp://127.0.0.1:{port}", "--mqtt", f"127.0.0.1:{broker.port}", "--rtcm-in", "com3")
+    assert subscribe(broker.port).await_json("zodiac/gps/fix")
+    gateway.logged("com3 does not exist")

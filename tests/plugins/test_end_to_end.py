@@ -58,12 +58,14 @@ def gpsd_py3(spawn, port):
     return start
 
 
-def check_fixes(fixes, reference, weeks_later):
+LIVE_SHIFT = timedelta(weeks=1024, seconds=-5)
+"""Live, the capture falls in 2025, when its 13 leap seconds are stale."""
+
+
+def check_fixes(fixes, reference, shift):
     assert len(fixes) == 21
     for ours, theirs in zip(fixes, reference, strict=True):
-        assert datetime.fromisoformat(ours["time"]) == datetime.fromisoformat(theirs["time"]) + timedelta(
-            weeks=weeks_later
-        )
+        assert datetime.fromisoformat(ours["time"]) == datetime.fromisoformat(theirs["time"]) + shift
         assert (ours["latitude"], ours["longitude"]) == pytest.approx((theirs["lat"], theirs["lon"]), abs=1e-9)
         assert (ours["altitude_hae"], ours["altitude_msl"]) == (theirs["altHAE"], theirs["altMSL"])
         assert None not in ours.values()
@@ -82,7 +84,7 @@ def test_the_capture_reaches_gpsd_py3_and_mosquitto_sub_from_a_pty(
     for count, (epoch, theirs) in enumerate(zip(epochs, reference, strict=True), 1):
         line.write(mark + epoch)
         ours = watcher.await_reports("SKY", count) and watcher.reports("TPV")[-1]
-        time = theirs["time"].replace("2005-06-13", "2025-01-27")
+        time = (datetime.fromisoformat(theirs["time"]) + LIVE_SHIFT).isoformat()
         assert poll() == [
             3,
             time[:19],
@@ -98,14 +100,14 @@ def test_the_capture_reaches_gpsd_py3_and_mosquitto_sub_from_a_pty(
             assert ours[key] == pytest.approx(theirs[key], abs=0.005), key
     mosquitto_sub.until(lambda: len(mosquitto_sub.payloads("zodiac/gps/fix")) >= 21)
     assert gateway.stop() == 0
-    check_fixes(mosquitto_sub.payloads("zodiac/gps/fix"), reference, weeks_later=1024)
+    check_fixes(mosquitto_sub.payloads("zodiac/gps/fix"), reference, LIVE_SHIFT)
     assert {1003, 1011, 1108} <= {number for number in (1003, 1011, 1108) if line.frames(number)}
 
 
 def test_a_file_keeps_its_date_loses_nothing_and_ends_the_run(cli, broker, mosquitto_sub, reference):
     cli("run", f"old={shared('data/jupiter-2005.log')}", "--mqtt", broker.url)
     mosquitto_sub.until(lambda: "status offline" in mosquitto_sub.output)
-    check_fixes(mosquitto_sub.payloads("zodiac/old/fix"), reference, weeks_later=0)
+    check_fixes(mosquitto_sub.payloads("zodiac/old/fix"), reference, timedelta(0))
     assert [
         len(mosquitto_sub.payloads(f"zodiac/old/{topic}"))
         for topic in ("sky", "timing", "message/1000", "message/1108")

@@ -1,22 +1,28 @@
+import ctypes
 import json
 import struct
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from msgspec.json import decode
 
 from tests.support.decoding import events
-from tests.support.frames import PAGE_18, identity, message, no_fix, subframe_words
+from tests.support.frames import PAGE_18, message, no_fix, subframe_words
+from tests.support.peers import repeat_until
 from tests.support.world import ROOT, free_port
 from zodiac_gateway import messages as m
 from zodiac_gateway.simulator import subframes
+from zodiac_gateway.toolkit import clock_is_synchronised
 from zodiac_plugins.warmstart import files
 from zodiac_plugins.warmstart.aiding import Aiding
 
 SAVED_AT = datetime(2026, 12, 18, 21, tzinfo=UTC)
 
 
-def test_what_a_receiver_knew_is_given_back_after_a_restart(run, simulate, line, tmp_path):
+@pytest.mark.parametrize("firmware", [b"02.30", b"01.80"], ids=["the same board", "another"])
+def test_what_a_receiver_knew_is_given_back_after_a_restart(run, simulate, line, tmp_path, firmware):
     folder, arguments = (
         tmp_path / "state/zodiac-gateway/warmstart/gps",
         ("--plugin", "warmstart", "--gpsd", free_port()),
@@ -29,21 +35,21 @@ def test_what_a_receiver_knew_is_given_back_after_a_restart(run, simulate, line,
     assert sorted(path.name for path in folder.iterdir()) == ["Almanac.gps", "UTC.gps", "aiding.json"]
     assert [(folder / name).stat().st_size for name in ("Almanac.gps", "UTC.gps")] == [2 * 423, 2 * 20]
 
-    line.opened_by(run(line.path, *arguments)).write(identity())
-    while not line.frames(1241):
-        count = len(line.data)
-        line.until(lambda count=count: len(line.data) > count)
-        line.write(no_fix())
+    second = run(line.path, *arguments)
+    line.opened_by(second).write(message(1011, 59, {9: ("20s20s20s20s", b"12", firmware, b"03/14/00", b"0003")}))
+    repeat_until(lambda: line.write(no_fix()), lambda: line.frames(1360) or "another board's" in second.log)
     (initialize,) = events(line.data, m.Initialize)
-    sent_time = datetime(
-        *(getattr(initialize, f"utc_{part}") for part in ("year", "month", "day", "hours", "minutes", "seconds")),
-        tzinfo=UTC,
-    )
-    assert abs(datetime.now(UTC) - sent_time) < timedelta(minutes=2) and initialize.latitude == pytest.approx(
-        52.09, abs=0.01
-    )
+    assert initialize.latitude == pytest.approx(52.09, abs=0.01)
+    assert initialize.utc_year == (datetime.now(UTC).year if clock_is_synchronised() else None)
     assert line.frames(1240)[0][1][4:28] == subframes.almanac(1)
-    assert line.frames(1242) and line.frames(1360) and struct.unpack_from("<2h", line.frames(1310)[0][1], 2) == (1, 120)
+    assert [struct.unpack_from("<2h", data, 2) for _, data in line.frames(1310)] == [(1, 120)] * (firmware == b"02.30")
+
+
+@pytest.mark.parametrize(("state", "expected"), [(0, True), (5, False), (-1, False)])
+def test_a_clock_counts_as_synchronised_only_if_the_kernel_says_so(monkeypatch, state, expected):
+    monkeypatch.setattr(ctypes, "CDLL", lambda _: SimpleNamespace(adjtimex=lambda buffer: state))
+    monkeypatch.setattr(Path, "exists", lambda _: False)
+    assert clock_is_synchronised() is expected
 
 
 @pytest.mark.parametrize(

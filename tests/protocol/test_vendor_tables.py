@@ -125,6 +125,7 @@ def test_each_flag_and_enumeration_row_is_read():
             word = int((bit or choice)[1])
             value = VALIDITY_BITS.get(number, {}).get(word, 0) ^ 1 << int(bit[2]) if bit else 1
             changes = changed_fields(number, {word: value})
+            changes.pop("measurement_filtering_disabled", None)  # An older name of the same bit.
             assert len(changes) == 1 or (changes and word in VALIDITY_BITS.get(number, ())), (number, row)
             checked += 1
     assert checked > 120

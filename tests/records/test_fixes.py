@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.decoding import events
-from tests.support.frames import START, channels, ionutc_page, message, no_fix, position, sentence
+from tests.support.frames import GPS_EPOCH, START, channels, ionutc_page, message, no_fix, position, sentence
 from tests.support.world import shared
 from zodiac_gateway import Fix, Message, StreamDecoder
 from zodiac_gateway import messages as m
@@ -94,8 +94,11 @@ def test_no_values_make_an_impossible_fix(words, live):
     )
 
 
-def clock(*reading, nanoseconds=0, gps_seconds=0):
-    return position(words={15: ("I", gps_seconds), 19: ("6HI", *reading, nanoseconds)})
+def clock(day, month, year, hour, minute, second, nanoseconds=0):
+    """GPS time runs on evenly, through the leap second at the end of 2016."""
+    start = datetime(year, month, day, hour, minute, tzinfo=UTC) - GPS_EPOCH
+    gps = divmod(int(start.total_seconds()) + second + round(nanoseconds / 1e9) + 17 + (year > 2016), 604_800)
+    return position(words={14: ("HI", *gps), 19: ("6HI", day, month, year, hour, minute, second, nanoseconds)})
 
 
 def test_rounding_carries_across_the_year():
@@ -104,17 +107,13 @@ def test_rounding_carries_across_the_year():
 
 def test_a_leap_second_keeps_every_fix_and_their_order():
     readings = [(31, 12, 2016, 23, 59, 59), (31, 12, 2016, 23, 59, 60), (1, 1, 2017, 0, 0, 0)]
-    times = [
-        each.time for each in events(b"".join(clock(*each, gps_seconds=n) for n, each in enumerate(readings)), Fix)
-    ]
+    times = [each.time for each in events(b"".join(clock(*each) for each in readings), Fix)]
     assert [f"{each:%M:%S.%f}"[:-3] for each in times] == ["59:59.000", "59:59.999", "00:00.000"]
 
 
 def test_an_announced_leap_second_is_recognised_when_it_is_reached_by_rounding():
     announcement = ionutc_page(bytes.fromhex("780c01ffff2d02fdfe000003fffffffe9089118907120000"), week=1929)
-    readings = [
-        clock(31, 12, 2016, 23, 59, second, nanoseconds=999_999_999, gps_seconds=second) for second in (58, 59, 60)
-    ]
+    readings = [clock(31, 12, 2016, 23, 59, second, nanoseconds=999_999_999) for second in (58, 59, 60)]
     times = [each.time for each in events(announcement + b"".join(readings), Fix)]
     assert [f"{each:%M:%S.%f}"[:-3] for each in times] == ["59:59.000", "59:59.999", "00:00.000"]
 

@@ -59,7 +59,9 @@ def test_the_clock_offset_allows_for_the_marks_lead(monkeypatch):
 
 
 def test_a_receiver_without_1108_gives_time_from_its_fixes(monkeypatch):
-    monkeypatch.setattr(time, "time", lambda: START.timestamp() + 5 + 1.24)
+    monkeypatch.setattr(
+        time, "time", lambda: START.timestamp() + 5 + 0.45 + 0.1 + 0.4 + 70 / 960
+    )  # 1108, then 40 ticks.
     assert events(b"".join(map(position, range(6))), Timing, live=True)[-1].clock_offset == pytest.approx(0, abs=1e-6)
 
 

@@ -100,7 +100,7 @@ def test_a_paced_file_waits_for_each_fix(tmp_path, monkeypatch):
     seen = []
     player = replay.Replay(
         str(tmp_path / "gps.log"),
-        Decoder("gps"),
+        lambda: Decoder("gps"),
         True,
         lambda events: seen.extend(clock[0] for each in events if hasattr(each, "altitude_msl")),
     )

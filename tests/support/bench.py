@@ -18,9 +18,15 @@ class Bench:
         self.receiver = SimulatedReceiver(self.first_second, **receiver)
         self.events, self.written, self.powered = [], [], True
         self.baud, self.steps, self._due, self._answers = None, 0, 0.0, b""
+        self._echo = b""
         status = Status("gps", online=False, source="bench", live=True)
         self.session = Session(status, behaviour or Behaviour(RATES), self, self.events.extend)
         self.session.opened(self.now)
+
+    @property
+    def true_time(self):
+        """A second's solution comes 1.02 s after it."""
+        return self.first_second + 1 + self.steps * STEP
 
     @property
     def now(self):
@@ -28,7 +34,9 @@ class Bench:
 
     def write(self, data):
         self.written.append((self.now, data))
-        if self.powered and self.baud == self.receiver.baud:
+        if "echo" in self.receiver.state.faults and self.baud != self.receiver.baud:
+            self._echo += data
+        elif self.powered and self.baud == self.receiver.baud:
             self._answers += self.receiver.receive(data)
 
     def set_baud(self, baud):
@@ -44,8 +52,11 @@ class Bench:
             self.steps += 1
             second, phase = divmod(self.steps, round(1 / STEP))
             data, self._answers = self._answers, b""
-            if self.powered and phase in (24, 55):
-                data += self.receiver.epoch(self.first_second + second) if phase == 24 else self.receiver.time_mark()
+            if self.powered and phase in (2, 55):
+                data += self.receiver.epoch(self.first_second + second) if phase == 2 else self.receiver.time_mark()
+            if echo := self._echo:
+                self._echo = b""
+                self.session.receive(echo, self.now)
             if data:
                 self.session.receive(data if self.baud == self.receiver.baud else b"\x80\x00" * 20, self.now)
             if self.now >= self._due:

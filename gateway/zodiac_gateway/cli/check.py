@@ -2,6 +2,7 @@ from pathlib import Path
 
 import click
 
+from ..config.clashes import check_clashes
 from ..config.file import build_config
 from ..errors import ConfigError
 from ..host.loading import discover, load_in_time, select
@@ -18,10 +19,12 @@ def check(file: Path | None, config_file: Path | None, plugins: tuple[str, ...])
         raise ConfigError("name the configuration file to check")
     config = build_config(*base_table(file, plugins))
     loaded = load_in_time(select(config, discover(config.plugin_files), DEFAULT_OUTPUT))
+    settings = {}
     for name, plugin in loaded.items():
         if isinstance(plugin, str):
             raise ConfigError(f"plugin {name} does not load: {plugin}")
-        plugin.read_settings(config.plugins.get(name, {}), config.folder)
+        settings[name], _ = plugin.read_settings(config.plugins.get(name, {}), config.folder)
+    check_clashes(config, settings)
     click.echo(f"{file} is valid.")
     for name, (place, _) in config.receivers.items():
         click.echo(f"  receiver {name}: {place.where}")

@@ -1,9 +1,10 @@
 import logging
 import sys
-from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import date
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
@@ -13,11 +14,12 @@ from ..errors import ConfigError, GatewayError, nearest
 from ..host.hookset import HookSet
 from ..host.loading import discover
 from ..host.logs import log_to_stderr
-from ..protocol.message import Message
 from ..records.decoder import Decoder
-from ..records.records import Event, Fix
-from ..sources.captures import Capture
+from ..records.records import Event, Fix, Status
+from ..sources.network import describe_error
+from ..sources.reading import Reading
 from ..sources.spec import Place, split_name
+from . import report
 from .options import near_option
 
 LONG_FILE = 2_000_000
@@ -25,75 +27,115 @@ OUTPUT_BUFFER = 1 << 16
 
 
 @click.command()
-@click.argument("file", metavar="FILE|-")
+@click.argument("files", nargs=-1, required=True, metavar="FILE|- ...")
 @click.option(
     "-f",
     "--format",
     "format_name",
-    default="messages",
     metavar="FORMAT",
     help="messages (the default), gpsd, nmea, csv, gpx, ionutc, qzssionutc, navigation, rinex, rtcm2, or a plugin's.",
+)
+@click.option(
+    "-o", "--output", "output_file", type=Path, metavar="FILE", help="Write here; .gpx and .csv set the format."
 )
 @near_option
 @click.option(
     "--plugin", "plugin_files", multiple=True, type=Path, metavar="FILE.py", help="A plugin with more formats."
 )
-def decode(file: str, format_name: str, near: date | None, plugin_files: tuple[Path, ...]) -> None:
-    """Decode a capture: results on stdout, a summary on stderr.
+def decode(
+    files: tuple[str, ...],
+    format_name: str | None,
+    output_file: Path | None,
+    near: date | None,
+    plugin_files: tuple[Path, ...],
+) -> None:
+    """Decode captures: results on stdout, a summary on stderr.
 
-    FILE may be gzipped, a hex dump, or a folder of recordings. NAME=FILE names the receiver.
+    A FILE may be compressed, a zip archive, a hex dump, or a folder. NAME=FILE names the receiver.
     """
     log_to_stderr(logging.WARNING)
-    make_writer = _find_format(format_name, plugin_files)
-    name, where = split_name(file)
-    if Path(where).is_char_device() and where not in ("/dev/stdin", "/dev/null"):
-        raise ConfigError(f"{where} is a device; read it with 'run', or pipe it to 'decode -'")
-    capture = Capture(where)
-    name = name or ("stdin" if where == "-" else Place("file", str(Path(where).absolute())).default_name)
-    decoder = Decoder(name, near=near, accept_unchecked=capture.lacks_checksums)
-    with open(sys.stdout.fileno(), "wb", OUTPUT_BUFFER, closefd=False) as output:
-        writer = _Writer(lambda: make_writer(output))
+    suffix = output_file.suffix.lower()[1:] if output_file else ""
+    make_writer = _find_format(format_name or (suffix if suffix in ("gpx", "csv") else "messages"), plugin_files)
+    sources = [_checked(*split_name(file), output_file) for file in files]
+    errors: list[GatewayError] = []
+    with ExitStack() as stack:
+        writer = _Writer(make_writer, lambda: stack.enter_context(_opened(output_file)))
         try:
-            for chunk in _with_progress(capture):
-                writer.write(decoder.feed(chunk))
-                output.flush()
+            for name, where in sources:
+                errors += _decode_one(name, Reading(where, partial(Decoder, name, near=near)), writer)
         finally:
             with suppress(BrokenPipeError):
-                writer.write(decoder.flush())
                 writer.finish()
-    if not writer.messages:
-        raise capture.no_data_error()
-    skipped = "".join(f", {count} {what.replace('_', ' ')}" for what, count in sorted(decoder.counts.items()))
-    click.echo(f"{name}: {writer.messages} messages, {writer.fixes} fixes{skipped}", err=True)
+    for error in errors[:-1]:
+        report(error)
+    if errors:
+        raise errors[-1]
+
+
+def _checked(name: str | None, where: str, output: Path | None) -> tuple[str, str]:
+    path = Path(where)
+    if path.is_char_device() and where not in ("/dev/stdin", "/dev/null"):
+        raise ConfigError(f"{where} is a device; read it with 'run', or pipe it to 'decode -'")
+    if output and path.resolve() in (output.resolve(), output.resolve().parent):
+        raise ConfigError(f"writing {output} would spoil what is being read; choose another place")
+    return name or ("stdin" if where == "-" else Place("file", str(path.absolute())).default_name), where
+
+
+@contextmanager
+def _opened(file: Path | None) -> Iterator[BinaryIO]:
+    to_stdout = file is None or str(file) == "-"
+    try:
+        with open(
+            sys.stdout.fileno() if to_stdout else str(file), "wb", OUTPUT_BUFFER, closefd=not to_stdout
+        ) as output:
+            yield output
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise GatewayError(f"cannot write {file or 'the output'}: {describe_error(error)}") from None
+
+
+def _decode_one(name: str, reading: Reading, writer: "_Writer") -> list[GatewayError]:
+    fixes = 0
+    try:
+        for piece in _with_progress(reading):
+            if piece is None:
+                writer.end_stream(name)
+            else:
+                fixes += len([event for event in piece[1] if type(event) is Fix and event.mode > 1])
+                writer.write(piece[1])
+    except GatewayError as error:
+        return [error]
+    writer.end_stream(name)
+    if reading.messages:
+        skipped = "".join(f", {count} {what.replace('_', ' ')}" for what, count in sorted(reading.counts.items()))
+        click.echo(f"{name}: {reading.messages} messages, {fixes} fixes{skipped}", err=True)
+    return reading.errors
 
 
 class _Writer:
     """Starts the format at the first message, so that an unreadable file prints nothing."""
 
-    def __init__(self, make: Callable[[], object]) -> None:
-        self._make = make
-        self._hooks: HookSet | None = None
-        self._kinds: Counter[type] = Counter()
-        self.fixes = 0
-
-    @property
-    def messages(self) -> int:
-        return sum(count for kind, count in self._kinds.items() if issubclass(kind, Message))
+    def __init__(self, make: Callable[[BinaryIO], object], open_output: Callable[[], BinaryIO]) -> None:
+        self._make, self._open_output = make, open_output
+        self._started: tuple[BinaryIO, HookSet] | None = None
 
     def write(self, events: list[Event]) -> None:
-        if not events:
-            return
-        self._hooks = self._hooks or HookSet(self._make())
-        handlers, kinds = self._hooks.handlers, list(map(type, events))
-        self._kinds.update(kinds)
-        self.fixes += len([event for event in events if type(event) is Fix and event.mode > 1])
-        for kind, event in zip(kinds, events, strict=True):
-            for handler in handlers[kind]:
-                handler(event)
+        if events:
+            output, hooks = self._started = self._started or (out := self._open_output(), HookSet(self._make(out)))
+            handlers = hooks.handlers
+            for event in events:
+                for handler in handlers[type(event)]:
+                    handler(event)
+            output.flush()
+
+    def end_stream(self, receiver: str) -> None:
+        if self._started:
+            self.write([Status(receiver, online=False, source=receiver, live=False, problem="end of file")])
 
     def finish(self) -> None:
-        if self._hooks:
-            self._hooks.call("stop")
+        if self._started:
+            self._started[1].call("stop")
 
 
 def _find_format(name: str, plugin_files: tuple[Path, ...]) -> Callable[[BinaryIO], object]:
@@ -104,20 +146,23 @@ def _find_format(name: str, plugin_files: tuple[Path, ...]) -> Callable[[BinaryI
                 known |= formats
         except GatewayError as error:
             click.echo(f"warning: plugin {source.name} was not loaded: {error}", err=True)
-        if name in known:
-            return known[name]
+        if found := known.get(name) or known.get(name.lower()):
+            return found
     raise ConfigError(f"unknown format {name!r}; {nearest(name, known)}")
 
 
-def _with_progress(capture: Capture) -> Iterator[bytes]:
-    if (capture.size or 0) < LONG_FILE or not sys.stderr.isatty() or sys.stdout.isatty():
-        yield from capture
+def _with_progress(reading: Reading) -> Iterator[tuple[bytes, list[Event]] | None]:
+    pieces = iter(reading)
+    yield from islice(pieces, 1)
+    container = reading.container
+    if not container or (container.size or 0) < LONG_FILE or not sys.stderr.isatty() or sys.stdout.isatty():
+        yield from pieces
         return
     from rich.console import Console
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
-        task = progress.add_task("Decoding", total=capture.size)
-        for chunk in capture:
-            progress.update(task, completed=capture.bytes_read)
-            yield chunk
+        task = progress.add_task("Decoding", total=container.size)
+        for piece in pieces:
+            progress.update(task, completed=container.bytes_read)
+            yield piece

@@ -1,7 +1,8 @@
 """Merges command-line flags over the configuration file."""
 
+import re
 from collections.abc import Mapping, Sequence
-from datetime import date
+from datetime import UTC, date, datetime
 from pathlib import Path
 
 import click
@@ -14,7 +15,11 @@ DEFAULT_OUTPUT = "gpsd"
 
 
 def _day(text: str) -> date:
-    day = date.fromisoformat(f"{text}-07-01" if len(text) == 4 else text)
+    if text.lower() in ("today", "now"):
+        return datetime.now(UTC).date()
+    if not (parts := re.fullmatch(r"(\d{4})(?:[-/.]?(\d\d?)(?:[-/.]?(\d\d?))?)?", text)):
+        raise ValueError("write it as 2026-12-01, as a year, or as 'today'")
+    day = date(int(parts[1]), int(parts[2] or 7), int(parts[3] or 1))
     if not 1990 <= day.year < 2070:
         raise ValueError("the year must be from 1990 to 2069")
     return day

@@ -10,6 +10,7 @@ from ..errors import ConfigError
 from ..host.gateway import Gateway
 from ..host.loading import PluginSource, discover, select
 from ..host.logs import log_to_stderr
+from ..sources.spec import Place, split_name
 from .options import DEFAULT_OUTPUT, base_table, config_option, near_option, plugin_option, set_receivers, subtable
 from .process import ignore_hang_up, on_hang_up, on_stop_signal, run_and_exit
 
@@ -36,6 +37,8 @@ LISTEN = "[HOST:]PORT"
 @click.option("--pace", is_flag=True, help="Read files at their recorded pace.")
 @near_option
 @click.option("-q", "--quiet", is_flag=True, help="Log only warnings and errors.")
+@click.option("-v", "--verbose", is_flag=True, help="Also log each message to and from a receiver.")
+@click.option("--probe", is_flag=True, help="With 'auto': also write to the ports, to wake a quiet receiver.")
 def run(
     sources: tuple[str, ...],
     config_file: Path | None,
@@ -54,15 +57,19 @@ def run(
     pace: bool,
     near: date | None,
     quiet: bool,
+    verbose: bool,
+    probe: bool,
 ) -> None:
     """Run the gateway.
 
     SOURCE is [NAME=]WHERE: a serial port, socket://HOST:PORT, rfc2217://HOST:PORT, or a capture file.
+    'auto' stands for the receivers that 'scan' finds.
     Only the outputs that are named run; with none, gpsd runs on port 2947. Flags override the file.
     SIGHUP reads the file again, and restarts only what has changed.
     """
-    log_to_stderr(logging.WARNING if quiet else logging.INFO, in_background=True)
+    log_to_stderr(logging.DEBUG if verbose else logging.WARNING if quiet else logging.INFO, in_background=True)
     ignore_hang_up()
+    sources = tuple(each for source in sources for each in _resolved(source, probe and not read_only, baud))
 
     def read() -> tuple[Config, list[PluginSource]]:
         table, folder = base_table(config_file, plugins)
@@ -74,7 +81,7 @@ def run(
         if mqtt:
             subtable(table, "plugins", "mqtt")["url"] = list(mqtt)
         if rtcm_in:
-            feeds = [{"source": where if "://" in where else str(Path(where).absolute())} for where in rtcm_in]
+            feeds = [{"source": where if "://" in where else Place.parse(where, Path.cwd()).where} for where in rtcm_in]
             subtable(table, "plugins", "rtcm_in")["feeds"] = feeds
         if dial_in is not None:
             subtable(table, "dial_in")["listen"] = dial_in
@@ -102,3 +109,13 @@ def run(
 
     gc.freeze()  # What is loaded by now lives for ever, so collections need not walk it.
     run_and_exit(main)
+
+
+def _resolved(source: str, probe: bool, baud: int | None) -> list[str]:
+    name, where = split_name(source)
+    if where != "auto" or Path(where).exists():
+        return [source]
+    from .scan import find_receivers
+
+    first, *others = find_receivers((), probe, baud, to_stderr=True)
+    return [f"{name}={first}" if name else first, *others]

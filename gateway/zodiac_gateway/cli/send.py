@@ -3,22 +3,18 @@ import inspect
 import logging
 import time
 from collections.abc import Sequence
-from dataclasses import replace
 
 import click
 import msgspec
 
-from ..config.file import ReceiverSettings
 from ..dialogue.commands import CommandQueue, Reply
-from ..dialogue.search import RATES
 from ..errors import CommandError, ConfigError, GatewayError
 from ..host.logs import log_to_stderr
 from ..protocol.commands import COMMANDS, OUTPUTS, command_fields, command_name, parse_command_words
 from ..protocol.message import Message
 from ..records.records import Event
-from ..sources.connection import Connection
-from ..sources.opening import open_link
 from ..sources.spec import Place, split_name
+from ..sources.visit import until, visiting
 
 OUTCOMES = {
     "acknowledged": "acknowledged",
@@ -99,21 +95,12 @@ def _ignore(events: Sequence[Event]) -> None:
 
 
 async def _exchange(name: str, place: Place, baud: int | None, wait: float, message: Message) -> Reply:
-    behaviour = replace(ReceiverSettings(source=place.where, baud=baud).behaviour_at(place), set_up=False, timeout=60)
-    connection = Connection(name, place.where, behaviour, _ignore)
-    link = await open_link(place, baud or RATES[0], connection.receive)
-    connection.attach(link, give_up_after=float("inf"))
-    link.lost.add_done_callback(lambda _: connection.detach(link, ""))
-    session, deadline = connection.session, time.monotonic() + wait
-    try:
-        while wait and not session.status.online:
-            if link.lost.done():
-                raise GatewayError(f"{place.where}: {link.lost.result()}")
-            if time.monotonic() > deadline:
-                raise GatewayError(
-                    f"no receiver answered on {place.where}; check its power, or send blind with --wait 0"
-                )
-            await asyncio.sleep(0.02)
+    async with visiting(name, place, baud, _ignore) as connection:
+        session = connection.session
+        await until(lambda: session.status.online or not connection.link, wait)
+        if wait and not session.status.online:
+            blind = "; or send blind with --wait 0" * bool(connection.link)
+            raise GatewayError(f"no receiver answered on {place.where}: {session.status.problem}{blind}")
         reply = await asyncio.wrap_future(session.submit(message, blind=not wait))
         for answer in reply.messages:
             click.echo(answer.to_json())
@@ -125,5 +112,3 @@ async def _exchange(name: str, place: Place, baud: int | None, wait: float, mess
             max(transmitter.free_at + 0.05, transmitter.commands.allowed_at(type(message))) - time.monotonic()
         )
         return reply
-    finally:
-        connection.detach(link, "done")

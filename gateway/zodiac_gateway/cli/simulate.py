@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from ..errors import ConfigError, GatewayError
-from ..simulator.receiver import MODELS, SimulatedReceiver
+from ..simulator.receiver import FAULTS, MODELS, SimulatedReceiver
 from ..simulator.serve import Pty, Tcp, keep_time
 from ..simulator.state import RATES
 from ..sources.network import Address, describe_error, explaining_bind, hosts_to_bind
@@ -21,6 +21,17 @@ from .process import on_stop_signal, run_and_exit
 @click.option("--baud", type=click.Choice(RATES[1:]), help="By default 9600 for binary, 4800 for NMEA.")
 @click.option("--time-to-fix", type=click.IntRange(0), default=2, show_default=True, metavar="SECONDS")
 @click.option("--no-rollover", is_flag=True, help="Report true dates, not ones 1024 weeks behind.")
+@click.option(
+    "--leap-seconds", type=click.IntRange(0, 40), help="Start with this stale count, for 12.5 minutes of signal."
+)
+@click.option(
+    "--fault",
+    "faults",
+    multiple=True,
+    type=click.Choice(list(FAULTS)),
+    metavar="FAULT",
+    help="; ".join(f"{name}: {meaning}" for name, meaning in FAULTS.items()) + ".",
+)
 def simulate(
     model: str,
     tcp: str | None,
@@ -29,12 +40,16 @@ def simulate(
     baud: int | None,
     time_to_fix: int,
     no_rollover: bool,
+    leap_seconds: int | None,
+    faults: tuple[str, ...],
 ) -> None:
     """Offer a simulated receiver on a pty or a TCP port, and print the SOURCE to read it from."""
     address = Address.parse(tcp) if tcp else None
     if link and (tcp or (link.exists() and not link.is_symlink())):
         raise ConfigError("--link needs a pty, and a path at which there is no file")
-    receiver = SimulatedReceiver(int(time.time()) - 1, model, protocol, baud, time_to_fix, not no_rollover)
+    receiver = SimulatedReceiver(
+        int(time.time()) - 1, model, protocol, baud, time_to_fix, not no_rollover, leap_seconds, faults
+    )
 
     async def main() -> None:
         line = Tcp(receiver.receive) if address else Pty(receiver)

@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from ..protocol.binary.base import Output
 from ..protocol.binary.control import Ack, Nak, RawMessage
+from ..protocol.binary.position import EcefPosition, GeodeticPosition
 from ..protocol.binary.status import ReceiverId
 from ..protocol.binary.timing import TimingSettings, TimingStatus
 from ..protocol.message import Message
@@ -20,6 +21,7 @@ ANSWER_WAIT = 30.0
 SECOND_ANSWER_WAIT = 2.5
 """Of several questions, only those this recent may still have an answer on the way."""
 TICK_SLACK = 300
+TICKS_AN_HOUR = 360_000
 
 
 def protocol_of(message: Message) -> Protocol | None:
@@ -44,11 +46,12 @@ def described(status: Status, message: Message) -> Status:
 
 
 class RestartDetector:
-    """A receiver that has restarted greets, or names itself without being asked."""
+    """A receiver that has restarted greets, names itself without being asked, or counts its ticks from zero again."""
 
     def __init__(self) -> None:
         self._questions: list[float] = []
-        self._set_time = 0
+        self._set_time = self._solution_ticks = 0
+        self._unnamed_until = 0.0
         self.greeted = False
 
     def note_question(self, now: float) -> None:
@@ -60,9 +63,16 @@ class RestartDetector:
         if isinstance(message, ReceiverId | Rid):
             answer = bool(self._questions) and now - self._questions.pop(0) < ANSWER_WAIT
             self._forget_old_questions(now)
-            restart |= not answer or (
+            expected, self._unnamed_until = now < self._unnamed_until, 0.0
+            restart |= not (answer or expected) or (
                 isinstance(message, ReceiverId) and message.set_time + TICK_SLACK < self._set_time
             )
+        if isinstance(message, GeodeticPosition | EcefPosition):
+            if not restart and message.set_time + TICK_SLACK < self._solution_ticks < 2**32 - TICKS_AN_HOUR:
+                restart, self._unnamed_until = True, now + ANSWER_WAIT  # Its 1011 was damaged, or is still to come.
+            self._solution_ticks = message.set_time
+        elif restart:
+            self._solution_ticks = 0
         if isinstance(message, Output):
             self._set_time = message.set_time
         return restart

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 
 from ..protocol.binary.base import DECLARED
-from ..protocol.binary.control import ALL_MESSAGES, Log, Query, Resume, Stop
+from ..protocol.binary.control import ALL_MESSAGES, Log, Query, Stop
 from ..protocol.message import Message
 from ..records.diagnostics import log
 from . import search
@@ -18,8 +18,8 @@ IONUTC_RETRY = 60.0
 """Until a page has come: a receiver needs up to 12.5 minutes to hear one."""
 
 ROUTINE: tuple[Message, ...] = (
-    Resume(1000),
-    Resume(1002),
+    Log(1000),
+    Log(1002),
     Log(1003, interval=5),
     Query(1003),
     Log(1108),

@@ -1,6 +1,7 @@
 """The conversation with one live receiver. The caller brings the bytes and the clock."""
 
 import typing
+from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ from . import requests, search
 from .commands import Reply, asks_for
 from .corrections import Correction
 from .identity import Protocol, RestartDetector, described, protocol_of
+from .story import Story
 from .transmitter import NEVER, Transmitter
 
 IDLE_POLL = 1.0
@@ -66,11 +68,14 @@ class Session:
             if isinstance(definition, DefineDatum):
                 self.decoder.datums.define(definition)
         self.transmitter = Transmitter(self.decoder.diagnostics, port.write, self._follow)
+        self.search: search.Search | None = None
+        self._unread = b""
+        self._story = Story(status.receiver)
+        self._is_novatel = self._has_told_search = False
         self._behaviour = behaviour
         self._port = port
         self._publish = publish
         self._baud = (behaviour.rates or search.RATES)[0]
-        self._search: search.Search | None = None
         self._restarts = RestartDetector()
         self._load = requests.LineLoad()
         self._requester = requests.Requester(
@@ -81,12 +86,19 @@ class Session:
             self._probed_at
         ) = -NEVER
 
+    @property
+    def counts(self) -> Counter[str]:
+        return self.decoder.counts
+
     def opened(self, now: float) -> None:
         self.last_heard = now
+        if not self._has_told_search and self.status.source != "dial-in":
+            self._story.searching(self.status.source, self._behaviour.rates)
+        self._has_told_search = True
         self._begin_search(now)
 
     def closed(self, problem: str) -> None:
-        self._search = None
+        self.search = None
         self._go_offline(problem)
 
     def receive(self, data: bytes, now: float) -> None:
@@ -95,13 +107,16 @@ class Session:
         self._now = self._last_read = now
         events = self.decoder.feed(data)
         if not self.status.online:
-            self._listen(events, now)
+            self._listen(events, data, now)
         self._publish([*events, RawData(self.status.receiver, data)])
         for event in events:
             if isinstance(event, Message):
                 self._observe(event, now)
-            elif isinstance(event, Fix) and event.dgps:
-                self._requester.request_once(requests.FOR_DGPS, self.status.protocol)
+            elif isinstance(event, Fix):
+                if event.mode == 1 or not self._story.has_fix:
+                    self._story.note_fix(event, now)
+                if event.dgps:
+                    self._requester.request_once(requests.FOR_DGPS, self.status.protocol)
             elif isinstance(event, Rtcm):
                 self.transmitter.corrections.note_relayed(event.words, now)
 
@@ -111,7 +126,7 @@ class Session:
             raise CommandError(f"{self.status.receiver} is read-only")
         if not self.status.online and not blind:
             raise CommandError(f"{self.status.receiver} is offline: {self.status.problem}")
-        self._search = None
+        self.search = None
         reply = self.transmitter.submit(message)
         self._port.poll_soon()
         return reply
@@ -128,8 +143,8 @@ class Session:
     def poll(self, now: float) -> float:
         """Do what is due, and return when to be called again."""
         self._now = now
-        if self._search:
-            return self._step_search(self._search, now)
+        if self.search:
+            return self._step_search(self.search, now)
         if self._next_baud:
             if now < self._next_baud[0]:
                 return self._next_baud[0]
@@ -143,40 +158,47 @@ class Session:
 
     def _begin_search(self, now: float) -> None:
         others = (rate for rate in self._behaviour.rates if rate != self._baud)
-        self._search = search.Search((self._baud, *others), now)
+        self.search = search.Search((self._baud, *others), now)
         self._set_baud(self._baud)
 
     def _step_search(self, hunt: search.Search, now: float) -> float:
         if now >= hunt.next_step:
             if rate := hunt.step(now):
                 self._set_baud(rate)
-                self._update(problem="no receiver is answering; check its power and the cable")
+                self._story.said(f"trying {rate} baud")
             else:
                 self._probe()
-        return hunt.next_step
+        if problem := hunt.diagnosis(now, self._behaviour.read_only):
+            self._show(problem)
+        return min(hunt.next_step, now + IDLE_POLL)
 
-    def _listen(self, events: list[Event], now: float) -> None:
+    def _listen(self, events: list[Event], data: bytes, now: float) -> None:
         heard = [event for event in events if isinstance(event, Message)]
         protocol = next(filter(None, map(protocol_of, heard)), None)
-        if protocol is None and not any(isinstance(message, NovatelLog) for message in heard):
-            if self._search and self._behaviour.rates:
-                self._search.note_bytes(now)
+        self._unread = b"" if protocol else self._unread[-50:] + data
+        self._is_novatel = bool(search.NOVATEL.search(self._unread))
+        if protocol is None and not self._is_novatel:
+            if self.search:
+                self.search.note_bytes(data, now)
             return
-        self._search = None
-        log.info("%s: online", self.status.receiver)
+        self.search = None
+        self.last_heard = now
         self._update(online=True, problem=None, protocol=protocol, baud=self._baud if self._behaviour.rates else None)
+        self._story.found(self.status, now)
         named_itself = any(isinstance(message, ReceiverId | Rid) for message in heard)
         self._requester.set_up(self.status.protocol, ask_identity=not named_itself)
         self._requester.start_up(self._behaviour.startup)
 
     def _observe(self, message: Message, now: float) -> None:
-        protocol = protocol_of(message)
-        if protocol is None and not isinstance(message, NovatelLog):
+        if self._story.verbose:
+            self._story.heard(message)
+        if (protocol := protocol_of(message)) is None:
+            self._is_novatel |= isinstance(message, NovatelLog)
             return
         self.last_heard = now
         if protocol == "binary":
-            self._binary_heard = now
-        if protocol and protocol != self.status.protocol:
+            self._binary_heard, self._is_novatel = now, False
+        if protocol != self.status.protocol:
             self._notice_protocol(protocol, now)
         if self.transmitter.commands.unanswered:
             self.transmitter.commands.observe(message)
@@ -189,6 +211,8 @@ class Session:
         if status.model == "jupiter-t":
             self._requester.request_once(requests.FOR_TIMING_RECEIVER, self.status.protocol)
         if status is not self.status:
+            if status.software_version != self.status.software_version:
+                self._story.identified(status)
             self._set_status(status)
 
     def _notice_protocol(self, protocol: Protocol, now: float) -> None:
@@ -200,8 +224,12 @@ class Session:
         silence, timeout = now - self.last_heard, self._behaviour.timeout
         if silence > EPOCH_WAIT and self.decoder.has_open_epoch:
             self._publish(self.decoder.close_epoch())
-        if silence > timeout and self.status.online:
-            self._go_offline(f"nothing heard for {timeout:g} s")
+        if self._is_novatel:  # Its logs may be hours apart, and our probes mean nothing to it.
+            self.last_heard = now
+        elif silence > timeout and self.status.online:
+            self._go_offline(
+                f"nothing {'heard' if now - self._last_read > timeout / 2 else 'readable'} for {timeout:g} s"
+            )
             self._begin_search(now)
         elif min(silence, now - self._probed_at) > timeout / 2 and self.status.protocol:
             self._probe()  # It may only have been told to keep quiet.
@@ -209,35 +237,45 @@ class Session:
     def _go_offline(self, problem: str) -> None:
         if events := self.decoder.flush():
             self._publish(events)
-        if problem not in (self.status.problem, STOPPED):
-            log.warning("%s: offline: %s", self.status.receiver, problem)
         self.transmitter.commands.abandon(f"{self.status.receiver} went offline: {problem}")
         self.transmitter.corrections.abandon_message()
         self._next_baud = None
+        self._show(problem)
+
+    def _show(self, problem: str) -> None:
+        if problem not in (self.status.problem, STOPPED):
+            log.warning("%s: offline: %s", self.status.receiver, problem)
         self._update(online=False, problem=problem, protocol=None)
 
     def _probe(self) -> None:
         self._probed_at = self._now
-        if not self._behaviour.read_only:
+        if not (self._behaviour.read_only or self._is_novatel):
             self._restarts.note_question(self._now)
-            self._port.write(search.PROBE)
+            self._write_unqueued(search.PROBE, "a probe in each protocol")
+
+    def _write_unqueued(self, data: bytes, what: str) -> None:
+        self._story.said(what)
+        if self.search:
+            self.search.note_written(data)
+        self._port.write(data)
 
     def _answer_greeting(self, greeting: bytes) -> None:
         model, answer = search.answer_greeting(greeting)
-        if self._search:
-            self._search.stay(self._now)
+        if search.LEAVE_MOTOROLA_MODE.startswith(greeting) or self._now - self._greeted_at < GREETING_PAUSE:
+            return  # On a line that echoes, these are our own words.
+        if self.search:
+            self.search.note_greeting(greeting, self._now)
         if model != "jupiter-t":  # Noise can look like the start of a Motorola frame.
             self._update(model=model)
-        elif self._now - self._greeted_at < GREETING_PAUSE:
-            return
         self._greeted_at = self._now
         self._restarts.greeted = True
         if not self._behaviour.read_only:
-            self._port.write(answer)
+            self._write_unqueued(answer, f"what wakes the {model}")
 
     def _follow(self, message: Message) -> None:
         """Keep up with what a command that was just written does to the receiver."""
         transmitter = self.transmitter
+        self._story.said(f"{message.id} {message.name}")
         if asks_for(message) in (ReceiverId.ID, Rid.ID):
             self._restarts.note_question(self._now)
         elif message == requests.ASK_IONUTC:
@@ -257,7 +295,7 @@ class Session:
             self._load.check(self.status.receiver, self._next_baud[1] if self._next_baud else self._baud)
 
     def _set_baud(self, baud: int) -> None:
-        self._baud = baud
+        self._baud = self.decoder.line.baud = baud
         if self._behaviour.rates:
             self._port.set_baud(baud)
 

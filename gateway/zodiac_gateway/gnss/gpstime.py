@@ -1,5 +1,6 @@
 """GPS weeks and their rollovers."""
 
+from bisect import bisect_right
 from datetime import UTC, datetime, timedelta
 
 GPS_EPOCH = datetime(1980, 1, 6, tzinfo=UTC)
@@ -9,6 +10,20 @@ ERA_WEEKS = 1024
 
 RELEASE_DATE = datetime(2026, 12, 1, tzinfo=UTC)
 """No clock can truly be earlier than this. Move it forward with each release."""
+
+_LEAP_MONTHS = (
+    "1981-07 1982-07 1983-07 1985-07 1988-01 1990-01 1991-01 1992-07 1993-07 "
+    "1994-07 1996-01 1997-07 1999-01 2006-01 2009-01 2012-07 2015-07 2017-01"
+)
+_LEAPS = [
+    (datetime.fromisoformat(f"{month}-01T00:00Z") - GPS_EPOCH).total_seconds() + count
+    for count, month in enumerate(_LEAP_MONTHS.split(), 1)
+]
+
+
+def known_leap_seconds(gps_time: float) -> int:
+    """GPS time minus UTC, as far as this release knows. The satellites announce later changes."""
+    return bisect_right(_LEAPS, gps_time)
 
 
 def gps_seconds(moment: datetime) -> float:

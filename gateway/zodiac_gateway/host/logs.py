@@ -26,6 +26,8 @@ class _Limiter(logging.Filter):
         self._kinds: dict[object, tuple[float, int]] = {}
 
     def filter(self, record: logging.LogRecord) -> bool:
+        if record.levelno <= logging.DEBUG:
+            return True
         kind, now = (record.name, record.pathname, record.lineno, getattr(record, "kind", None)), time.monotonic()
         if len(self._kinds) > MAX_KINDS:
             self._kinds.clear()

@@ -39,10 +39,15 @@ class Receivers:
         return connection
 
     def _add_replay(self, name: str, where: str, settings: ReceiverSettings) -> Replay:
-        decoder = Decoder(name, near=settings.near)
-        for definition in settings.behaviour(()).user_datums:
-            decoder.datums.define(definition)
-        replay = self._replays[name] = Replay(where, decoder, settings.pace, self._publish)
+        def new_decoder() -> Decoder:
+            decoder = Decoder(name, near=settings.near)
+            for definition in settings.behaviour(()).user_datums:
+                decoder.datums.define(definition)
+            if self._true_qzss and self._true_qzss.receiver != name:
+                decoder.broadcast.adopt_qzss(self._true_qzss)
+            return decoder
+
+        replay = self._replays[name] = Replay(where, new_decoder, settings.pace, self._publish)
         return replay
 
     def remove(self, name: str, for_good: bool) -> None:
@@ -66,7 +71,7 @@ class Receivers:
         return await asyncio.wrap_future(self.connections[receiver].session.submit(message))
 
     def health(self) -> tuple[ReceiverHealth, ...]:
-        return tuple(ReceiverHealth(source.status, dict(source.decoder.counts)) for source in self._sources())
+        return tuple(ReceiverHealth(source.status, dict(source.counts)) for source in self._sources())
 
     def _sources(self) -> list[Session | Replay]:
         return [*(connection.session for connection in self.connections.values()), *self._replays.values()]

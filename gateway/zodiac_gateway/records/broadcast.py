@@ -100,6 +100,7 @@ class BroadcastData:
             return None
         for order in "><":
             if (decoded := decode(struct.pack(f"{order}{len(words)}H", *words))) is not None:
+                self._diagnostics.layouts[source] = f"each word's {'high' if order == '>' else 'low'} byte first"
                 return decoded
         explanation = (
             f"the data in message {source} make no sense in either byte order; only its raw words are published"

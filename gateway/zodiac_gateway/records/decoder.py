@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from ..gnss.gpstime import WEEK_SECONDS
 from ..gnss.ionutc import IonUtc
 from ..protocol.binary.aiding import RawAlmanac, RawEphemeris, RawIonUtc
+from ..protocol.binary.base import Output
 from ..protocol.binary.control import RawMessage
 from ..protocol.binary.corrections import RawRtcm
 from ..protocol.binary.decoding import decode_frame
@@ -30,6 +31,7 @@ from .claims import Position, without_false_position
 from .diagnostics import Diagnostics
 from .epochs import Epoch, Epochs
 from .fixes import BinaryFixes, Datums
+from .leaps import LeapSeconds
 from .nmea_fixes import NmeaFixes
 from .records import Event, Fix
 from .relayed import RelayedRtcm
@@ -57,12 +59,14 @@ class Decoder:
         self.datums = Datums()
         self.on_greeting: Callable[[bytes], None] = lambda greeting: None
         self._rollover = Rollover(receiver, near) if near or (live and rollover) else None
-        self._binary = BinaryFixes(self.diagnostics, self.datums)
+        self._leaps = LeapSeconds(receiver) if live else None
+        self._binary = BinaryFixes(self.diagnostics, self.datums, self._leaps)
         self._nmea = NmeaFixes(self.diagnostics, self.datums)
         self._epochs = Epochs(self.diagnostics)
         self._sky = SkyView(self.diagnostics)
         self._sky_is_owed = False
-        self._timing = TimingTracker(receiver, live)
+        self._timing = TimingTracker(receiver, self._leaps)
+        self.line = self._timing.line
         self._relayed = RelayedRtcm(self.diagnostics)
         self.broadcast = BroadcastData(self.diagnostics, live, near)
         self._fix = Fix(receiver, 1)
@@ -82,7 +86,7 @@ class Decoder:
             TimingSettings: lambda message: [self._timing.from_settings(message)],
             TimingStatus: lambda message: [self._timing.from_status(message)],
             RawRtcm: lambda message: [self._relayed.rebuild(message)],
-            RawIonUtc: lambda message: self._note_leap(self.broadcast.from_page(message)),
+            RawIonUtc: self._on_page,
             NovatelLog: lambda message: self._note_leap(self.broadcast.from_log(message)),
             RawAlmanac: self.broadcast.almanacs,
             RawEphemeris: lambda message: self.broadcast.ephemerides(message, self._known_gps_time()),
@@ -108,7 +112,7 @@ class Decoder:
 
     def close_epoch(self) -> list[Event]:
         """Stop waiting for the rest of an NMEA second."""
-        return [*self._on_epochs(self._epochs.flush()), *self._owed_sky(epoch_is_over=True)]
+        return [*self._on_epochs(self._epochs.flush(), late=True), *self._owed_sky(epoch_is_over=True)]
 
     def note_pause(self) -> None:
         self._epochs.note_pause()
@@ -131,11 +135,14 @@ class Decoder:
 
     def _binary_message(self, frame: bytes) -> Message:
         message = decode_frame(frame, self._receiver)
+        if self._leaps and isinstance(message, Output):
+            self.line.note_frame(message.set_time, len(frame))
         if type(message) is VisibleSatellites and message.visible > MAX_CHANNELS:
             # Some military sets send something else under this ID.
             return RawMessage(message.ID, unpack_words(frame[10:-2]), receiver=self._receiver)
-        if type(message) is TimeMark and not self._timing.is_timing_model:
-            return replace(message, utc_precise=None, traim_alarm=None)  # From any other, these bits are garbage.
+        # A plain Jupiter sets every bit of word 19, and a timing receiver only those that mean something.
+        if type(message) is TimeMark and not (self._timing.is_timing_model or (frame[37] == 0 and 4 <= frame[36] < 16)):
+            return replace(message, utc_precise=None, traim_alarm=None)
         return message
 
     def _other_message(self, kind: str, frame: bytes) -> Message | None:
@@ -167,13 +174,15 @@ class Decoder:
         # Both clocks: UTC alone can repeat at a leap second.
         epoch = (message.gps_seconds, fix.time or message.set_time)
         if epoch == self._epoch or fix.time in self._nmea_times:
+            if fix.time and isinstance(message, GeodeticPosition):
+                self.counts["duplicate_fixes"] += 1
             return ()
         self._epoch = epoch
         if fix.time:
             self._binary_times.append(fix.time)
-        self._timing.gps_time = message.gps_week * WEEK_SECONDS + message.gps_seconds
+        self._timing.note_solution(message.gps_week * WEEK_SECONDS + message.gps_seconds, message.set_time)
         self._note_fix(fix)
-        return fix, self._timing.from_fix(fix, binary=True)
+        return fix, self._timing.from_fix(fix)
 
     def _on_position_sentence(self, sentence: Position) -> list[Event]:
         if isinstance(sentence, Gll) and sentence.valid is None:  # Its oldest form has no time and no status.
@@ -184,23 +193,24 @@ class Decoder:
         if self._epochs.started == started:
             return self._on_epochs(epochs)
         earlier = [epoch for epoch in epochs if sentence not in epoch.positions]
-        events = [*self._on_epochs(earlier), *self._owed_sky(epoch_is_over=True)]
+        events = [*self._on_epochs(earlier, late=True), *self._owed_sky(epoch_is_over=True)]
         return events + self._on_epochs(epochs[len(earlier) :])
 
     def _on_date(self, sentence: Zda) -> list[Event]:
         self._nmea.note_date(sentence)
         return self._on_epochs(self._epochs.add_extra(sentence))
 
-    def _on_epochs(self, epochs: list[Epoch], more_lists_may_follow: bool = False) -> list[Event]:
+    def _on_epochs(self, epochs: list[Epoch], more_lists_may_follow: bool = False, late: bool = False) -> list[Event]:
         events: list[Event | None] = []
         for fix in map(self._nmea.fix, epochs):
             self._epochs.needs_date = not self._nmea.has_date
             if fix.time in self._binary_times:
+                self.counts["duplicate_fixes"] += 1
                 continue
             if fix.time:
                 self._nmea_times.append(fix.time)
             self._note_fix(fix)
-            events += fix, self._timing.from_fix(fix, binary=False)
+            events += fix, self._timing.from_nmea_fix(fix, is_prompt=not late)
         if epochs:
             self._sky_is_owed = True
             events += () if more_lists_may_follow else self._owed_sky()
@@ -242,6 +252,11 @@ class Decoder:
 
     def _on_dgps_status(self, message: DgpsStatus) -> None:
         self._binary.dgps_status = message
+
+    def _on_page(self, message: RawIonUtc) -> list[IonUtc]:
+        if (records := self.broadcast.from_page(message)) and self._leaps:
+            self._leaps.note_page(records[0], message.week)
+        return self._note_leap(records)
 
     def _note_leap(self, records: list[IonUtc]) -> list[IonUtc]:
         if gps := self.broadcast.gps:

@@ -10,6 +10,8 @@ class Diagnostics:
     def __init__(self, receiver: str, counts: Counter[str]) -> None:
         self.receiver = receiver
         self.counts = counts
+        self.layouts: dict[int, str] = {}
+        """For each message whose layout is unclear: how its data turned out to be packed."""
 
     def drop(self, counter: str, explanation: str, amount: int = 1) -> None:
         """Count every time, and explain the first time."""

@@ -1,17 +1,18 @@
 """Fixes from the binary position messages."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from math import atan2, degrees, hypot
 
 from msgspec.structs import replace
 
 from ..gnss.datums import USER_DATUMS, Datum, rom_datum
 from ..gnss.geodesy import SPEED_OF_LIGHT, Ellipsoid, east_north_up
-from ..gnss.gpstime import WEEK_SECONDS, gps_seconds
+from ..gnss.gpstime import ERA_WEEKS, WEEK_SECONDS, gps_seconds
 from ..protocol.binary.navigation import DefineDatum
 from ..protocol.binary.position import EcefPosition, GeodeticPosition
 from ..protocol.binary.tracking import DgpsStatus
 from .diagnostics import Diagnostics
+from .leaps import LeapSeconds
 from .records import Fix
 from .utc import utc_moment
 
@@ -22,6 +23,8 @@ DGPS_STATUS_LIFE = 1000
 MAX_LATITUDE, MAX_LONGITUDE, MAX_TRACK = 90.000001, 180.000001, 360.1
 MAX_HEIGHT, MAX_SEPARATION, MAX_SPEED, MAX_CLIMB = 50_000, 200, 1000, 300
 MAX_VARIATION, MAX_STATION = 180, 1023
+MAX_LEAP_SECONDS = 40
+ERA_SECONDS = ERA_WEEKS * WEEK_SECONDS
 
 
 class ImpossibleFix(ValueError):
@@ -60,7 +63,8 @@ class Datums:
 
 
 class BinaryFixes:
-    def __init__(self, diagnostics: Diagnostics, datums: Datums) -> None:
+    def __init__(self, diagnostics: Diagnostics, datums: Datums, leaps: LeapSeconds | None) -> None:
+        self._leaps = leaps
         self._diagnostics = diagnostics
         self._datums = datums
         self._no_fix = Fix(diagnostics.receiver, 1)
@@ -69,6 +73,8 @@ class BinaryFixes:
 
     def fix(self, message: GeodeticPosition | EcefPosition) -> Fix:
         if message.invalid_too_few_satellites or message.invalid_horizontal_error or message.invalid_vertical_error:
+            return self._no_fix
+        if not message.measurements_used:
             return self._no_fix
         self._datums.current = message.datum
         try:
@@ -163,8 +169,14 @@ class BinaryFixes:
             self.leap_midnight,
         )
         gps = message.gps_week * WEEK_SECONDS + message.gps_seconds + message.gps_nanoseconds * 1e-9
-        leap_seconds = round(gps - gps_seconds(time))
-        return time, leap_seconds if 0 < leap_seconds < 100 else None
+        reported = count = (round(gps - gps_seconds(time)) + 1) % ERA_SECONDS - 1
+        if reported > MAX_LEAP_SECONDS:  # The message gives the time twice, and one of them is wrong.
+            raise ImpossibleFix
+        if self._leaps:
+            self._leaps.note_fix(reported, round(gps), message.set_time)
+            if (count := self._leaps.true_count(reported, round(gps))) != reported:
+                time += timedelta(seconds=reported - count)
+        return time, count if count > 0 else None
 
 
 def as_2d(fix: Fix) -> Fix:

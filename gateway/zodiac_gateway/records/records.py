@@ -88,7 +88,7 @@ class Sky(Record, frozen=True):
 
 
 class Timing(Record, frozen=True):
-    """The time mark. The fields from `mode` on come from timing receivers only."""
+    """The time mark. The fields from `mode` to `time_error` come from timing receivers only."""
 
     time: datetime | None = None
     """The next pulse or, from a receiver that sends no 1108, the latest fix."""
@@ -111,6 +111,8 @@ class Timing(Record, frozen=True):
     traim_status: str | None = None
     excluded_satellites: tuple[int, ...] | None = None
     time_error: float | None = None
+    withheld: str | None = None
+    """Why a live time has no `clock_offset`, if that may last."""
 
 
 class Rtcm(Record, frozen=True):

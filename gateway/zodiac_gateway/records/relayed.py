@@ -28,6 +28,10 @@ class RelayedRtcm:
                 "implausible_1150", "message 1150 holds no RTCM header; only its raw words are published"
             )
             return None
+        shift = next(
+            each for each in SHIFTS if (message.words[0] | message.words[1] << 16) >> each & 0xFFFFFF == words[0]
+        )
+        self._diagnostics.layouts[1150] = f"each word shifted by {shift} bits"
         return Rtcm(
             message.receiver,
             type=message_type(words) or 64,

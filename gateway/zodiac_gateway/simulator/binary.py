@@ -1,6 +1,7 @@
 """The data of each binary output, from word 9 on."""
 
 from collections.abc import Callable
+from datetime import timedelta
 from math import radians
 from struct import pack
 
@@ -11,12 +12,12 @@ VERSION, VERSION_DATE = "02.30", "03/14/00"
 
 
 def _solution(state: State) -> bytes:
-    count = len(state.used)
+    count = len(state.used) * ("no-measurements" not in state.faults)
     return pack("<h3H", state.second % 32768, state.invalid, 2 * (count == 3) + 4 * state.dgps, count)
 
 
 def _times(state: State) -> bytes:
-    utc = state.clock
+    utc = state.clock + timedelta(days=365 * ("wrong-year" in state.faults))
     return pack(
         "<H2I6HI", *state.week_and_seconds, 0, utc.day, utc.month, utc.year, utc.hour, utc.minute, utc.second, 0
     )
@@ -95,7 +96,11 @@ def _almanac(state: State) -> bytes:
 
 def _ionutc(state: State) -> bytes:
     week = state.week_and_seconds[0]
-    return pack("<h", week) + subframes.ionutc(week) if state.used else state.loaded.get(1242, bytes(26))
+    return (
+        pack("<h", week) + subframes.ionutc(week)
+        if state.used and state.has_page_18
+        else state.loaded.get(1242, bytes(26))
+    )
 
 
 def ephemerides(state: State) -> list[bytes]:
@@ -104,18 +109,21 @@ def ephemerides(state: State) -> list[bytes]:
 
 def _traim_alarms(state: State) -> int:
     enabled, disabled = state.setting(1255, "24x2H")
-    return 0 if disabled else enabled & {0: 1, 1: 1, 2: 4}.get(len(state.used), 0)
+    return (
+        2 if "traim-alarm" in state.faults else 0 if disabled else enabled & {0: 1, 1: 1, 2: 4}.get(len(state.used), 0)
+    )
 
 
 def _time_mark(state: State) -> bytes:
     # The solution runs more than a second late, so the next pulse is two on from it.
-    seconds = (state.week_and_seconds[1] - world.LEAP_SECONDS + 2) % world.WEEK
-    if state.timing_model:
-        to_utc = not state.setting(1255, "22xH")[0] & 2
+    in_gps_seconds = "gps-seconds" in state.faults
+    seconds = (state.week_and_seconds[1] - state.leap_seconds * (not in_gps_seconds) + 2) % world.WEEK
+    if state.timing_model or in_gps_seconds:
+        to_utc = not (state.setting(1255, "22xH")[0] & 2 or in_gps_seconds)
         flags = (5 + 2 * to_utc) * bool(state.used) | bool(_traim_alarms(state)) << 3
     else:
         flags = 0xFFFF if state.used else 0xFFFC
-    return pack("<10xIhIH", seconds, world.LEAP_SECONDS, 1, flags)
+    return pack("<10xIhIH", seconds, state.leap_seconds, 1, flags)
 
 
 def _timing_settings(state: State) -> bytes:

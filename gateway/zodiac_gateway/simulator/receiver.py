@@ -1,7 +1,9 @@
 """How the simulated receiver behaves. No I/O: each method returns what the receiver sends."""
 
+import random
 import struct
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from . import binary, nmea, wire, world
@@ -9,6 +11,20 @@ from .rtcm import Listener
 from .state import HOLD, NAVIGATION, RATES, SURVEY, State, factory_settings
 
 MODELS = ("jupiter", "jupiter-t", "earthmate", "tripmate")
+FAULTS = {
+    "silent": "nothing comes out",
+    "noise": "only unreadable bytes come out",
+    "deaf": "it hears nothing, as when only its TX is wired",
+    "echo": "the line sends back what it is given",
+    "slow-log": "it was left logging 1000 every 10 s",
+    "lost-id": "the 1011 with which it starts is damaged",
+    "wrong-year": "1000's date disagrees with its GPS week",
+    "no-measurements": "1000 claims a fix from no measurement",
+    "gps-seconds": "1108 counts GPS seconds",
+    "traim-alarm": "a Jupiter-T's integrity monitor raises an alarm",
+}
+MARK_TICKS = 60
+"""From the solution to the next 1108."""
 _PASSWORDS = {"earthmate": b"EARTHA\r\n", "tripmate": b"ASTRAL\r\n", "jupiter-t": b"@@Wb\x01\x34\r\n"}
 _MOTOROLA_FRAME = b"@@Cf\x25\r\n"
 _INPUT_BYTES = {1200: 40, 1210: 26, 1240: 832, 1241: 78, 1242: 26, 1300: 2, 1303: 2, 1331: 4}
@@ -32,10 +48,13 @@ class SimulatedReceiver:
         baud: int | None = None,
         time_to_fix: int = 2,
         rollover: bool = True,
+        leap_seconds: int | None = None,
+        faults: Collection[str] = (),
     ) -> None:
         self.model = model
         self.protocol = protocol or ("nmea" if model == "tripmate" else "binary")
         self.state = State(timing_model=model == "jupiter-t", weeks_behind=1024 * rollover, second=second)
+        self.state.stale_leap_seconds, self.state.faults = leap_seconds, frozenset(faults)
         self.baud = baud or (4800 if self.protocol == "nmea" else 9600)
         self._outputs = binary.OUTPUTS | (binary.TIMING_OUTPUTS if self.state.timing_model else {})
         self._time_to_fix = time_to_fix
@@ -63,16 +82,34 @@ class SimulatedReceiver:
         self._awaited, self._announced = _PASSWORDS.get(self.model, b""), False
         self._logs = {key: _Log(True) for key in (1000, 1002, "ZCH", "GGA", "GSA", "RMC")}
         self._logs |= {"GSV": _Log(True, interval=2), 1003: _Log(True, interval=30), 1135: _Log(True, on_update=True)}
+        self._logs[1000].interval = 10 if "slow-log" in state.faults else 1
         self._set_timing_mode({SURVEY: 2, HOLD: 5, NAVIGATION: 1}.get(state.setting(1255, "2xH")[0], 2))
 
     def epoch(self, second: int) -> bytes:
-        """The solution for a second. A real receiver sends it 1.24 s later."""
+        """The solution for a second. At 9600 baud, a real receiver has sent it 1.02 s later."""
+        noise = random.Random(second).randbytes(300) if "noise" in self.state.faults else b""
+        return self._on_the_line(self._epoch(second)) + noise
+
+    def time_mark(self) -> bytes:
+        """A real receiver has sent this 0.45 s before the pulse."""
+        due = self.protocol == "binary" and not self._awaited and self._is_due(1108)
+        return self._on_the_line(self._output(1108)) if due else b""
+
+    def receive(self, data: bytes) -> bytes:
+        faults = self.state.faults
+        return data * ("echo" in faults) + self._on_the_line(b"" if "deaf" in faults else self._receive(data))
+
+    def _on_the_line(self, data: bytes) -> bytes:
+        return data if self.state.faults.isdisjoint(("silent", "noise")) else b""
+
+    def _epoch(self, second: int) -> bytes:
         state = self.state
         state.second = second
         if self._awaited:
             booting = second - state.started <= 2
             return self._awaited if self.model != "jupiter-t" else _MOTOROLA_FRAME * booting
         sent = b"" if self._announced else self._output(1011 if self.protocol == "binary" else "RID")
+        sent = sent[:40] if "lost-id" in state.faults else sent
         self._announced = True
         if state.timing_model and state.mode == SURVEY and not state.invalid:
             state.surveyed += 1
@@ -86,11 +123,7 @@ class SimulatedReceiver:
         )
         return sent + b"".join(self._output(key) for key in keys if self._is_due(key))
 
-    def time_mark(self) -> bytes:
-        """A real receiver sends this 0.31 s after the solution, which is 0.45 s before the pulse."""
-        return self._output(1108) if self.protocol == "binary" and not self._awaited and self._is_due(1108) else b""
-
-    def receive(self, data: bytes) -> bytes:
+    def _receive(self, data: bytes) -> bytes:
         self._input += data
         if self._awaited:
             before, found, _ = self._input.partition(self._awaited)
@@ -115,7 +148,7 @@ class SimulatedReceiver:
             return b"".join(map(wire.sentence, nmea.OUTPUTS[key](self.state)))
         if key != 1150:  # That one's number follows the corrections.
             self._sequences[key] += 1
-        start = struct.pack("<Ih", self.state.ticks, self._sequences[key] % 32768)
+        start = struct.pack("<Ih", self.state.ticks + MARK_TICKS * (key == 1108), self._sequences[key] % 32768)
         bodies = binary.ephemerides(self.state) if key == 1041 else [self._outputs[key](self.state)]
         return b"".join(wire.frame(key, start + body) for body in bodies)
 

@@ -9,7 +9,7 @@ from contextlib import suppress
 from .receiver import SimulatedReceiver
 from .rtcm import Beacon
 
-SOLUTION_DELAY, MARK_DELAY = 1.24, 1.55
+SOLUTION_DELAY, MARK_DELAY = 1.02, 1.55
 CLIENT_BUFFER_LIMIT = 65_536
 
 

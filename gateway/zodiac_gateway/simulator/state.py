@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from . import world
 
 RATES = (0, 300, 600, 1200, 2400, 4800, 9600, 19200, 38400, 57600, 76800, 115200)
+PAGE_18_AFTER = 750
 SURVEY, HOLD, NAVIGATION = range(3)
 
 
@@ -50,6 +51,9 @@ class State:
     surveyed: int = 0
     survey_target: int = 86_400
     last_stored: int = 0
+    faults: frozenset[str] = frozenset()
+    stale_leap_seconds: int | None = None
+    """What it counts after a start, until it has heard page 18 or been given it."""
 
     def setting(self, message_id: int, layout: str) -> tuple[int, ...]:
         return struct.unpack_from("<" + layout, self.settings[message_id])
@@ -57,6 +61,14 @@ class State:
     @property
     def ticks(self) -> int:
         return (self.second - self.started) * 100 % 2**32
+
+    @property
+    def has_page_18(self) -> bool:
+        return self.stale_leap_seconds is None or 1242 in self.loaded or self.second >= self.fix_from + PAGE_18_AFTER
+
+    @property
+    def leap_seconds(self) -> int:
+        return world.LEAP_SECONDS if self.has_page_18 or self.stale_leap_seconds is None else self.stale_leap_seconds
 
     @property
     def used(self) -> list[world.Seen]:
@@ -102,8 +114,8 @@ class State:
         """The receiver's idea of UTC: an era behind, and made up until it has heard a satellite."""
         known = self.second >= self.fix_from
         seconds = self.second - self.weeks_behind * world.WEEK if known else 852_076_800 + self.second - self.started
-        return datetime.fromtimestamp(seconds, UTC)
+        return datetime.fromtimestamp(seconds + world.LEAP_SECONDS - self.leap_seconds, UTC)
 
     @property
     def week_and_seconds(self) -> tuple[int, int]:
-        return divmod(int(self.clock.timestamp()) - world.GPS_EPOCH + world.LEAP_SECONDS, world.WEEK)
+        return divmod(int(self.clock.timestamp()) - world.GPS_EPOCH + self.leap_seconds, world.WEEK)

@@ -1,24 +1,19 @@
-"""Reads a capture however it was saved: plain, gzipped, as UTF-16 or a hex dump, or as a folder of recordings."""
+"""Reads captures however they were saved: compressed, as UTF-16, as a dump, or with their bytes swapped."""
 
 import codecs
+import logging
 import re
-import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import chain
-from pathlib import Path
 
 from ..errors import GatewayError
 from ..protocol.framer import Framer
-from .diagnosis import looks_like
-from .hexdump import undump
-from .network import describe_error
+from . import hexdump
+from .containers import Chunks, Container, Member, decompressed, failing, peek
+from .diagnosis import looks_like, was_saved_as_text
 
-CHUNK = 16_384
-HEAD = 65_536
-"""How much is examined to tell the form."""
-SHORTEST_HEAD = 512
-"""A pipe may be live, so no more than this is waited for."""
+log = logging.getLogger("zodiac_gateway.sources")
 
 RECORDING_VERSION = 1
 RECORDING_HEADER = b"# zodiac-gateway recording, format %d\n" % RECORDING_VERSION
@@ -27,68 +22,59 @@ _RECORDING = re.compile(rb"# zodiac-gateway recording, format (\d+)\n")
 
 
 class Capture:
-    """Iterate once for the receiver's bytes. Raises `GatewayError` where the rest cannot be read."""
+    """One file. Iterate once for the receiver's bytes; that raises `GatewayError` where the rest cannot be read."""
 
-    def __init__(self, where: str) -> None:
-        self._where = where
-        self.bytes_read = 0
-        path = Path(where)
+    def __init__(self, member: Member) -> None:
+        self.name = member.name
+        self.is_recording = self.is_unreadable = False
         try:
-            self._files = sorted(file for file in path.iterdir() if file.is_file()) if path.is_dir() else [path]
-            self.size = None if where == "-" else sum(file.stat().st_size for file in self._files)
-        except OSError as error:
-            raise GatewayError(f"cannot read {where}: {describe_error(error)}") from None
-        self._head, self._chunks = _peek(chain.from_iterable(map(self._contents, self._files)))
-        kinds = _frame_kinds(self._head)
+            self.head, self._chunks = peek(self._contents(member.read()))
+        except GatewayError as error:
+            self.head, self._chunks, self.is_unreadable = b"", failing(error), True
+        kinds = _frame_kinds(self.head)
         self.lacks_checksums = kinds["unchecked-nmea"] > kinds["nmea"]
         """One sentence without a checksum is damaged; a file of them was saved that way."""
 
-    def __iter__(self) -> Iterator[bytes]:
+    def __iter__(self) -> Chunks:
         return self._chunks
 
-    def no_data_error(self) -> GatewayError:
-        return GatewayError(f"{self._where} holds no Zodiac data: it looks like {looks_like(self._head)}")
+    def check(self, messages: int, damaged: int) -> None:
+        """Once it has been read: raises `GatewayError` if it held nothing, or was spoilt in a way that can be named."""
+        if damaged and was_saved_as_text(self.head):
+            lost = f"{damaged} damaged frame{'s' * (damaged > 1)}"
+            raise GatewayError(f"{self.name} was saved in text mode, which has cost {lost}; copy it again as binary")
+        if not messages:
+            raise GatewayError(f"{self.name} holds no Zodiac data: it looks like {looks_like(self.head)}")
 
-    def _contents(self, file: Path) -> Iterator[bytes]:
-        head, chunks = _peek(self._read(file))
-        if head.startswith(b"\x1f\x8b"):
-            head, chunks = _peek(self._inflate(chunks))
+    def _contents(self, chunks: Chunks) -> Chunks:
+        head, chunks = peek(chunks)
+        if unpacked := decompressed(self.name, head, chunks):
+            head, chunks = peek(unpacked)
         if recording := _RECORDING.match(head):
             if int(recording[1]) > RECORDING_VERSION:
-                raise GatewayError(f"{file} was recorded by a newer release; upgrade to read it")
+                raise GatewayError(f"{self.name} was recorded by a newer release; upgrade to read it")
+            self.is_recording = True
             return chain([next(chunks)[recording.end() :]], chunks)
         if encoding := utf16_encoding(head):
-            head, chunks = _peek(text.encode() for text in codecs.iterdecode(chunks, encoding, "replace"))
-        if b"\xff\x81" not in head and re.search(rb"[0-9A-Fa-f]{2}", head):
-            readings = [head, *(b"".join(undump([head.removeprefix(codecs.BOM_UTF8)], swap)) for swap in (False, True))]
-            scores = [_score(reading) for reading in readings]
-            if best := scores.index(max(scores)):
-                return undump(chain([next(chunks).removeprefix(codecs.BOM_UTF8)], chunks), swap_words=best == 2)
+            head, chunks = peek(text.encode() for text in codecs.iterdecode(chunks, encoding, "replace"))
+        if _has_sound_frames(head):
+            return chunks
+        if _has_sound_frames(hexdump.swap_pairs(head)):
+            log.warning("%s has each pair of bytes swapped; reading it the right way round", self.name)
+            return _swapped(chunks)
+        sample = hexdump.sample_of(head.removeprefix(codecs.BOM_UTF8))
+        scores = {shape: _score(b"".join(hexdump.undump([sample], shape))) for shape in hexdump.possible_shapes(sample)}
+        if scores[best := max(scores, key=scores.__getitem__)] > _score(sample):
+            return hexdump.undump(chain([next(chunks).removeprefix(codecs.BOM_UTF8)], chunks), best)
         return chunks
 
-    def _read(self, file: Path) -> Iterator[bytes]:
-        try:
-            with open(0 if self._where == "-" else file, "rb", buffering=0, closefd=self._where != "-") as stream:
-                while chunk := stream.read(CHUNK if self.bytes_read else HEAD):
-                    self.bytes_read += len(chunk)
-                    yield chunk
-        except OSError as error:
-            raise GatewayError(f"cannot read {file}: {describe_error(error)}") from None
 
-    def _inflate(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
-        inflater = zlib.decompressobj(wbits=31)
-        try:
-            for chunk in chunks:
-                while chunk:
-                    if inflater.eof:  # Files that were joined with cat.
-                        inflater = zlib.decompressobj(wbits=31)
-                    yield inflater.decompress(chunk, HEAD)
-                    chunk = inflater.unused_data if inflater.eof else inflater.unconsumed_tail
-            yield inflater.flush()
-        except zlib.error as error:
-            raise GatewayError(f"{self._where} is a damaged gzip file: {error}") from None
-        if not inflater.eof:
-            raise GatewayError(f"{self._where} is a gzip file that was cut short")
+def captures(container: Container) -> Iterator[tuple[Capture, bool]]:
+    """Each file, and whether it goes on where the last one ended, as the recorder's files do."""
+    previous = None
+    for capture in map(Capture, container):
+        yield capture, bool(previous and previous.is_recording and capture.is_recording)
+        previous = capture
 
 
 def utf16_encoding(head: bytes) -> str | None:
@@ -101,29 +87,22 @@ def utf16_encoding(head: bytes) -> str | None:
     return None
 
 
-def _peek(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
-    """The start of a stream, and the whole stream with that start as its first chunk."""
-    head = b""
-    try:
-        while len(head) < SHORTEST_HEAD:
-            head += next(chunks)
-    except StopIteration:
-        pass
-    except GatewayError as error:
-        if not head:
-            raise
-        chunks = _failing(error)
-    return head, chain([head], chunks)
-
-
-def _failing(error: GatewayError) -> Iterator[bytes]:
-    yield b""
-    raise error
+def _swapped(chunks: Chunks) -> Chunks:
+    odd = b""
+    for chunk in chunks:
+        data = odd + chunk
+        odd = data[len(data) & ~1 :]
+        yield hexdump.swap_pairs(data[: len(data) & ~1])
+    yield odd
 
 
 def _frame_kinds(data: bytes) -> Counter[str]:
     framer = Framer()
     return Counter(kind for kind, _ in framer.feed(data) + framer.flush())
+
+
+def _has_sound_frames(data: bytes) -> bool:
+    return not _frame_kinds(data).keys().isdisjoint(("binary", "nmea", "novatel"))
 
 
 def _score(data: bytes) -> int:

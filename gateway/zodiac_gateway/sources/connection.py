@@ -107,7 +107,9 @@ class Connection:
     def _poll(self) -> None:
         now = time.monotonic()
         if self.link and now - self.session.last_heard > self._give_up_after:
-            self.link.close(f"nothing heard for {self._give_up_after:g} s")
+            search = self.session.search
+            diagnosis = search and search.diagnosis(now, self._behaviour.read_only)
+            self.link.close(diagnosis or f"nothing heard for {self._give_up_after:g} s")
         elif self.link:
             running = self._timer
             due = self.session.poll(now)

@@ -1,14 +1,18 @@
 """Says what a file is when it holds nothing that we can read."""
 
+import itertools
 import re
+from collections.abc import Iterator
 
 from ..gnss.rtcm2 import Rtcm2Splitter
 from ..gnss.rtcm3 import contains_rtcm3
+from ..protocol.binary.frame import SYNC
+from ..protocol.framer import Framer
 
 _BY_START = {
-    b"PK\x03\x04": "a zip archive; unpack it first",
-    b"BZh": "a bzip2 file; unpack it first",
-    b"\xfd7zXZ": "an xz file; unpack it first",
+    b"PK\x03\x04": "a zip archive inside another file; unpack that first",
+    b"7z\xbc\xaf": "a 7z archive; unpack it first",
+    b"\x28\xb5\x2f\xfd": "a zstd file; unpack it first",
     b"SQLite format": "an SQLite database",
     b"%PDF": "a PDF document",
     b"<": "XML, such as GPX or KML, which is a result and not a capture",
@@ -25,6 +29,25 @@ _BY_CONTENT = {
     rb"\xff\x81[\x00-\xff][\x03-\x05]": "Zodiac binary whose frames are all damaged; was it saved in text mode?",
     rb"RINEX VERSION": "a RINEX file, which is a result and not a capture",
 }
+
+
+def was_saved_as_text(head: bytes) -> bool:
+    """Whether the line ends are all of one kind, and changing some of them back mends a binary frame."""
+    if b"\r" not in head:
+        changes = [(b"\n", b"\r"), (b"\n", b"\r\n")]
+    elif b"\n" not in head:
+        changes = [(b"\r", b"\n")]
+    else:
+        changes = [(b"\r\n", b"\n"), (b"\r\n", b"\r")] * (head.count(b"\n") == head.count(b"\r\n"))
+    pieces = [SYNC + piece for piece in head.split(SYNC)[1:]]
+    damaged = [piece for piece in pieces if not Framer().feed(piece)][:20]
+    return any(Framer().feed(each) for piece in damaged for change in changes for each in _variants(piece, *change))
+
+
+def _variants(piece: bytes, saved: bytes, original: bytes) -> Iterator[bytes]:
+    first, *rest = piece.split(saved, 6)
+    for ends in itertools.product((original, saved), repeat=len(rest)):
+        yield first + b"".join(end + part for end, part in zip(ends, rest, strict=True))
 
 
 def looks_like(head: bytes) -> str:

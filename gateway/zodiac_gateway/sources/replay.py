@@ -3,8 +3,10 @@
 import asyncio
 import logging
 import time
+from collections import Counter
 from collections.abc import Awaitable, Callable, Sequence
 from datetime import datetime
+from itertools import islice
 
 from msgspec.structs import replace
 
@@ -13,8 +15,8 @@ from ..errors import GatewayError
 from ..protocol.message import Message
 from ..records.decoder import Decoder
 from ..records.records import Event, Fix, RawData, Status
-from .captures import Capture
 from .links import READ_SIZE
+from .reading import Reading
 
 log = logging.getLogger("zodiac_gateway.sources")
 
@@ -23,30 +25,38 @@ LONGEST_PAUSE = 10.0
 
 
 class Replay:
-    def __init__(self, where: str, decoder: Decoder, pace: bool, publish: Callable[[Sequence[Event]], None]) -> None:
-        self.decoder = decoder
-        self.status = Status(decoder.diagnostics.receiver, online=True, source=where, live=False)
+    def __init__(
+        self, where: str, new_decoder: Callable[[], Decoder], pace: bool, publish: Callable[[Sequence[Event]], None]
+    ) -> None:
+        self._reading = Reading(where, new_decoder, PACED_READ_SIZE if pace else READ_SIZE)
+        self.status = Status(self.decoder.diagnostics.receiver, online=True, source=where, live=False)
         self._pace = pace
         self._publish = publish
-        self._messages = 0
         self._previous: tuple[datetime | None, float] | None = None
         publish([self.status])
+
+    @property
+    def decoder(self) -> Decoder:
+        return self._reading.decoder
+
+    @property
+    def counts(self) -> Counter[str]:
+        return self._reading.counts
 
     async def play(self, outputs_ready: Callable[[], Awaitable[None]]) -> None:
         """Raises `GatewayError` for a file that cannot be read to its end, or holds nothing."""
         problem = "end of file"
         try:
-            capture = await asyncio.to_thread(Capture, self.status.source)
-            self.decoder.accept_unchecked = capture.lacks_checksums
-            chunks, size = iter(capture), PACED_READ_SIZE if self._pace else READ_SIZE
-            while (chunk := await asyncio.to_thread(next, chunks, None)) is not None:
-                for data in (chunk[start : start + size] for start in range(0, len(chunk), size)):
-                    await outputs_ready()
-                    await self._emit([*self.decoder.feed(data), RawData(self.status.receiver, data)])
-            await self._emit(self.decoder.flush())
-            if not self._messages:
-                raise capture.no_data_error()
-            log.info("%s: end of file, after %d messages", self.status.receiver, self._messages)
+            pieces = iter(self._reading)
+            while batch := await asyncio.to_thread(list, islice(pieces, 1)):
+                await outputs_ready()
+                for data, events in filter(None, batch):
+                    await self._emit([*events, RawData(self.status.receiver, data)] if data else events)
+            for error in self._reading.errors[1:]:
+                log.error("%s", error)
+            if self._reading.errors:
+                raise self._reading.errors[0]
+            log.info("%s: end of file, after %d messages", self.status.receiver, self._reading.messages)
         except GatewayError as error:
             problem = str(error)
             raise
@@ -56,7 +66,6 @@ class Replay:
     async def _emit(self, events: list[Event]) -> None:
         for event in events:
             if isinstance(event, Message):
-                self._messages += 1
                 status = described(self.status, event)
                 self._set_status(status if status.protocol else replace(status, protocol=protocol_of(event)))
             elif self._pace and isinstance(event, Fix):

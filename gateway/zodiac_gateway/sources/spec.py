@@ -9,6 +9,7 @@ from .network import Url, without_credentials
 
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 CAPTURE_SUFFIXES = {".bin", ".cap", ".dat", ".gps", ".gz", ".hex", ".log", ".nmea", ".raw", ".rtcm", ".rtcm2", ".txt"}
+CAPTURE_SUFFIXES |= {".bz2", ".rnx", ".rtcm3", ".xz", ".zip"}
 
 
 def is_name(text: str) -> bool:
@@ -35,6 +36,8 @@ def split_name(source: str) -> tuple[str | None, str]:
 
 
 class Place(NamedTuple):
+    """Where bytes come from: a serial port, a server or a file."""
+
     kind: Literal["serial", "rfc2217", "socket", "file"]
     where: str
 
@@ -42,9 +45,9 @@ class Place(NamedTuple):
     def parse(cls, where: str, folder: Path = Path()) -> Self:
         """A relative path starts at `folder`."""
         if "://" in where:
-            url = Url.parse(where, {"socket": None, "rfc2217": None})
-            if url.scheme == "socket":
-                return cls("socket", str(url))
+            url = Url.parse(where, {"socket": None, "tcp": None, "rfc2217": None})
+            if url.scheme != "rfc2217":
+                return cls("socket", str(url._replace(scheme="socket")))
             return cls("rfc2217", without_credentials(where))
         if not where:
             raise ConfigError("the source is empty; name a serial port, a URL or a capture file")
@@ -55,15 +58,18 @@ class Place(NamedTuple):
             exists = path.exists()
         except OSError:  # Opening it will explain.
             return cls("serial", str(path))
+        if not exists and re.fullmatch(r"([\w.-]+|\[[\w:]+\]):\d{1,5}", where):
+            raise ConfigError(f"there is no port or file {where!r}; for a TCP server, write socket://{where}")
         if not exists and path.suffix.lower() in CAPTURE_SUFFIXES:
             raise ConfigError(f"there is no file {str(path)!r}")
         return cls("file" if exists and not path.is_char_device() else "serial", str(path))
 
     @property
     def default_name(self) -> str:
+        """What a receiver there is called, if it is given no name."""
         if "://" in self.where:
             return safe_name(self.where.partition("://")[2].partition("?")[0])
-        path = Path(self.where.removesuffix(".gz"))
+        path = Path(re.sub(r"\.(gz|bz2|xz)$", "", self.where))
         return safe_name(
             f"pts-{path.name}" if path.parent.name == "pts" else path.stem if self.kind == "file" else path.name
         )

@@ -5,7 +5,7 @@ from typing import BinaryIO
 
 from msgspec.structs import astuple
 
-from zodiac_gateway import Fix, Message, Sky, hookimpl
+from zodiac_gateway import Fix, Message, Sky, Status, hookimpl
 from zodiac_gateway.toolkit import fix_as_nmea, message_as_nmea, sky_as_nmea
 
 
@@ -36,6 +36,10 @@ class NmeaWriter:
         self._output.write(fix_as_nmea(fix, self._sky))
 
     @hookimpl
+    def on_status(self, status: Status) -> None:
+        self._sky = None
+
+    @hookimpl
     def on_sky(self, sky: Sky) -> None:
         self._sky = sky
         self._output.write(sky_as_nmea(sky))
@@ -58,7 +62,7 @@ class CsvWriter:
 
 
 class GpxWriter:
-    """One track, with a new segment after each loss of the fix."""
+    """One track, with a new segment after each loss of the fix, and for each file."""
 
     def __init__(self, output: BinaryIO) -> None:
         self._output = output
@@ -87,6 +91,10 @@ class GpxWriter:
         }
         content = "".join(f"<{tag}>{_text(value)}</{tag}>" for tag, value in elements.items() if value is not None)
         self._output.write(f'<trkpt lat="{fix.latitude:.9f}" lon="{fix.longitude:.9f}">{content}</trkpt>\n'.encode())
+
+    @hookimpl
+    def on_status(self, status: Status) -> None:
+        self._set_in_segment(False)
 
     @hookimpl
     def stop(self) -> None:

@@ -2,7 +2,7 @@
 
 from typing import BinaryIO
 
-from zodiac_gateway import Fix, IonUtc, Rtcm, Sky, hookimpl
+from zodiac_gateway import Fix, IonUtc, Rtcm, Sky, Status, hookimpl
 
 from .extras import rtcm_report, subframe_report
 from .navigation import sky_report, tpv_report
@@ -16,6 +16,10 @@ class GpsdWriter:
     @hookimpl
     def on_fix(self, fix: Fix) -> None:
         self._write(tpv_report(fix.receiver, fix, self._sky) + b"\n")
+
+    @hookimpl
+    def on_status(self, status: Status) -> None:
+        self._sky = Sky("", ())
 
     @hookimpl
     def on_sky(self, sky: Sky) -> None:

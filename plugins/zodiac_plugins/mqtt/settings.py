@@ -22,6 +22,13 @@ def is_secure(broker: Url) -> bool:
     return broker.scheme in ("mqtts", "wss")
 
 
+def _with_our_scheme(url: str) -> str:
+    """Other MQTT programs write tcp:// and ssl://, or no scheme."""
+    scheme, _, rest = url.rpartition("://")
+    ours = {"tcp": "mqtt", "ssl": "mqtts", "": "mqtt" * ("@" not in url)}.get(scheme)
+    return f"{ours}://{rest}" if ours else url
+
+
 def _check_topic(key: str, text: str) -> None:
     if not re.fullmatch(r"[^$/+#\x00-\x1f][^+#\x00-\x1f]{0,200}", text) or text.endswith("/"):
         raise ValueError(f"{key} must be a topic without + or #, with no $ or / at its start and no / at its end")
@@ -86,11 +93,17 @@ class MqttSettings(PasswordSettings, frozen=True, kw_only=True):
     def embedded(self) -> bool:
         return self.url in (EMBEDDED, (EMBEDDED,))
 
+    @property
+    def listen(self) -> str | int | None:
+        return self.embedded_listen if self.embedded else None
+
     def brokers(self) -> list[Url]:
         if self.embedded:
             host, port = Address.parse(self.embedded_listen)
             return [Url.parse(f"mqtt://{Address({'0.0.0.0': '127.0.0.1', '::': '::1'}.get(host, host), port)}", PORTS)]
-        return [Url.parse(url, PORTS) for url in ([self.url] if isinstance(self.url, str) else self.url)]
+        return [
+            Url.parse(_with_our_scheme(url), PORTS) for url in ([self.url] if isinstance(self.url, str) else self.url)
+        ]
 
     def allowed_commands(self) -> set[str]:
         return {command_name(str(command)) for command in self.commands}

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from zodiac_gateway import ConfigError, Context, Fix, Status, hookimpl
-from zodiac_gateway.toolkit import Backoff, CorrectionFeed, Url, describe_error, fix_as_nmea, read_until_lost
+from msgspec.structs import replace
+
+from zodiac_gateway import Context, Fix, Status, hookimpl
+from zodiac_gateway.toolkit import Backoff, CorrectionFeed, Place, Url, describe_error, fix_as_nmea, read_until_lost
 
 from .ntrip_client import NtripClient
 from .ntrip_reply import Refusal
@@ -24,18 +26,12 @@ class Feeds:
         self._positions: dict[str, Fix] = {}
         self._receivers: set[str] = set()
         for settings in feeds:
-            path = context.config_dir / Path(settings.source).expanduser()
-            if (
-                (url := settings.url())
-                or path.is_char_device()
-                or path.is_relative_to("/dev")
-                or settings.source.startswith("COM")
-            ):
-                context.spawn(partial(self._follow, settings, url))
-            elif path.is_file():
-                context.spawn(partial(self._play, settings, path))
+            url = settings.url()
+            place = None if url and "ntrip" in url.scheme else Place.parse(settings.source, context.config_dir)
+            if place and place.kind == "file":
+                context.spawn(partial(self._play, settings, Path(place.where)))
             else:
-                raise ConfigError(f"there is no file or serial port {str(path)!r}")
+                context.spawn(partial(self._follow, replace(settings, source=place.where) if place else settings, url))
 
     @hookimpl
     def on_fix(self, fix: Fix) -> None:

@@ -7,7 +7,7 @@ from msgspec import Meta
 from zodiac_gateway import Settings
 from zodiac_gateway.toolkit import Address, PasswordSettings, Url
 
-PORTS: dict[str, int | None] = {"ntrip": 2101, "ntrips": 443, "socket": None, "rfc2217": None}
+PORTS: dict[str, int | None] = {"ntrip": 2101, "ntrips": 443, "socket": None, "tcp": None, "rfc2217": None}
 
 
 class FeedSettings(PasswordSettings, frozen=True, kw_only=True):

@@ -40,6 +40,8 @@ class Aiding(Struct):
     oscillator_table: m.LoadOscillatorTable | None = None
     oscillator_at: datetime | None = None
     position: Position | None = None
+    board: str | None = None
+    """What the receiver whose oscillator this is said of itself."""
 
     def learn(self, raw: Message | None, record: Almanac | Ephemeris | IonUtc) -> bool:
         """Keep the raw words behind a record: that it was decoded shows that they are sound."""
@@ -55,7 +57,9 @@ class Aiding(Struct):
                 return False
         return True
 
-    def learn_oscillator(self, message: m.OscillatorParameters | m.OscillatorTable, now: datetime) -> None:
+    def learn_oscillator(self, message: m.OscillatorParameters | m.OscillatorTable, now: datetime, board: str) -> None:
+        if board != self.board:
+            self.board, self.oscillator, self.oscillator_table = board, None, None
         fields = to_builtins(message) | {"sequence": 0, "receiver": ""}
         if isinstance(message, m.OscillatorParameters):
             self.oscillator = convert(fields, m.LoadOscillatorParameters)

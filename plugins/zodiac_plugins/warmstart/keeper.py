@@ -9,12 +9,13 @@ from pathlib import Path
 
 from zodiac_gateway import Almanac, CommandError, Context, Ephemeris, Fix, IonUtc, Message, Status, hookimpl
 from zodiac_gateway import messages as m
-from zodiac_gateway.toolkit import clock_is_credible, describe_error
+from zodiac_gateway.toolkit import clock_is_synchronised, describe_error
 
 from . import files
 from .aiding import Aiding, Position
 
 QUERIES = [m.Query(number) for number in (1040, 1042, 1110, 1160, 1041)]
+OF_ONE_BOARD = (m.LoadOscillatorParameters, m.LoadOscillatorTable)
 SAVE_DELAY = 2.0
 """So that one round of answers makes one write."""
 CLOCK_TOLERANCE = timedelta(minutes=1)
@@ -75,7 +76,9 @@ class Keeper:
         except (files.Unreadable, OSError) as error:
             context.log.warning("%s: %s", receiver, error)
         self._restarts: int | None = None
-        self._binary = self._aid_if_lost = self._giving = self._save_due = self._clock_is_wrong = False
+        self._binary = self._aid_if_lost = self._giving = self._save_due = False
+        self._clock_agrees: bool | None = None
+        self._board: str | None = None
         self._next_round = 0.0
         self._raw: Message | None = None
         self._saving = asyncio.Lock()
@@ -87,6 +90,7 @@ class Keeper:
         elif binary and not self._binary:
             self._aid_if_lost = True  # It may have been running all along, or have started unheard.
         self._binary, self._restarts = binary, status.restarts
+        self._board = self._board if status.online else None
 
     def on_fix(self, fix: Fix) -> None:
         if self._aid_if_lost and fix.mode == 1:
@@ -95,7 +99,7 @@ class Keeper:
         if not fix.time or fix.latitude is None or fix.longitude is None:
             return
         now = datetime.now(UTC)
-        self._clock_is_wrong = abs(now - fix.time) > CLOCK_TOLERANCE
+        self._clock_agrees = abs(now - fix.time) <= CLOCK_TOLERANCE
         self._aiding.position = Position(fix.latitude, fix.longitude, fix.altitude_hae, fix.time)
         if self._binary and (clock := time.monotonic()) >= self._next_round:
             self._next_round = clock + self._interval
@@ -104,10 +108,12 @@ class Keeper:
 
     def on_message(self, message: Message) -> None:
         self._raw = message
-        position = self._aiding.position
+        position, board = self._aiding.position, self._board
+        if isinstance(message, m.ReceiverId):
+            self._board = f"{message.channels} {message.software_version} {message.software_date} {message.options}"
         # Before the first fix, a receiver that lost its memory would report defaults.
-        if isinstance(message, m.OscillatorParameters | m.OscillatorTable) and position and self._next_round:
-            self._aiding.learn_oscillator(message, position.at)
+        if isinstance(message, m.OscillatorParameters | m.OscillatorTable) and position and board and self._next_round:
+            self._aiding.learn_oscillator(message, position.at, board)
             self._save_soon()
 
     def learn(self, record: Almanac | Ephemeris | IonUtc) -> None:
@@ -136,15 +142,20 @@ class Keeper:
             self._context.spawn(save_later)
 
     def _credible_time(self) -> datetime | None:
-        """Not if the clock was never set, is before the last fix, or disagreed with it."""
+        """Only from a clock that agreed with this run's last fix or, before any, that is synchronised."""
         now, position = datetime.now(UTC), self._aiding.position
         behind = position is not None and now < position.at - CLOCK_TOLERANCE
-        return now if clock_is_credible() and not behind and not self._clock_is_wrong else None
+        trusted = clock_is_synchronised() if self._clock_agrees is None else self._clock_agrees
+        return now if trusted and not behind else None
 
     def _give_back(self) -> None:
         async def give() -> None:
             try:
-                await self._send(self._aiding.to_give_back(self._credible_time()), "messages_given_back")
+                messages = self._aiding.to_give_back(self._credible_time())
+                calibration = [each for each in messages if isinstance(each, OF_ONE_BOARD)]
+                await self._send([each for each in messages if each not in calibration], "messages_given_back")
+                if calibration and await self._is_same_board():
+                    await self._send(calibration, "messages_given_back")
             finally:
                 self._giving = False
 
@@ -152,6 +163,18 @@ class Keeper:
         if not self._giving:
             self._giving = True
             self._context.spawn(give)
+
+    async def _is_same_board(self) -> bool:
+        """Another board would keep this one's calibration in its EEPROM."""
+        for _ in range(30):
+            if self._board:
+                break
+            await asyncio.sleep(0.1)
+        if not (same := self._board is not None and self._board == self._aiding.board):
+            self._context.log.info(
+                "%s: not sending the oscillator's calibration: it may be another board's", self._receiver
+            )
+        return same
 
     async def _send(self, messages: Iterable[Message], counter: str) -> None:
         for message in messages:

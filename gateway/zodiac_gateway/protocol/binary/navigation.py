@@ -127,9 +127,14 @@ class SetPlatform(Input, frozen=True, kw_only=True):
 
 @declare(1221, "navigation", words=15)
 class SetNavigation(Input, frozen=True, kw_only=True):
-    """Switch off parts of the navigation filter."""
+    """Adjust the navigation filter.
+
+    `flawless_measurements_only` makes it use fewer measurements; `measurement_filtering_disabled` is its older name.
+    """
 
     held_altitude_disabled: Annotated[bool, Flag(7, 0)] = False
     track_smoothing_disabled: Annotated[bool, Flag(7, 1)] = False
     position_pinning_disabled: Annotated[bool, Flag(7, 2)] = False
     measurement_filtering_disabled: Annotated[bool, Flag(7, 3)] = False
+    flawless_measurements_only: Annotated[bool, Flag(7, 3)] = False
+    jamming_detection: Annotated[bool, Flag(7, 4)] = False

@@ -1,0 +1,67 @@
+import asyncio
+import logging
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+import click
+
+from ..dialogue.examination import QUERIES, STREAMED, Examination
+from ..errors import ConfigError, GatewayError
+from ..host.logs import log_to_stderr
+from ..records.records import Event, RawData
+from ..sources.captures import RECORDING_HEADER
+from ..sources.network import describe_error
+from ..sources.spec import Place, split_name
+from ..sources.visit import until, until_online, visiting
+
+ANSWER_WAIT = 1.0
+
+
+@click.command()
+@click.argument("port")
+@click.option("-o", "--output", type=Path, metavar="FILE", help="Where to save the bytes; by default examine-TIME.bin.")
+@click.option("--baud", type=click.IntRange(50), help="Use this rate, and do not search.")
+@click.option("--seconds", type=click.FloatRange(0), default=8, show_default=True, help="How long to watch afterwards.")
+def examine(port: str, output: Path | None, baud: int | None, seconds: float) -> None:
+    """Send a receiver every harmless query, and report how it bears out this gateway's readings.
+
+    It changes no setting. For the fullest report, wait until the receiver has had a fix for a quarter of an hour.
+    """
+    log_to_stderr(logging.ERROR)
+    if (place := Place.parse(split_name(port)[1])).kind == "file":
+        raise ConfigError(f"{port} is a file; name a serial port, socket:// or rfc2217://")
+    output = output or Path(time.strftime("examine-%Y%m%dT%H%M%S.bin"))
+    try:
+        with output.open("xb") as file:
+            file.write(RECORDING_HEADER)
+            click.echo("\n".join(asyncio.run(_examine(place, baud, seconds, file))))
+    except OSError as error:
+        raise GatewayError(f"cannot write {output}: {describe_error(error)}") from None
+    except GatewayError:
+        if output.stat().st_size == len(RECORDING_HEADER):
+            output.unlink()
+        raise
+    click.echo(f"\nThe bytes are saved in {output}. They hold your position, so take care whom you give them to.")
+
+
+async def _examine(place: Place, baud: int | None, seconds: float, file: BinaryIO) -> list[str]:
+    examination = Examination()
+
+    def note(events: Sequence[Event]) -> None:
+        examination.note(events)
+        file.writelines(event.data for event in events if isinstance(event, RawData))
+
+    async with visiting(place.default_name, place, baud, note) as connection:
+        session = await until_online(connection)
+        click.echo(f"Examining {place.where}, which takes about half a minute.", err=True)
+        protocol = session.status.protocol
+        for query in QUERIES[protocol]:
+            examination.asked[query] = reply = session.submit(query)
+            await until(reply.done, ANSWER_WAIT)
+        for _ in range(round(seconds)):
+            for query in STREAMED if protocol == "binary" else ():
+                session.submit(query)
+            await asyncio.sleep(1)
+        return examination.report(session.status, session.decoder)

@@ -1,0 +1,53 @@
+"""This machine's serial ports, and who else has them."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+TIOCGEXCL = 0x80045440
+
+
+def serial_ports() -> list[str]:
+    from serial.tools.list_ports import comports
+
+    return sorted(port.device for port in comports())
+
+
+def holder_of(port: str) -> str | None:
+    """The name of another program that has it open, as far as this user may see."""
+    device = os.path.realpath(port)
+    for process in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            if process.name != str(os.getpid()) and any(
+                str(fd.readlink()) == device for fd in (process / "fd").iterdir()
+            ):
+                return (process / "comm").read_text().strip()
+    return None
+
+
+@contextmanager
+def left_as_found(port: str) -> Iterator[bool]:
+    """Puts the port's settings back afterwards. Yields whether another program has claimed it, as gpsd does."""
+    try:
+        import fcntl
+        import termios
+
+        descriptor = os.open(port, os.O_RDONLY | os.O_NOCTTY | os.O_NONBLOCK)
+    except (ImportError, OSError):  # Opening it for real will explain.
+        yield False
+        return
+    settings, claimed = None, False
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        fcntl.flock(descriptor, fcntl.LOCK_UN)
+        settings, claimed = termios.tcgetattr(descriptor), any(fcntl.ioctl(descriptor, TIOCGEXCL, bytes(4)))
+    except (OSError, termios.error) as error:
+        claimed = isinstance(error, BlockingIOError)
+    try:
+        yield claimed
+    finally:
+        with suppress(OSError, termios.error):
+            if settings and not claimed:
+                termios.tcsetattr(descriptor, termios.TCSANOW, settings)
+        os.close(descriptor)
