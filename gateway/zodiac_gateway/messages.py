@@ -58,6 +58,7 @@ from .protocol.nmea.others import Gll, Gns, Gst, Zda
 from .protocol.nmea.outputs import Bit, Err, Gga, Gsa, Gsv, Rid, Rmc, Vtg, Zch
 from .protocol.nmea.sentence import RawSentence, StandardSentence
 from .protocol.novatel import NovatelLog
+from .protocol.rinex import RinexValues
 
 __all__ = [
     "Ack",
@@ -112,6 +113,7 @@ __all__ = [
     "Restart",
     "Resume",
     "Rid",
+    "RinexValues",
     "Rmc",
     "RtcmData",
     "SelectDatum",

@@ -84,7 +84,7 @@ def test_the_capture_reaches_gpsd_py3_and_mosquitto_sub_from_a_pty(
     for count, (epoch, theirs) in enumerate(zip(epochs, reference, strict=True), 1):
         line.write(mark + epoch)
         ours = watcher.await_reports("SKY", count) and watcher.reports("TPV")[-1]
-        time = (datetime.fromisoformat(theirs["time"]) + LIVE_SHIFT).isoformat()
+        time = f"{datetime.fromisoformat(theirs['time']) + LIVE_SHIFT:%Y-%m-%dT%H:%M:%S}.000Z"
         assert poll() == [
             3,
             time[:19],
@@ -95,8 +95,8 @@ def test_the_capture_reaches_gpsd_py3_and_mosquitto_sub_from_a_pty(
             8,
             "Zodiac",
         ]
-        assert ours["time"] == time
-        for key in ("altHAE", "altMSL", "speed", "climb", "eph", "epv", "eps", "geoidSep", "leapseconds"):
+        assert (ours["time"], ours["leapseconds"]) == (time, 18)
+        for key in ("altHAE", "altMSL", "speed", "climb", "eph", "epv", "eps", "geoidSep"):
             assert ours[key] == pytest.approx(theirs[key], abs=0.005), key
     mosquitto_sub.until(lambda: len(mosquitto_sub.payloads("zodiac/gps/fix")) >= 21)
     assert gateway.stop() == 0

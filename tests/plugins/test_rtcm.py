@@ -1,14 +1,21 @@
 import base64
+import itertools
 import ssl
+import time
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.support import rtcm3
+from tests.support.broadcast import real_subframes
 from tests.support.decoding import gpsdecode
-from tests.support.frames import position, relayed
-from tests.support.peers import Pty, Server, hold_open, repeat_until
+from tests.support.frames import message, position, relayed, subframe_words
+from tests.support.peers import Pty, Server, health, hold_open, repeat_until
 from tests.support.world import free_port, program, shared
+from zodiac_gateway.gnss.geodesy import WGS84
+from zodiac_gateway.gnss.orbits import decode_ephemeris
+from zodiac_gateway.gnss.satellites import expected_range
 from zodiac_gateway.simulator.rtcm import Beacon
 from zodiac_plugins.rtcm.ntrip_reply import NtripReply
 
@@ -26,6 +33,9 @@ REPLIES = [
     b"ICY 200 OK\r\n\r\n" + STREAM,
     b"HTTP/1.1 200 OK\r\nServer: x\r\n\r\n" + STREAM,
     CHUNKED,
+    b"HTTP/1.1 200 OK\r\nServer: x\r\n" + STREAM,
+    b"HTTP/1.0 200 OK\r\nContent-Type: text/plain\r\n\r\n" + STREAM,
+    b"ICY 200 OK\r\nServer: NTRIP Caster/1.0\r\nDate: today\r\n\r\n" + STREAM,
 ]
 
 
@@ -133,11 +143,89 @@ def test_refusals_are_named_with_the_mounts_on_offer(run, line, closing, answer,
     assert "s3cr3t" not in gateway.log
 
 
-def test_an_rtcm3_feed_gets_one_error_and_is_not_sent_on(run, line, closing):
-    feed = closing(Server(lambda connection: connection.sendall(RTCM3 * 20)))
+@pytest.mark.parametrize(
+    ("data", "words"), [(RTCM3 * 20, "still lacks GPS L1 C/A ranges"), (position() * 20, "not RTCM")], ids=len
+)
+def test_a_feed_that_is_of_no_use_gets_one_error_and_is_not_sent_on(run, line, closing, data, words):
+    feed = closing(Server(lambda connection: connection.sendall(data)))
     gateway = online(run, line, "--rtcm-in", f"socket://127.0.0.1:{feed.port}")
-    gateway.until(lambda: feed.accepted >= 3)
-    assert gateway.log.count("carries RTCM 3") == 1 and line.frames(1351) == []
+    gateway.until(lambda: feed.accepted >= 3 and words in gateway.log)
+    assert gateway.log.count(words) == 1 and line.frames(1351) == []
+
+
+def test_rtcm_3_from_rtklibs_caster_gives_a_dgps_fix(run, simulate, spawn, closing, port, watch):
+    data = shared("data/rtklib/testglo.rtcm3").read_bytes()
+
+    def play(connection):
+        for start in itertools.cycle(range(0, len(data), 1000)):
+            connection.sendall(data[start : start + 1000])
+            time.sleep(0.1)
+
+    base, caster, http = closing(Server(play)), free_port(), free_port()
+    spawn(
+        program("str2str"), "-in", f"tcpcli://127.0.0.1:{base.port}", "-out", f"ntripc://user:pw@:{caster}/BASE"
+    ).listens_on(caster)
+    gateway = run(simulate(), "--gpsd", port, "--http", http, "--rtcm-in", f"ntrip://user:pw@127.0.0.1:{caster}/BASE")
+    gateway.listens_on(port)
+    watcher = watch(port)
+    watcher.until(lambda: any(each.get("status") == 2 for each in watcher.reports("TPV")))
+    assert watcher.await_reports("RTCM2")[0]["type"] == 1 and "more than 300 km away" in health(http)[1]
+
+
+def test_a_stream_without_ephemerides_uses_the_receivers_own(run, line, closing):
+    """Five satellites on copies of a real orbit, turned apart, over a base beneath the first."""
+    first, second, third = (real_subframes()[f"EPHEM{n}"][0][0] for n in (1, 2, 3))
+    sets, ranges = {}, {}
+    _, above = expected_range(decode_ephemeris("", 3, 2117, first + second + third), (0, 0, 0), 446_400, 0)
+    place = WGS84.to_ecef(*WGS84.to_geodetic(*above)[:2], 0)
+    for prn, (along, across) in enumerate([(0, 0), (20, 0), (-20, 10), (0, -25), (10, 25)], 1):
+        turned = [bytes([(part[at] + step) % 256]) for part, at, step in ((second, 5, along), (third, 2, across))]
+        sets[prn] = first + second[:5] + turned[0] + second[6:] + third[:2] + turned[1] + third[3:]
+        ranges[prn] = expected_range(decode_ephemeris("", prn, 2117, sets[prn]), place, 446_400, 2.1e7)[0]
+    feed = closing(Pty(line.path.with_name("base")))
+    gateway, seconds = online(run, line, "--rtcm-in", feed.path), itertools.count()
+    feed.opened_by(gateway)
+
+    def send_epoch():
+        feed.write(rtcm3.station(*place) + rtcm3.legacy(446_400 + next(seconds) / 1000, ranges))
+
+    repeat_until(send_epoch, lambda: line.frames(1041), lambda: gateway.log)
+    line.write(b"".join(message(1041, 48, {9: prn, 12: subframe_words(data)}) for prn, data in sets.items()))
+    made = repeat_until(send_epoch, lambda: rtcm3.corrections(corrections(line)), lambda: gateway.log)
+    assert {each["iod"] for each in made[0.0].values()} == {94}
+
+
+@pytest.mark.parametrize("quirk", ["hangs up once", "ignores version 2", "wants a position first"])
+def test_casters_with_quirks(run, line, closing, quirk):
+    def attend(connection):
+        version_2 = b"Ntrip/2.0" in connection.recv(4096)
+        if quirk == "hangs up once" and (caster.accepted == 1 or not version_2):
+            return
+        if quirk == "wants a position first":
+            assert connection.recv(4096).startswith(b"$GPGGA")
+        if not (quirk == "ignores version 2" and version_2):
+            connection.sendall(b"ICY 200 OK\r\n" + STREAM)
+        hold_open(connection)
+
+    caster = closing(Server(attend))
+    gateway = online(run, line, "--rtcm-in", f"ntrip://127.0.0.1:{caster.port}/BASE")
+    repeat_until(lambda: line.write(position()), lambda: corrections(line) == STREAM, lambda: gateway.log)
+
+
+def test_a_caster_that_accepts_and_closes_is_not_hammered(run, line, closing):
+    times = []
+    caster = closing(Server(lambda connection: times.append(time.monotonic())))
+    online(run, line, "--rtcm-in", f"ntrip://127.0.0.1:{caster.port}/BASE").until(lambda: len(times) >= 3)
+    assert times[2] - times[0] >= 10
+
+
+def test_our_caster_answers_a_request_that_is_slow_to_come(run, line, port, connect):
+    online(run, line, "--rtcm-out", port).logged("online")
+    client = connect(port)
+    line.write(relayed((0x660401, 0), 1))
+    time.sleep(1)
+    client.write(b"GET /gps HTTP/1.0\r\n\r\n")
+    assert client.until(lambda: client.data).startswith(b"ICY 200 OK")
 
 
 def test_a_file_with_a_filter_keeps_parity(run, line, tmp_path):

@@ -147,3 +147,18 @@ def test_messages_are_found_at_any_bit_offset_and_split(messages, offset, size):
     segments = [each for start in range(0, len(data), size) for each in splitter.feed(data[start : start + size])]
     assert [each.words for each in segments] == messages == list(map(tuple, Listener().feed(data)))
     assert b"".join(each.wire for each in segments) == data
+
+
+def test_after_the_first_overflow_type_1_no_longer_waits_behind_other_types():
+    data, bench = shared("data/rtklib/testglo.rtcm2").read_bytes()[: 824 * 90], online()
+    splitter, reader, listener, numbers = Rtcm2Splitter(), Rtcm2Splitter(), Listener(), itertools.count()
+    arrived, delays, frames = {}, [], 0
+    for start in range(0, len(data), 103):
+        feed(bench, data[start : start + 103], splitter=splitter, numbers=(next(numbers) for _ in range(10)))
+        arrived |= {each.words: bench.now for each in reader.feed(data[start : start + 103])}
+        bench.run(0.12 + 0.01 * (start % 2))
+        new, frames = bench.written[frames:], len(bench.written)
+        heard = listener.feed(b"".join(frame[12:-2] for _, frame in new if frame[2:4] == (1351).to_bytes(2, "little")))
+        if bench.session.decoder.counts["rtcm_dropped_unusable"]:
+            delays += [bench.now - arrived[tuple(each)] for each in heard if each[0] >> 10 & 63 == 1]
+    assert len(delays) > 40 and max(delays[10:]) < 1

@@ -8,7 +8,7 @@ import click
 
 from ..errors import ConfigError, GatewayError
 
-COMMANDS = ("run", "scan", "examine", "decode", "send", "simulate", "demo", "probe", "plugins", "check")
+COMMANDS = ("run", "scan", "examine", "decode", "transcode", "send", "simulate", "demo", "probe", "plugins", "check")
 
 
 class _Commands(click.Group):

@@ -24,7 +24,7 @@ LISTEN = "[HOST:]PORT"
 @click.option("--mqtt", multiple=True, metavar="URL|embedded", help="Publish to a broker. Repeat to fail over.")
 @plugin_option
 @click.option(
-    "--rtcm-in", multiple=True, metavar="URL", help="Pass RTCM 2 to the receivers: NTRIP, TCP, a port or a file."
+    "--rtcm-in", multiple=True, metavar="URL", help="Pass RTCM 2 or 3 to the receivers: NTRIP, TCP, a port or a file."
 )
 @click.option("--rtcm-out", metavar=LISTEN, help="Serve the receiver's RTCM 2, as plain TCP and NTRIP.")
 @click.option("--http", metavar=LISTEN, help="Serve the live page, /healthz and /metrics.")

@@ -15,6 +15,7 @@ from .process import on_stop_signal, run_and_exit
 
 @click.command()
 @click.option("--model", type=click.Choice(MODELS), default="jupiter", show_default=True)
+@click.option("--firmware", type=click.Choice(["2.30", "1.80"]), default="2.30", help="1.80 lacks 1040 to 1042.")
 @click.option("--tcp", metavar="[HOST:]PORT", help="Listen on TCP, instead of opening a pty.")
 @click.option("--link", type=Path, metavar="PATH", help="Also make this symbolic link to the pty.")
 @click.option("--protocol", type=click.Choice(["binary", "nmea"]), help="By default the model's own.")
@@ -34,6 +35,7 @@ from .process import on_stop_signal, run_and_exit
 )
 def simulate(
     model: str,
+    firmware: str,
     tcp: str | None,
     link: Path | None,
     protocol: str | None,
@@ -48,7 +50,7 @@ def simulate(
     if link and (tcp or (link.exists() and not link.is_symlink())):
         raise ConfigError("--link needs a pty, and a path at which there is no file")
     receiver = SimulatedReceiver(
-        int(time.time()) - 1, model, protocol, baud, time_to_fix, not no_rollover, leap_seconds, faults
+        int(time.time()) - 1, model, protocol, baud, time_to_fix, not no_rollover, leap_seconds, faults, firmware
     )
 
     async def main() -> None:

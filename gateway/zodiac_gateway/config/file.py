@@ -38,6 +38,7 @@ class LiveSettings(Settings, frozen=True, kw_only=True):
     timeout: Annotated[float, Meta(ge=2)] = 10.0
     startup: tuple[str, ...] = ()
     user_datums: tuple[dict[str, float | int], ...] = ()
+    subframes: bool = True
 
     def __post_init__(self) -> None:
         if self.read_only and self.startup:
@@ -54,6 +55,7 @@ class LiveSettings(Settings, frozen=True, kw_only=True):
             read_only=self.read_only,
             rollover=self.rollover,
             timeout=self.timeout,
+            subframes=self.subframes,
             startup=tuple(map(_startup_command, self.startup)),
             user_datums=tuple(datum for datum in datums if isinstance(datum, DefineDatum)),
         )

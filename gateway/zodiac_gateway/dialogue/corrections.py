@@ -13,9 +13,13 @@ BURST_BYTES = 6000
 """About ten seconds of sending: a burst up to this size goes through whole."""
 OVERLOAD_BYTES = 1200
 """About two seconds: the limit from the first overflow until the queue has emptied."""
+UNUSABLE_BYTES = 200
+"""After an overflow, a type that a Zodiac cannot use is taken only while less than this waits."""
+OVERLOAD_MEMORY = 600.0
 ODD_BYTE_WAIT = 0.25
 LOOP_MEMORY = 60.0
 LOOP_MESSAGES = 1024
+_UNUSABLE = "corrections come faster than they can be sent; dropping types that a Zodiac cannot use"
 
 
 class Correction(NamedTuple):
@@ -34,7 +38,7 @@ class CorrectionQueue:
         self._limit = BURST_BYTES
         self._started = b""
         """Bytes of messages that have begun to go out, and so can no longer be dropped."""
-        self._last_sent = 0.0
+        self._last_sent = self._overloaded_until = 0.0
         self._encoder = Rtcm2Encoder()
         self._follows_unchanged: tuple[int, int] | None = None
         self._came_out: dict[Words, float] = {}
@@ -52,9 +56,15 @@ class CorrectionQueue:
         if correction.live and now - self._came_out.get(correction.words, -LOOP_MEMORY) < LOOP_MEMORY:
             self._diagnostics.drop("rtcm_looped", "not sending back corrections that came out of this receiver")
             return
+        crowded = correction.live and now < self._overloaded_until and len(self) > UNUSABLE_BYTES
+        if crowded and message_type(correction.words) not in USABLE_TYPES:
+            self._overloaded_until = now + OVERLOAD_MEMORY
+            self._diagnostics.drop("rtcm_dropped_unusable", _UNUSABLE)
+            return
         self._waiting.append((now, correction))
         self._waiting_bytes += len(correction.wire)
         if correction.live and self._waiting_bytes > self._limit:
+            self._overloaded_until = now + OVERLOAD_MEMORY
             self._shed()
 
     def take(self, now: float) -> bytes:
@@ -88,8 +98,7 @@ class CorrectionQueue:
         self._limit = OVERLOAD_BYTES
         usable = deque(entry for entry in self._waiting if message_type(entry[1].words) in USABLE_TYPES)
         if unusable := len(self._waiting) - len(usable):
-            explanation = "corrections come faster than they can be sent; dropping types that a Zodiac cannot use"
-            self._diagnostics.drop("rtcm_dropped_unusable", explanation, unusable)
+            self._diagnostics.drop("rtcm_dropped_unusable", _UNUSABLE, unusable)
         self._waiting, self._waiting_bytes = usable, sum(len(entry[1].wire) for entry in usable)
         while self._waiting_bytes > self._limit:
             self._pop()

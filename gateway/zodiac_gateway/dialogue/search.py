@@ -16,7 +16,7 @@ ASK_IDENTITY = Query(1011)
 ASK_IDENTITY_IN_NMEA = Ilog("RID", True, "time", 0, 0)
 PROBE = LEAVE_MOTOROLA_MODE + ASK_IDENTITY.encode() + b"\r\n" + ASK_IDENTITY_IN_NMEA.encode()
 """Whichever protocol a quiet receiver is in, part of this gets an answer."""
-NOVATEL = re.compile(rb"#[A-Z0-9]{3,30}A,[A-Z][A-Z0-9_]{2,10},\d+,|\xaa\x44\x12\x1c")
+NOVATEL = re.compile(rb"[#<][A-Z0-9]{3,30}[, ][A-Z][A-Z0-9_]{2,10}[, ]\d+[, ][\d.]+[, ][A-Z]|\xaa\x44\x12\x1c")
 """The start of any of its logs."""
 
 SILENT_AFTER, UNREADABLE_AFTER = 6.0, 9.0

@@ -54,6 +54,7 @@ class Behaviour:
     timeout: float = 10.0
     startup: tuple[Message, ...] = ()
     user_datums: tuple[DefineDatum, ...] = ()
+    subframes: bool = True
 
 
 class Session:
@@ -77,9 +78,12 @@ class Session:
         self._publish = publish
         self._baud = (behaviour.rates or search.RATES)[0]
         self._restarts = RestartDetector()
-        self._load = requests.LineLoad()
         self._requester = requests.Requester(
-            status.receiver, self.transmitter.commands, port.poll_soon, behaviour.set_up and not behaviour.read_only
+            status.receiver,
+            self.transmitter.commands,
+            port.poll_soon,
+            behaviour.set_up and not behaviour.read_only,
+            behaviour.subframes,
         )
         self._next_baud: tuple[float, int] | None = None
         self._last_read = self._now = self._binary_heard = self._settled_at = self._greeted_at = (
@@ -140,6 +144,10 @@ class Session:
             self._port.poll_soon()
         self.transmitter.corrections.add(correction, now)
 
+    def want_ephemerides(self, now: float) -> None:
+        if self.decoder.fix.mode > 1:
+            self._requester.want_ephemerides(now)
+
     def poll(self, now: float) -> float:
         """Do what is due, and return when to be called again."""
         self._now = now
@@ -152,7 +160,7 @@ class Session:
             self._next_baud = None
             self._update(baud=self._baud)
         self._watch_silence(now)
-        self._requester.poll(now, self.status.protocol)
+        self._requester.poll(now, self.status.protocol, self.decoder.broadcast.pages, self._baud)
         due = self.transmitter.poll(now, self.status.protocol, self._baud)
         return min(due, now + IDLE_POLL, self._next_baud[0] if self._next_baud else NEVER)
 
@@ -290,9 +298,9 @@ class Session:
         elif isinstance(message, SetSerial) and isinstance(message.port1_baud, int) and self._behaviour.rates:
             self._next_baud = transmitter.free_at + 0.1, message.port1_baud
             transmitter.free_at += SWITCH_SETTLE
-        self._load.note(message)
+        self._requester.note_sent(message)
         if isinstance(message, Log | SetSerial):
-            self._load.check(self.status.receiver, self._next_baud[1] if self._next_baud else self._baud)
+            self._requester.load.check(self.status.receiver, self._next_baud[1] if self._next_baud else self._baud)
 
     def _set_baud(self, baud: int) -> None:
         self._baud = self.decoder.line.baud = baud

@@ -15,8 +15,11 @@ ALPHA_EXPONENTS = (-30, -27, -24, -24)
 BETA_EXPONENTS = (11, 14, 16, 16)
 
 
-class IonUtc(Struct, frozen=True):
-    """Klobuchar and UTC parameters, in the broadcast units (seconds and semicircles), with full weeks."""
+class IonUtc(Struct, frozen=True, omit_defaults=True):
+    """Klobuchar and UTC parameters, in the broadcast units (seconds and semicircles), with full weeks.
+
+    A receiver gives every value. A RINEX file may lack those from `utc_a0` on, which are then None.
+    """
 
     receiver: str
     record: Literal["gps", "qzss"]
@@ -25,14 +28,14 @@ class IonUtc(Struct, frozen=True):
     """Who broadcast the values. A Zodiac's "qzss" record says "GPS": it cannot hear QZSS."""
     alpha: tuple[float, ...]
     beta: tuple[float, ...]
-    utc_a0: float
-    utc_a1: float
-    tot: int
-    utc_wn: int
-    wn_lsf: int
-    dn: int
-    deltat_ls: int
-    deltat_lsf: int
+    utc_a0: float | None = None
+    utc_a1: float | None = None
+    tot: int | None = None
+    utc_wn: int | None = None
+    wn_lsf: int | None = None
+    dn: int | None = None
+    deltat_ls: int | None = None
+    deltat_lsf: int | None = None
 
     def ionospheric_delay(
         self, latitude: float, longitude: float, azimuth: float, elevation: float, seconds_of_week: float
@@ -53,11 +56,22 @@ class IonUtc(Struct, frozen=True):
         return (1 + 16 * (0.53 - height) ** 3) * (5e-9 + daytime) * SPEED_OF_LIGHT
 
     def utc_offset(self, week: int, seconds_of_week: float) -> float:
-        """GPS time minus UTC, in seconds, at a GPS time."""
+        """GPS time minus UTC, in seconds, at a GPS time. Raises `ValueError` if the values for it are unknown."""
+        if (
+            self.utc_a0 is None
+            or self.utc_a1 is None
+            or self.tot is None
+            or self.utc_wn is None
+            or self.deltat_ls is None
+        ):
+            raise ValueError("this record lacks the UTC parameters or the leap seconds")
         drift = self.utc_a1 * (seconds_of_week - self.tot + WEEK_SECONDS * (week - self.utc_wn))
-        since_leap = (week - self.wn_lsf) * WEEK_SECONDS + seconds_of_week - self.dn * DAY_SECONDS
-        changed = since_leap >= min(self.deltat_ls, self.deltat_lsf)
-        return (self.deltat_lsf if changed else self.deltat_ls) + self.utc_a0 + drift
+        count, midnight = self.deltat_ls, self.leap_midnight
+        if midnight and (from_gps(week, seconds_of_week) - midnight).total_seconds() >= min(
+            count, count + self.leap_step
+        ):
+            count += self.leap_step
+        return count + self.utc_a0 + drift
 
     def to_utc(self, week: int, seconds_of_week: float) -> datetime:
         """A GPS time as UTC. An inserted leap second repeats 23:59:59, as `datetime` has no second 60."""
@@ -66,7 +80,14 @@ class IonUtc(Struct, frozen=True):
     @property
     def leap_midnight(self) -> datetime | None:
         """The midnight before which the announced leap second falls, if one is announced."""
-        return from_gps(self.wn_lsf, 0) + timedelta(days=self.dn) if self.deltat_lsf != self.deltat_ls else None
+        if not self.leap_step or self.wn_lsf is None or self.dn is None:
+            return None
+        return from_gps(self.wn_lsf, 0) + timedelta(days=self.dn)
+
+    @property
+    def leap_step(self) -> int:
+        """1 or -1 if a leap second is announced, and otherwise 0."""
+        return 0 if self.deltat_ls is None or self.deltat_lsf is None else self.deltat_lsf - self.deltat_ls
 
 
 def is_plausible(values: IonUtc) -> bool:
@@ -75,14 +96,14 @@ def is_plausible(values: IonUtc) -> bool:
     return (
         all(isfinite(term) and abs(term) <= 128.01 * 2.0**exponent for term, exponent in terms)
         and any(values.alpha + values.beta)
-        and abs(values.utc_a0) < 1e-5  # GPS time is steered to within a microsecond of UTC.
-        and abs(values.utc_a1) < 1e-9
-        and values.tot < WEEK_SECONDS
-        and 0 <= values.utc_wn < 0x8000
-        and 0 <= values.wn_lsf < 0x8000
-        and 1 <= values.dn <= 7
-        and 0 <= values.deltat_ls < 100
-        and abs(values.deltat_lsf - values.deltat_ls) <= 1
+        and abs(values.utc_a0 or 0) < 1e-5  # GPS time is steered to within a microsecond of UTC.
+        and abs(values.utc_a1 or 0) < 1e-9
+        and 0 <= (values.tot or 0) < WEEK_SECONDS
+        and 0 <= (values.utc_wn or 0) < 0x8000
+        and 0 <= (values.wn_lsf or 0) < 0x8000
+        and values.dn in (None, *range(1, 8))
+        and 0 <= (values.deltat_ls or 0) < 100
+        and abs(values.leap_step) <= 1
     )
 
 

@@ -130,8 +130,11 @@ def decode_ephemeris(receiver: str, prn: int, near_week: int, subframes: bytes) 
         idot=twos_complement(int.from_bytes(subframes[70:72], "big") >> 2, 14) * 2.0**-43 * GPS_PI,
     )
     same_issue = ephemeris.iode == third.unsigned(8) == ephemeris.iodc & 0xFF
-    in_week = max(ephemeris.toe, ephemeris.toc) < WEEK_SECONDS
-    return ephemeris if same_issue and in_week and _is_gps_orbit(ephemeris) else None
+    return ephemeris if same_issue and is_sane(ephemeris) else None
+
+
+def is_sane(ephemeris: Ephemeris) -> bool:
+    return max(ephemeris.toe, ephemeris.toc) < WEEK_SECONDS and 1 <= ephemeris.prn <= 32 and _is_gps_orbit(ephemeris)
 
 
 def _is_gps_orbit(orbit: Almanac | Ephemeris) -> bool:

@@ -32,7 +32,7 @@ def _with_parity(data: int, previous: int) -> int:
     return word
 
 
-def _checked(window: int) -> int | None:
+def checked_word(window: int) -> int | None:
     """The data of the word in the low 30 bits, if its parity is right; the two bits above precede it."""
     previous = window >> 30
     data = window >> 6 & 0xFFFFFF
@@ -102,7 +102,7 @@ class Rtcm2Splitter:
         self._bits_left -= 1
         if self._bits_left > 0:
             return None
-        if self._words and (data := _checked(window & 0xFFFFFFFF)) is not None:
+        if self._words and (data := checked_word(window & 0xFFFFFFFF)) is not None:
             self._words.append(data)
         elif not (header := _header(window)):
             self._words.clear()
@@ -119,10 +119,10 @@ class Rtcm2Splitter:
 def _header(window: int) -> list[int] | None:
     """Both header words, if these 60 bits are a header. One word alone would too often be chance."""
     first = window >> WORD_BITS
-    if first >> 22 not in (PREAMBLE, PREAMBLE ^ 0xFF) or (second := _checked(window & 0xFFFFFFFF)) is None:
+    if first >> 22 not in (PREAMBLE, PREAMBLE ^ 0xFF) or (second := checked_word(window & 0xFFFFFFFF)) is None:
         return None
     # The two bits before it may have been lost, or never sent. The preamble's polarity gives one of
     # them, and the other is tried both ways.
     first |= (first >> 22 != PREAMBLE) << 30
-    data = _checked(first) or _checked(first | 1 << 31)
+    data = checked_word(first) or checked_word(first | 1 << 31)
     return [data, second] if data else None

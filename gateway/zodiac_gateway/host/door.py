@@ -40,6 +40,7 @@ class Door:
     async def apply(self, config: Config, sockets: list[socket.socket] | None) -> None:
         """Only callers whose name or treatment changes are disturbed."""
         old, new = self.settings, config.dial_in
+        self._receivers.takes_callers = new is not None
         self.settings, self._taken = new, config.receivers.keys()
         if not (old and new) or (old.behaviour(()), old.max_rate) != (new.behaviour(()), new.max_rate):
             self.dial_in.hang_up_all("the dial_in settings changed")

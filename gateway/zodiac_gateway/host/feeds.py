@@ -5,14 +5,25 @@ import itertools
 import time
 from collections.abc import Collection
 from functools import partial
+from typing import TYPE_CHECKING
 
 from ..dialogue.corrections import FRAME_BYTES, Correction
 from ..dialogue.session import Session
-from ..gnss.rtcm2 import Rtcm2Splitter, message_type
-from ..gnss.rtcm3 import LONGEST_FRAME, contains_rtcm3
+from ..gnss.geodesy import distance
+from ..gnss.orbits import Ephemeris
+from ..gnss.rtcm2 import Rtcm2Encoder, Rtcm2Splitter, Segment, Words, message_type
+from ..gnss.rtcm3 import LONGEST_FRAME, Rtcm3Splitter
 from ..ledger import Ledger
 from .homes import Home
 from .receivers import Receivers
+
+if TYPE_CHECKING:
+    from ..gnss.transcoder import Transcoder
+
+FAR = 300_000
+NOT_RTCM_AFTER = 10.0
+SHORTEST_INTERVAL = 0.95
+"""Of what is made from RTCM 3. A base may measure ten times a second, which would only fill the line."""
 
 _streams = itertools.count()
 
@@ -21,7 +32,7 @@ class CorrectionFeed:
     """A live feed sheds what cannot be sent in time. Any other should wait with `drained` after each write."""
 
     is_rtcm3: bool
-    """Whether the stream has turned out to be RTCM 3."""
+    """Whether the stream has turned out to be RTCM 3, from which type 1 corrections are then worked out."""
 
     def __init__(
         self,
@@ -33,24 +44,28 @@ class CorrectionFeed:
         types: Collection[int],
         live: bool,
     ) -> None:
-        self._name = name
-        self._host = host
-        self._receivers = receivers
-        self._ledger = ledger
-        self._only = dict.fromkeys(only)
-        self._types = types
-        self._live = live
-        self._splitter = Rtcm2Splitter()
-        self._stream, self._number = next(_streams), 0
-        self._unrecognised = b""
+        self._name, self._host, self._receivers, self._ledger = name, host, receivers, ledger
+        self._only, self._types, self._live = dict.fromkeys(only), types, live
+        self._transcoder: Transcoder | None = None
+        self._made_at = -SHORTEST_INTERVAL
         self.is_rtcm3 = False
+        self.restart()
+
+    def restart(self) -> None:
+        """Call after a lost connection. What is known of the base and the orbits is kept."""
+        self._rtcm2, self._rtcm3, self._encoder = Rtcm2Splitter(), Rtcm3Splitter(), Rtcm2Encoder()
+        self._stream, self._number = next(_streams), 0
+        self._unrecognised, self._unrecognised_since = 0, 0.0
 
     def write(self, data: bytes) -> int:
-        """Takes the stream's next bytes, split anyhow, and returns how many messages they completed."""
-        segments = self._splitter.feed(data)
-        self._ledger.counts["rtcm_bytes_discarded"] += self._splitter.discarded_bytes
-        self._splitter.discarded_bytes = 0
-        self._watch_for_rtcm3(data, found_rtcm2=bool(segments))
+        """Takes the stream's next bytes, split anyhow, and returns how many RTCM 2 messages came of them."""
+        payloads = self._rtcm3.feed(data)
+        still_rtcm3 = payloads or (self.is_rtcm3 and self._unrecognised < 2 * LONGEST_FRAME)
+        segments = self._transcoded(payloads) if still_rtcm3 else self._rtcm2.feed(data)
+        self.is_rtcm3 = bool(payloads) or (self.is_rtcm3 and bool(still_rtcm3 or not segments))
+        self._ledger.counts["rtcm_bytes_discarded"] += (self._rtcm3 if still_rtcm3 else self._rtcm2).discarded_bytes
+        self._rtcm2.discarded_bytes = self._rtcm3.discarded_bytes = 0
+        self._watch_format(len(data), recognised=bool(payloads or segments))
         corrections = []
         for words, wire, follows_on in segments:
             self._number += not follows_on
@@ -70,11 +85,56 @@ class CorrectionFeed:
                 return
             await asyncio.sleep(0.05)
 
+    def _transcoded(self, payloads: list[bytes]) -> list[Segment]:
+        from ..gnss.transcoder import Transcoder
+
+        transcoder = self._transcoder = self._transcoder or Transcoder()
+        messages: list[Words] = []
+        for payload in payloads:
+            epochs = transcoder.counts["epochs"]
+            if (made := transcoder.feed(payload)) and transcoder.ephemerides.clock - self._made_at >= SHORTEST_INTERVAL:
+                self._made_at = transcoder.ephemerides.clock
+                messages += made
+            if transcoder.lacks_ephemerides and transcoder.counts["epochs"] != epochs:
+                for orbit in self._host.result_of(self._receivers_ephemerides):
+                    transcoder.ephemerides.add(orbit, is_from_stream=False)
+        for counter in ("malformed_messages", "implausible_ranges", "epochs_without_corrections"):
+            self._ledger.counts[f"rtcm3_{counter}"] += transcoder.counts.pop(counter, 0)
+        complaint = transcoder.complaint and f"{self._name} carries RTCM 3, but {transcoder.complaint}"
+        self._ledger.set_problem(f"content {self._name}", complaint)
+        return [Segment(words, self._encoder.encode(words), True) for words in messages]
+
+    def _watch_format(self, size: int, recognised: bool) -> None:
+        now = time.monotonic()
+        if recognised or not self._unrecognised:
+            self._unrecognised, self._unrecognised_since = 0, now
+        self._unrecognised += 0 if recognised else size
+        lasting = self._unrecognised > 100 and now - self._unrecognised_since > NOT_RTCM_AFTER
+        if recognised:
+            self._ledger.set_problem(f"format {self._name}", None)
+        elif lasting or self._unrecognised > LONGEST_FRAME + 100:
+            problem = f"what {self._name} sends is not RTCM 2 or 3; check its address or mount point, and its baud rate"
+            self._ledger.set_problem(f"format {self._name}", problem)
+
+    # The rest runs on the gateway's loop.
+
     def _hand_over(self, corrections: list[Correction]) -> None:
         sessions, now = self._sessions(), time.monotonic()
         self._ledger.counts["rtcm_messages" if sessions else "rtcm_without_receiver"] += len(corrections)
         for session, correction in itertools.product(sessions, corrections):
             session.add_correction(correction, now)
+        if self.is_rtcm3 and self._transcoder and (base := self._transcoder.base):
+            fixes = [each.decoder.fix for each in sessions if each.decoder.fix.mode > 1]
+            spans = [distance(base.latitude, base.longitude, fix.latitude or 0, fix.longitude or 0) for fix in fixes]
+            far = f"the base of {self._name} is more than {FAR // 1000} km away, so its corrections may do harm"
+            if spans:
+                self._ledger.set_problem(f"distance {self._name}", far if max(spans) > FAR else None)
+
+    def _receivers_ephemerides(self) -> list[Ephemeris]:
+        sessions = [each for each in self._sessions() if each.status.protocol == "binary"][:3]
+        for session in sessions:
+            session.want_ephemerides(time.monotonic())
+        return [orbit for session in sessions for orbit in session.decoder.broadcast.latest_ephemerides.values()]
 
     def _has_room(self) -> bool:
         waiting = [len(each.transmitter.corrections) for each in self._sessions() if each.status.protocol == "binary"]
@@ -83,14 +143,3 @@ class CorrectionFeed:
     def _sessions(self) -> list[Session]:
         connections = self._receivers.connections
         return [connections[name].session for name in self._only or connections if name in connections]
-
-    def _watch_for_rtcm3(self, data: bytes, found_rtcm2: bool) -> None:
-        if found_rtcm2:
-            self._unrecognised, self.is_rtcm3 = b"", False
-            self._ledger.set_problem(f"format {self._name}", None)
-        elif not self.is_rtcm3:
-            self._unrecognised = self._unrecognised[-LONGEST_FRAME:] + data
-            self.is_rtcm3 = contains_rtcm3(self._unrecognised)
-            if self.is_rtcm3:
-                problem = f"{self._name} carries RTCM 3, which a Zodiac cannot use; choose an RTCM 2 stream"
-                self._ledger.set_problem(f"format {self._name}", problem)

@@ -33,7 +33,7 @@ class Gateway:
         self._config = config
         self._wait_for_clients = wait_for_clients
         self._ledger, self._bus = Ledger(), Bus()
-        self._receivers = Receivers(self._bus.publish)
+        self._receivers = Receivers(self._bus.publish, self._ledger)
         self._door = Door(self._receivers, self._ledger)
         services = Services(Home(), self._receivers, self.health, self._bus.announce)
         self._plugins = Plugins(self._bus, services, self._ledger)
@@ -88,13 +88,14 @@ class Gateway:
             await asyncio.sleep(0)  # Let the serial ports open.
             systemd.notify("READY=1")
         self._launch(systemd.feed_watchdog())
-        self._launch(self._watch_plugins())
+        self._launch(self._watch())
         if files:
             await self._end_after(files)
 
-    async def _watch_plugins(self) -> None:
+    async def _watch(self) -> None:
         while True:
             await asyncio.sleep(WATCH_INTERVAL)
+            self._receivers.expire_qzss()
             for runner in self._bus.runners:
                 runner.watch()
 

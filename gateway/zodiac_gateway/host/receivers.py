@@ -10,22 +10,30 @@ from ..dialogue.commands import Reply
 from ..dialogue.session import Behaviour, Session
 from ..errors import CommandError, nearest
 from ..gnss.ionutc import IonUtc
+from ..ledger import Ledger
 from ..protocol.message import Message
+from ..protocol.rinex import RinexValues
 from ..records.decoder import Decoder
 from ..records.records import Event, Fix
 from ..sources.connection import Connection
 from ..sources.replay import Replay
 from ..sources.spec import Place
 from .health import ReceiverHealth
+from .qzss import TrueQzss
 
 
 class Receivers:
-    def __init__(self, publish: Callable[[Sequence[Event]], None]) -> None:
+    def __init__(self, publish: Callable[[Sequence[Event]], None], ledger: Ledger) -> None:
         self.connections: dict[str, Connection] = {}
         self.fixes = 0
         self._replays: dict[str, Replay] = {}
         self._to_bus = publish
-        self._true_qzss: IonUtc | None = None
+        self._qzss = TrueQzss(ledger)
+        self.takes_callers = False
+
+    @property
+    def is_live(self) -> bool:
+        return self.takes_callers or bool(self.connections)
 
     def add(self, name: str, place: Place, settings: ReceiverSettings) -> Connection | Replay:
         if place.kind == "file":
@@ -34,8 +42,8 @@ class Receivers:
 
     def add_connection(self, name: str, source: str, behaviour: Behaviour, max_rate: int = 0) -> Connection:
         connection = self.connections[name] = Connection(name, source, behaviour, self._publish, max_rate)
-        if self._true_qzss:
-            connection.session.decoder.broadcast.adopt_qzss(self._true_qzss)
+        if self._qzss.values:
+            connection.session.decoder.broadcast.adopt_qzss(self._qzss.values)
         return connection
 
     def _add_replay(self, name: str, where: str, settings: ReceiverSettings) -> Replay:
@@ -43,11 +51,11 @@ class Receivers:
             decoder = Decoder(name, near=settings.near)
             for definition in settings.behaviour(()).user_datums:
                 decoder.datums.define(definition)
-            if self._true_qzss and self._true_qzss.receiver != name:
-                decoder.broadcast.adopt_qzss(self._true_qzss)
+            if self._qzss.values and self._qzss.values.receiver != name:
+                decoder.broadcast.adopt_qzss(self._qzss.values)
             return decoder
 
-        replay = self._replays[name] = Replay(where, new_decoder, settings.pace, self._publish)
+        replay = self._replays[name] = Replay(where, new_decoder, settings.pace, self._publish_from_file)
         return replay
 
     def remove(self, name: str, for_good: bool) -> None:
@@ -76,17 +84,39 @@ class Receivers:
     def _sources(self) -> list[Session | Replay]:
         return [*(connection.session for connection in self.connections.values()), *self._replays.values()]
 
+    def expire_qzss(self) -> None:
+        if self.is_live and self._qzss.expire():
+            self._share_qzss()
+
     def _publish(self, events: Sequence[Event]) -> None:
         self._to_bus(events)
         for event in events:
             if type(event) is Fix:
                 self.fixes += 1
-            elif type(event) is IonUtc and event.system == "QZSS":
-                self._share_qzss(event)
+            elif type(event) is IonUtc and event.system == "QZSS" and self._is_new(event):
+                self._qzss.offer(event, from_file=False, to_live_gateway=True)
+                self._share_qzss()
 
-    def _share_qzss(self, values: IonUtc) -> None:
+    def _publish_from_file(self, events: Sequence[Event]) -> None:
+        for event in events:
+            if type(event) is RinexValues and event.system == "QZSS":
+                self._qzss.rinex_dates[event.receiver] = event.time
+            if not (type(event) is IonUtc and event.system == "QZSS" and self._is_new(event)):
+                self._publish([event])
+            elif self._qzss.offer(event, from_file=True, to_live_gateway=self.is_live):
+                self._to_bus([event])
+                self._share_qzss()
+            else:
+                self._to_bus(self._replays[event.receiver].decoder.broadcast.adopt_qzss(self._qzss.values))
+
+    def _is_new(self, values: IonUtc) -> bool:
+        """Not merely a receiver's record with the values that it was given."""
+        known = self._qzss.values
+        return not known or known.receiver == values.receiver or replace(values, receiver=known.receiver) != known
+
+    def _share_qzss(self) -> None:
         """True QZSS values from one source replace every receiver's stand-in."""
-        self._true_qzss = values
+        values = self._qzss.values
         for decoder in (source.decoder for source in self._sources()):
-            if decoder.diagnostics.receiver != values.receiver:
+            if not values or decoder.diagnostics.receiver != values.receiver:
                 self._to_bus(decoder.broadcast.adopt_qzss(values))

@@ -25,6 +25,7 @@ _ANY_START = re.compile(
     rb"\xff\x81...[\x00-\x03]"
     rb"|\$([A-Z][A-Z0-9]{3,9},[ !\"%-)+-?A-~]{0,160})(?:\*([0-9A-Fa-f]{2})|(?=[\r\n]))"
     rb"|#((?:QZSS)?IONUTCA,[+-;A-Z_a-z]{1,490})\*([0-9A-Fa-f]{8})"
+    rb"|<(?:QZSS)?IONUTC [ -\"%-;=-?A-Z_a-z]{1,120}[\r\n]{1,3}<[ \t+-9Ee]{1,370}(?=[\r\n])"
     rb"|\xaa\x44\x12\x1c(?:\x08\x00|\x43\x05)..\x6c\x00"
     rb"|EARTHA(?=[\r\n])|ASTRAL(?=[\r\n])|@@[A-Z][a-z]",
     re.DOTALL,
@@ -140,6 +141,8 @@ def _other_end(data: bytes, match: re.Match[bytes]) -> tuple[Kind, int]:
         return "nmea", end if checksum(sentence) == int(sentence_checksum, 16) else _DAMAGED
     if log:
         return "novatel", end if novatel.crc32(log) == int(log_crc, 16) else _DAMAGED
+    if data.startswith(b"<", start):
+        return "novatel", end
     if not data.startswith(novatel.SYNC, start):
         return "greeting", end
     end = start + novatel.BINARY_LENGTH

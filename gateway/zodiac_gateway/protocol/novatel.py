@@ -1,4 +1,4 @@
-"""NovAtel's IONUTC and QZSSIONUTC logs, which share one body, in ASCII and binary."""
+"""NovAtel's IONUTC and QZSSIONUTC logs, which share one body, in ASCII, abbreviated ASCII and binary."""
 
 import re
 import struct
@@ -111,11 +111,23 @@ def _scientific(value: float, decimals: int) -> str:
 def decode_log(data: bytes, receiver: str) -> NovatelLog | None:
     """From a checked log in either form. None if a field is malformed."""
     try:
-        log = _from_binary(data, receiver) if data.startswith(SYNC) else _from_ascii(data[1:-9].decode(), receiver)
+        log = _from_binary(data, receiver) if data.startswith(SYNC) else _from_ascii(_plain_text(data), receiver)
         log.encode_binary()  # Every field must fit its binary type.
     except (ValueError, LookupError, OverflowError, struct.error):
         return None
     return log
+
+
+def _plain_text(data: bytes) -> str:
+    """The abbreviated form has spaces for commas, a line for the body, and no CRC."""
+    if data.startswith(b"<"):
+        return ";".join(",".join(line.split()) for line in data[1:].decode().split("<"))
+    return data[1:-9].decode()
+
+
+def _status(text: str) -> int:
+    """Some makers that imitate the format write it in decimal."""
+    return int(text, 16) if len(text) <= 8 else int(text)
 
 
 def _from_ascii(text: str, receiver: str) -> NovatelLog:
@@ -125,7 +137,7 @@ def _from_ascii(text: str, receiver: str) -> NovatelLog:
         raise ValueError(port)
     return _assemble(
         "QZSSIONUTC" if name.startswith("Q") else "IONUTC",
-        (port, int(sequence), float(idle), status, int(week), float(seconds), int(receiver_status, 16), int(build)),
+        (port, int(sequence), float(idle), status, int(week), float(seconds), _status(receiver_status), int(build)),
         tuple(map(float, body.split(","))),
         receiver,
     )

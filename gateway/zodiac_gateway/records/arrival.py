@@ -10,7 +10,7 @@ from collections import deque
 MARK_LEAD = 0.45 + 40 / 960
 """1108 has 40 bytes, and arrives 0.45 s before its pulse at 9600 baud."""
 USUAL_SOLUTION_TICKS = 40
-MOST_QUEUED = 0.15
+MOST_QUEUED = 0.3
 MOST_LATE = 0.25
 REMEMBERED = 8
 

@@ -8,7 +8,6 @@ from typing import Any
 from msgspec.structs import replace
 
 from ..gnss.gpstime import WEEK_SECONDS
-from ..gnss.ionutc import IonUtc
 from ..protocol.binary.aiding import RawAlmanac, RawEphemeris, RawIonUtc
 from ..protocol.binary.base import Output
 from ..protocol.binary.control import RawMessage
@@ -18,7 +17,7 @@ from ..protocol.binary.frame import unpack_words
 from ..protocol.binary.navigation import DefineDatum
 from ..protocol.binary.position import EcefPosition, GeodeticPosition
 from ..protocol.binary.timing import TimeMark, TimingSettings, TimingStatus
-from ..protocol.binary.tracking import ChannelSummary, DgpsStatus, VisibleSatellites
+from ..protocol.binary.tracking import ChannelSummary, DgpsStatus, MeasurementTimeMark, VisibleSatellites
 from ..protocol.framer import Frame, Framer
 from ..protocol.message import Message
 from ..protocol.nmea.decoding import decode_sentence
@@ -37,6 +36,7 @@ from .records import Event, Fix
 from .relayed import RelayedRtcm
 from .rollover import Rollover
 from .sky import SkyView
+from .subframes import Subframes
 from .timing import TimingTracker
 
 MAX_CHANNELS = 12
@@ -67,9 +67,10 @@ class Decoder:
         self._sky_is_owed = False
         self._timing = TimingTracker(receiver, self._leaps)
         self.line = self._timing.line
+        self._subframes = Subframes(self.diagnostics)
         self._relayed = RelayedRtcm(self.diagnostics)
         self.broadcast = BroadcastData(self.diagnostics, live, near)
-        self._fix = Fix(receiver, 1)
+        self.fix = Fix(receiver, 1)
         self._geodetic_seen = False
         self._epoch: object = None
         # In a mixed stream, whichever protocol reports a second first makes its fix.
@@ -86,7 +87,8 @@ class Decoder:
             TimingSettings: lambda message: [self._timing.from_settings(message)],
             TimingStatus: lambda message: [self._timing.from_status(message)],
             RawRtcm: lambda message: [self._relayed.rebuild(message)],
-            RawIonUtc: self._on_page,
+            RawIonUtc: lambda message: self._note_leap(self.broadcast.from_page(message)),
+            MeasurementTimeMark: self._on_measurements,
             NovatelLog: lambda message: self._note_leap(self.broadcast.from_log(message)),
             RawAlmanac: self.broadcast.almanacs,
             RawEphemeris: lambda message: self.broadcast.ephemerides(message, self._known_gps_time()),
@@ -182,6 +184,8 @@ class Decoder:
             self._binary_times.append(fix.time)
         self._timing.note_solution(message.gps_week * WEEK_SECONDS + message.gps_seconds, message.set_time)
         self._note_fix(fix)
+        if fix.time and self.broadcast.awaits_time:
+            return fix, self._timing.from_fix(fix), *self._note_leap(self.broadcast.flush(self._known_gps_time()))
         return fix, self._timing.from_fix(fix)
 
     def _on_position_sentence(self, sentence: Position) -> list[Event]:
@@ -219,22 +223,22 @@ class Decoder:
     def _owed_sky(self, epoch_is_over: bool = False) -> list[Event]:
         """Each fix is followed by the sky, if there is news that no complete round of GSV has carried."""
         owed, self._sky_is_owed = self._sky_is_owed, False
-        again = epoch_is_over and not self._epochs.like_a_zodiac and self._sky.is_due_again(self._fix.time)
-        return [self._sky.sky(self._fix.time)] if (owed and self._sky.changed) or again else []
+        again = epoch_is_over and not self._epochs.like_a_zodiac and self._sky.is_due_again(self.fix.time)
+        return [self._sky.sky(self.fix.time)] if (owed and self._sky.changed) or again else []
 
     def _note_fix(self, fix: Fix) -> None:
-        self._fix = fix
+        self.fix = fix
         self._timing.has_fix = fix.mode > 1
         if self._rollover and fix.time:
             self._rollover.announce()
 
     def _on_channels(self, message: ChannelSummary) -> Sequence[Event]:
         self._sky.set_channels(message.channels)
-        return (self._sky.sky(self._fix.time),)
+        return (self._sky.sky(self.fix.time),)
 
     def _on_visible(self, message: VisibleSatellites) -> Sequence[Event]:
         self._sky.set_visible(message)
-        return (self._sky.sky(self._fix.time),) if self._sky.changed else ()
+        return (self._sky.sky(self.fix.time),) if self._sky.changed else ()
 
     def _on_active(self, sentence: Gsa) -> list[Event]:
         epochs = self._epochs.add_untimed(sentence)
@@ -248,20 +252,23 @@ class Decoder:
         # The sky takes the time of its fix, so it waits for that. A Zodiac's has always gone out at once.
         waits = self._epochs.waiting and not self._epochs.like_a_zodiac
         self._sky_is_owed |= self._sky.changed and not (waits or self._epochs.like_a_zodiac)
-        return [self._sky.sky(self._fix.time)] if whole and not waits else []
+        return [self._sky.sky(self.fix.time)] if whole and not waits else []
 
     def _on_dgps_status(self, message: DgpsStatus) -> None:
         self._binary.dgps_status = message
 
-    def _on_page(self, message: RawIonUtc) -> list[IonUtc]:
-        if (records := self.broadcast.from_page(message)) and self._leaps:
-            self._leaps.note_page(records[0], message.week)
-        return self._note_leap(records)
+    def _on_measurements(self, message: MeasurementTimeMark) -> Sequence[Event]:
+        gps_time, subframes = self._known_gps_time(), self._subframes.add(message)
+        return self._note_leap(
+            [record for each in subframes for record in self.broadcast.from_subframe(each, gps_time)]
+        )
 
-    def _note_leap(self, records: list[IonUtc]) -> list[IonUtc]:
-        if gps := self.broadcast.gps:
+    def _note_leap(self, records: Sequence[Event]) -> Sequence[Event]:
+        if records and (gps := self.broadcast.gps):
             self._timing.ionutc = gps
-            self._binary.leap_midnight = gps.leap_midnight if gps.deltat_lsf > gps.deltat_ls else None
+            self._binary.leap_midnight = gps.leap_midnight if gps.leap_step > 0 else None
+            if self._leaps:
+                self._leaps.note_page(gps, self.broadcast.gps_week)
         return records
 
     def _known_gps_time(self) -> int | None:

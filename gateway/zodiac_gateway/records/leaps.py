@@ -50,12 +50,11 @@ class LeapSeconds:
     def _from_page(self, reported: int, gps_time: int) -> int | None:
         assert self._page
         (page, heard), week = self._page, gps_time // WEEK_SECONDS
-        recent = abs(page.utc_wn - week) <= PAGE_LIFE or page.deltat_ls >= known_leap_seconds(gps_time) - 1
+        count, midnight = page.deltat_ls or 0, page.leap_midnight
+        recent = abs((page.utc_wn or 0) - week) <= PAGE_LIFE or count >= known_leap_seconds(gps_time) - 1
         if abs(heard - week) > PAGE_LIFE or not recent:
             return None
-        since_leap = (
-            gps_time - page.deltat_ls - gps_seconds(page.leap_midnight) if page.leap_midnight else -WEEK_SECONDS
-        )
-        if abs(since_leap) < 5 and reported in (page.deltat_ls, page.deltat_lsf):
+        since_leap = gps_time - count - gps_seconds(midnight) if midnight else -WEEK_SECONDS
+        if abs(since_leap) < 5 and reported in (count, page.deltat_lsf):
             return reported
-        return page.deltat_lsf if since_leap > 0 else page.deltat_ls
+        return count + page.leap_step * (since_leap > 0)

@@ -152,7 +152,7 @@ class TimingTracker:
             if abs(moment - midnight) < timedelta(seconds=3):
                 return timing  # Around a leap second, neither clock's reading is clear.
             if timedelta(0) < midnight - moment <= timedelta(days=1):
-                timing = replace(timing, leap_pending=ionutc.deltat_lsf - ionutc.deltat_ls)
+                timing = replace(timing, leap_pending=ionutc.leap_step)
         if delay is None or not self._punctuality.is_on_time(moment.timestamp() + delay):
             return timing
         now = time.time()

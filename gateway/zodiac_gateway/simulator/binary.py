@@ -8,7 +8,7 @@ from struct import pack
 from . import subframes, world
 from .state import HOLD, SURVEY, State
 
-VERSION, VERSION_DATE = "02.30", "03/14/00"
+FIRMWARE_DATES = {"02.30": "03/14/00", "01.80": "12/08/98"}
 
 
 def _solution(state: State) -> bytes:
@@ -76,8 +76,16 @@ def _ranges(state: State) -> bytes:
     )
 
 
+def _raw_channel(state: State, seen: world.Seen) -> bytes:
+    """With the one or two words of the broadcast that ended in this second."""
+    week, second = state.week_and_seconds
+    numbers = range((second - 1) * 5 // 3, second * 5 // 3) if state.used else ()
+    words = [1 << 30 | subframes.word(seen.prn, week, number, state.has_page_18) for number in numbers]
+    return pack("<3H2h20x2I", numbers[0] % 10 if numbers else 0, 0, 20, seen.prn, seen.cno * 256, *[*words, 0, 0][:2])
+
+
 def _raw_measurements(state: State) -> bytes:
-    channels = b"".join(pack("<3H2h28x", 0, 0, 20, seen.prn, seen.cno * 256) for seen in world.sky(state.second))
+    channels = b"".join(_raw_channel(state, seen) for seen in world.sky(state.second))
     return pack("<2iH22x", state.week_and_seconds[1] * 50, 0, 4) + channels.ljust(456, b"\0")
 
 
@@ -148,7 +156,9 @@ OUTPUTS: dict[int, Callable[[State], bytes]] = {
     1005: _dgps,
     1007: _ranges,
     1009: lambda state: _solution(state)[:2] + _ecef(state),
-    1011: lambda state: pack("20s20s20s20s20x", b"12", VERSION.encode(), VERSION_DATE.encode(), b"0003"),
+    1011: lambda state: pack(
+        "20s20s20s20s20x", b"12", state.firmware.encode(), FIRMWARE_DATES[state.firmware].encode(), b"0003"
+    ),
     1012: _user_settings,
     1040: _almanac,
     1042: _ionutc,

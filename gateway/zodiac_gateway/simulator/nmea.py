@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from . import world
-from .binary import VERSION, VERSION_DATE
+from .binary import FIRMWARE_DATES
 from .state import State
 
 
@@ -60,6 +60,6 @@ OUTPUTS: dict[str, Callable[[State], list[str]]] = {
     "GSV": _gsv,
     "RMC": _rmc,
     "VTG": _vtg,
-    "RID": lambda state: [f"PRWIRID,12,{VERSION},{VERSION_DATE},0003,"],
-    "BIT": lambda state: [f"PRWIBIT,0000,0000,0000,0000,0000,0000,0,0,15,0,{VERSION}"],
+    "RID": lambda state: [f"PRWIRID,12,{state.firmware},{FIRMWARE_DATES[state.firmware]},0003,"],
+    "BIT": lambda state: [f"PRWIBIT,0000,0000,0000,0000,0000,0000,0,0,15,0,{state.firmware}"],
 }

@@ -50,6 +50,7 @@ class SimulatedReceiver:
         rollover: bool = True,
         leap_seconds: int | None = None,
         faults: Collection[str] = (),
+        firmware: str = "2.30",
     ) -> None:
         self.model = model
         self.protocol = protocol or ("nmea" if model == "tripmate" else "binary")
@@ -57,6 +58,8 @@ class SimulatedReceiver:
         self.state.stale_leap_seconds, self.state.faults = leap_seconds, frozenset(faults)
         self.baud = baud or (4800 if self.protocol == "nmea" else 9600)
         self._outputs = binary.OUTPUTS | (binary.TIMING_OUTPUTS if self.state.timing_model else {})
+        self.state.firmware = firmware.zfill(5)
+        self._lacking = (1040, 1041, 1042) if self.state.firmware < "02.30" else ()
         self._time_to_fix = time_to_fix
         self._input = bytearray()
         self._sequences: Counter[int] = Counter()
@@ -166,6 +169,8 @@ class SimulatedReceiver:
         if message_id == 0xFFFF and flags & 0x8000:
             self._silence(int)
             return b""
+        if message_id in self._lacking:
+            return None
         if (message_id not in self._outputs and message_id != 1041) or (flags & 0x2000 and len(body) != 6):
             return None
         log, once = self._logs.setdefault(message_id, _Log()), bool(flags & 0x0800)

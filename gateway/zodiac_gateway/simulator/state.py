@@ -51,6 +51,7 @@ class State:
     surveyed: int = 0
     survey_target: int = 86_400
     last_stored: int = 0
+    firmware: str = "02.30"
     faults: frozenset[str] = frozenset()
     stale_leap_seconds: int | None = None
     """What it counts after a start, until it has heard page 18 or been given it."""

@@ -45,3 +45,16 @@ def ephemeris(prn: int, week: int, seconds: int) -> bytes:
         *((16, 5), (32, prn % 6 * 715_827_883), (16, -9), (32, 656_000_000), (16, 8000), (32, 102_400_000)),
         *((24, -22_000), (8, issue), (16, 400)),
     )
+
+
+def word(prn: int, week: int, number: int, with_page_18: bool) -> int:
+    """The 24 data bits of a week's word. Page 18 comes in every frame, where real satellites take 12.5 minutes."""
+    count, index = divmod(number, 10)
+    frame, subframe = divmod(count, 5)
+    if index < 2:
+        return (0x8B0000, (count + 1) << 7 | (subframe + 1) << 2)[index]
+    if subframe < 3:
+        data = ephemeris(prn, week, 30 * frame)[24 * subframe :]
+    else:
+        data = ionutc(week) if subframe == 3 and with_page_18 else almanac(frame % 32 + 1)
+    return int.from_bytes(struct.pack(">12H", *struct.unpack_from("<12H", data))[3 * index - 6 :][:3])

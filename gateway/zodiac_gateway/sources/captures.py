@@ -9,6 +9,7 @@ from itertools import chain
 
 from ..errors import GatewayError
 from ..protocol.framer import Framer
+from ..protocol.rinex import is_navigation_file
 from . import hexdump
 from .containers import Chunks, Container, Member, decompressed, failing, peek
 from .diagnosis import looks_like, was_saved_as_text
@@ -57,7 +58,7 @@ class Capture:
             return chain([next(chunks)[recording.end() :]], chunks)
         if encoding := utf16_encoding(head):
             head, chunks = peek(text.encode() for text in codecs.iterdecode(chunks, encoding, "replace"))
-        if _has_sound_frames(head):
+        if _has_sound_frames(head) or is_navigation_file(head):
             return chunks
         if _has_sound_frames(hexdump.swap_pairs(head)):
             log.warning("%s has each pair of bytes swapped; reading it the right way round", self.name)

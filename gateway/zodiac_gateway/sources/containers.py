@@ -66,6 +66,17 @@ class Container:
             raise GatewayError(f"cannot read {file}: {describe_error(error)}") from None
 
 
+def plain_contents(where: str) -> Chunks:
+    """Every file's bytes in turn. What comes from a pipe is passed on at once."""
+    container = Container(where)
+    if where == "-" or Path(where).is_fifo():
+        yield from container._read(Path(where))
+        return
+    for member in container:
+        head, chunks = peek(member.read())
+        yield from decompressed(member.name, head, chunks) or chunks
+
+
 def _unzipped(file: Path, chunks: Chunks) -> list[Member]:
     import zipfile
 

@@ -11,6 +11,7 @@ from ..protocol.framer import Framer
 
 _BY_START = {
     b"PK\x03\x04": "a zip archive inside another file; unpack that first",
+    b"\x1f\x9d": "a .Z file; unpack it first with gunzip",
     b"7z\xbc\xaf": "a 7z archive; unpack it first",
     b"\x28\xb5\x2f\xfd": "a zstd file; unpack it first",
     b"SQLite format": "an SQLite database",
@@ -27,7 +28,7 @@ _BY_CONTENT = {
     rb"\$G[A-Z]{4},": "NMEA whose checksums are all wrong",
     rb"\xc3\xbf\xc2\x81|(\xef\xbf\xbd){2}": "binary data that a text editor has re-encoded; capture it again",
     rb"\xff\x81[\x00-\xff][\x03-\x05]": "Zodiac binary whose frames are all damaged; was it saved in text mode?",
-    rb"RINEX VERSION": "a RINEX file, which is a result and not a capture",
+    rb"RINEX VERSION": "a RINEX file, but not a navigation file of version 2 or 3",
 }
 
 
@@ -57,7 +58,7 @@ def looks_like(head: bytes) -> str:
         if head.lstrip().startswith(start):
             return description
     if contains_rtcm3(head):
-        return "RTCM 3 corrections, which a Zodiac cannot use"
+        return "RTCM 3 corrections; give them to 'transcode' or 'run --rtcm-in'"
     if len(Rtcm2Splitter().feed(head[:8192])) > 1:
         return "RTCM 2 corrections; give them to 'run --rtcm-in'"
     for pattern, description in _BY_CONTENT.items():

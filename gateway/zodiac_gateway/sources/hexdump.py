@@ -50,7 +50,7 @@ def possible_shapes(sample: bytes) -> Iterator[Shape]:
 def undump(chunks: Iterable[bytes], shape: Shape) -> Iterator[bytes]:
     """Lines without a row are skipped. A line with only `*` repeats the last row up to the next offset."""
     row, written, repeating, base = b"", 0, False, 16
-    for line in _lines(chunks, bare=not shape.digits):
+    for line in text_lines(chunks, bare=not shape.digits):
         if line.strip() == b"*":
             repeating = True
             continue
@@ -133,7 +133,7 @@ def _number(digits: bytes, base: int) -> int:
         return 0
 
 
-def _lines(chunks: Iterable[bytes], bare: bool) -> Iterator[bytes]:
+def text_lines(chunks: Iterable[bytes], bare: bool = False) -> Iterator[bytes]:
     rest = b""
     for chunk in chunks:
         *lines, rest = (rest + chunk).replace(b"\r", b"\n").split(b"\n")

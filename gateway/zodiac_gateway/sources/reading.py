@@ -3,15 +3,20 @@
 import logging
 from collections import Counter
 from collections.abc import Callable, Iterator
+from itertools import islice, takewhile
 
 from ..errors import GatewayError
+from ..protocol import rinex
 from ..protocol.message import Message
 from ..records.decoder import Decoder
 from ..records.records import Event
 from .captures import Capture, captures
 from .containers import Container
+from .hexdump import text_lines
 
 log = logging.getLogger("zodiac_gateway.sources")
+
+LONGEST_HEADER = 2000
 
 
 class Reading:
@@ -52,6 +57,9 @@ class Reading:
 
     def _read(self, capture: Capture) -> Iterator[tuple[bytes, list[Event]]]:
         decoder, messages, damaged = self.decoder, self.messages, self.decoder.counts["damaged_frames"]
+        if rinex.is_navigation_file(capture.head):
+            yield self._noted(b"", self._rinex_events(capture))
+            return
         decoder.accept_unchecked = capture.lacks_checksums
         for chunk in capture:
             for start in range(0, len(chunk), self._piece):
@@ -60,6 +68,20 @@ class Reading:
             yield self._noted(b"", decoder.flush())
         if not (capture.is_recording and messages):
             capture.check(self.messages - messages, decoder.counts["damaged_frames"] - damaged)
+
+    def _rinex_events(self, capture: Capture) -> list[Event]:
+        lines, decoder = (line.decode("latin-1") for line in text_lines(capture)), self.decoder
+        header = list(islice(takewhile(lambda line: "END OF HEADER" not in line, lines), LONGEST_HEADER))
+        records = (line for line in lines if line[:3].strip())
+        try:
+            found = rinex.read_header(header, first := next(records, ""), decoder.diagnostics.receiver)
+        except ValueError as error:
+            raise GatewayError(f"{capture.name} is a RINEX file, but {error}") from None
+        if not found:
+            raise GatewayError(f"the RINEX header of {capture.name} has no ionosphere values for GPS or QZSS")
+        decoder.counts.update({"orbit_records_not_read": 1 + sum(1 for _ in records)} if first else {})
+        events: list[list[Event]] = [[each, *decoder.broadcast.from_log(each)] for each in found]
+        return [event for group in reversed(events) for event in group]
 
     def _noted(self, data: bytes, events: list[Event]) -> tuple[bytes, list[Event]]:
         self.messages += sum(count for kind, count in Counter(map(type, events)).items() if issubclass(kind, Message))

@@ -60,7 +60,7 @@ class Place(NamedTuple):
             return cls("serial", str(path))
         if not exists and re.fullmatch(r"([\w.-]+|\[[\w:]+\]):\d{1,5}", where):
             raise ConfigError(f"there is no port or file {where!r}; for a TCP server, write socket://{where}")
-        if not exists and path.suffix.lower() in CAPTURE_SUFFIXES:
+        if not exists and (path.suffix.lower() in CAPTURE_SUFFIXES or re.fullmatch(r"\.\d\d[npq]", path.suffix)):
             raise ConfigError(f"there is no file {str(path)!r}")
         return cls("file" if exists and not path.is_char_device() else "serial", str(path))
 

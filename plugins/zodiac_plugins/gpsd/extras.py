@@ -48,7 +48,14 @@ def subframe_report(device: str, values: IonUtc) -> bytes:
         "lsf": values.deltat_lsf,
     }
     head = {"class": "SUBFRAME", "device": device, "frame": 4, "scaled": True, "dataid": 1, "pageid": 56}
-    return encode({**head, "record": values.record, "system": values.system, "IONO": page})
+    return encode(
+        {
+            **head,
+            "record": values.record,
+            "system": values.system,
+            "IONO": {k: v for k, v in page.items() if v is not None},
+        }
+    )
 
 
 def toff_report(device: str, timing: Timing) -> bytes | None:

@@ -29,12 +29,15 @@ class LogMaker:
         self._fixes[fix.receiver] = fix
 
     def log_for(self, ionutc: IonUtc) -> NovatelLog:
+        """Raises `ValueError` for a record with gaps, since the log has no way to leave a value out."""
         values = {name: value for name, value in asdict(ionutc).items() if name not in ("receiver", "record", "system")}
+        if lacking := [name for name, value in values.items() if value is None]:
+            raise ValueError(f"{ionutc.receiver} gives no {', '.join(lacking)}, which a NovAtel log cannot do without")
         log = NovatelLog(log="QZSSIONUTC" if ionutc.record == "qzss" else "IONUTC", **values)
         if (read := self._read.get(log.log)) and replace(read, **values) == read:
             log = read
         elif (fix := self._fixes.get(ionutc.receiver)) and fix.time:
-            gps_time = fix.time + timedelta(seconds=ionutc.deltat_ls)
+            gps_time = fix.time + timedelta(seconds=log.deltat_ls)
             week = gps_week(gps_time)
             log = replace(
                 log, time_status="FINESTEERING", week=week, seconds=(gps_time - from_gps(week, 0)).total_seconds()
@@ -58,7 +61,11 @@ class LogOutlet(LogMaker):
         values, previous = replace(ionutc, receiver=""), self._latest.get(ionutc.record)
         if self._receiver not in (None, ionutc.receiver) or (previous and previous[0] == values):
             return
-        log = self.log_for(ionutc)
+        try:
+            log = self.log_for(ionutc)
+        except ValueError as error:
+            self._context.count_drop("logs_dropped", str(error))
+            return
         data = log.encode_binary() if self._binary else log.encode()
         self._latest[ionutc.record] = values, data
         if self._clients:

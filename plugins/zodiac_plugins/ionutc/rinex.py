@@ -45,11 +45,13 @@ class RinexWriter:
         for code, values in systems:
             for letter, terms in (("A", values.alpha), ("B", values.beta)):
                 yield f"{code}{letter} " + "".join(f"{term:12.4E}" for term in terms), "IONOSPHERIC CORR"
-        for code, values in systems:
+        for code, values in (each for each in systems if each[1].utc_wn is not None):
             polynomial = f"{values.utc_a0:17.10E}{values.utc_a1:16.9E} {values.tot:6d} {values.utc_wn:4d}"
             yield f"{code[:2]}UT {polynomial}", "TIME SYSTEM CORR"
         for _, values in systems[:1]:
-            yield f"{values.deltat_ls:6d}{values.deltat_lsf:6d}{values.wn_lsf:6d}{values.dn:6d}", "LEAP SECONDS"
+            leap = (values.deltat_ls, values.deltat_lsf, values.wn_lsf, values.dn)
+            if values.deltat_ls is not None:
+                yield "".join(f"{'' if each is None else each:>6}" for each in leap), "LEAP SECONDS"
         yield "", "END OF HEADER"
 
 

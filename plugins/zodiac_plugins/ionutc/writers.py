@@ -5,7 +5,7 @@ from typing import BinaryIO
 from msgspec.json import encode
 from msgspec.structs import asdict
 
-from zodiac_gateway import Almanac, Ephemeris, IonUtc, hookimpl
+from zodiac_gateway import Almanac, Ephemeris, GatewayError, IonUtc, hookimpl
 
 from .logs import LogMaker
 
@@ -27,7 +27,10 @@ class QzssLogWriter(LogMaker):
     @hookimpl
     def on_ionutc(self, ionutc: IonUtc) -> None:
         if ionutc.record == "qzss":
-            self._output.write(self.log_for(ionutc).encode())
+            try:
+                self._output.write(self.log_for(ionutc).encode())
+            except ValueError as error:
+                raise GatewayError(f"{error}; use --format ionutc") from None
 
 
 class NavigationWriter:

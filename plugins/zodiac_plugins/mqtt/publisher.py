@@ -131,7 +131,7 @@ class Publisher:
     @hookimpl
     def on_ionutc(self, ionutc: IonUtc) -> None:
         if "ionutc" in self._topics:
-            values = msgspec.structs.asdict(ionutc)
+            values = msgspec.to_builtins(ionutc)
             self._delivery.state(
                 f"{self._prefix}/{values.pop('receiver')}/ionutc/{values.pop('record')}", encode(values)
             )

@@ -11,7 +11,8 @@ from zodiac_gateway.toolkit import Rtcm2Encoder, read_request
 
 from .settings import OutboundSettings
 
-REQUEST_WAIT = 0.5
+REQUEST_WAIT = 3.0
+"""A client that has said nothing by then is a plain one. It is sent what came meanwhile."""
 MAX_HELD = 2000
 
 

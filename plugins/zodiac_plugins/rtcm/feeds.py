@@ -52,8 +52,9 @@ class Feeds:
         context, name, loop = self._context, str(url or settings.source), asyncio.get_running_loop()
         caster = NtripClient(url, settings, partial(self._gga, settings)) if url and "ntrip" in url.scheme else None
         backoff = Backoff(2, 300) if caster else Backoff(0.5, 30)
+        feed = context.open_correction_feed(name, settings.receivers, settings.types)
         while True:
-            feed = context.open_correction_feed(name, settings.receivers, settings.types)
+            feed.restart()
             on_data, started, least_delay = partial(self._pass_on, settings, name, feed), loop.time(), 0.0
             try:
                 if caster:
@@ -80,7 +81,7 @@ class Feeds:
         messages = 0
         try:
             with path.open("rb") as file:
-                while not feed.is_rtcm3 and (data := file.read(FILE_CHUNK)):
+                while data := file.read(FILE_CHUNK):
                     await feed.drained()
                     messages += feed.write(data)
                     await asyncio.sleep(0)
@@ -89,5 +90,6 @@ class Feeds:
             return
         if messages:
             self._context.log.info("%s: end of file, after %d messages", path, messages)
-        elif not feed.is_rtcm3:
-            self._context.set_problem(f"{path} holds no RTCM 2", str(path))
+        else:
+            lack = "RTCM 3 from which no corrections can be made" if feed.is_rtcm3 else "no RTCM"
+            self._context.set_problem(f"{path} holds {lack}", str(path))

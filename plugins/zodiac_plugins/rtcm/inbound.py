@@ -1,4 +1,4 @@
-"""Passes RTCM 2 corrections to the receivers, from NTRIP, TCP, a serial port or a file."""
+"""Passes RTCM 2 or 3 corrections to the receivers, from NTRIP, TCP, a serial port or a file."""
 
 from zodiac_gateway import Context, Settings, hookimpl
 

@@ -11,7 +11,10 @@ from zodiac_gateway.toolkit import Url, describe_error, dial
 from .ntrip_reply import BadReply, NtripReply, Refusal
 from .settings import FeedSettings
 
-ANSWER_TIMEOUT = 15.0
+ANSWER_TIMEOUT = 10.0
+LEAST_PAUSE = 10.0
+"""Between connections, after the first retry. Public casters ban clients that keep knocking."""
+STEADY_AFTER = 30.0
 POSITION_INTERVAL = 10.0
 READ_SIZE = 4096
 
@@ -22,17 +25,22 @@ class NtripClient:
         self._settings = settings
         self._gga = gga
         self._mount = url.path.strip("/")
-        self._version: int = 2 if settings.ntrip_version == "auto" else settings.ntrip_version
+        self._versions = [2, 1] if settings.ntrip_version == "auto" else [settings.ntrip_version]
+        """The one that last delivered comes first."""
+        self._connections = 0
+        self._connected_at = 0.0
 
     async def read_until_lost(self, on_data: Callable[[bytes], None]) -> str:
         """Returns why the stream ended. Raises `Refusal`."""
         try:
-            reply = await self._stream(on_data)
-            if reply.status in (None, 400, 505) and self._settings.ntrip_version == "auto":
-                self._version = 3 - self._version  # Some casters hang up on the version that they do not know.
-                reply = await self._stream(on_data)
+            for version in list(self._versions):
+                # Casters answer a version that they do not know with an error, a hang-up or silence.
+                if (reply := await self._stream(version, on_data)).status not in (None, 400, 501, 505):
+                    break
         except (OSError, BadReply) as error:
             return describe_error(error)
+        if reply.timed_out:
+            return "the caster does not answer; if it wants a position first, it will get one once there is a fix"
         if reply.status is None or (reply.status == 200 and not reply.is_table):
             return "the caster closed the connection"
         mounts = reply.mounts() or await self._list_mounts()
@@ -43,45 +51,56 @@ class NtripClient:
             raise Refusal(f"the caster has no mount point {self._mount!r}{on_offer}")
         raise Refusal(f"the caster answered with status {reply.status}")
 
-    async def _stream(self, on_data: Callable[[bytes], None]) -> NtripReply:
-        reply = NtripReply()
-        async with self._request(self._mount) as (reader, writer):
-            uploader = None
+    async def _stream(self, version: int, on_data: Callable[[bytes], None]) -> NtripReply:
+        reply, loop = NtripReply(), asyncio.get_running_loop()
+        async with self._request(self._mount, version) as (reader, writer):
+            uploader = asyncio.create_task(self._upload_positions(writer, reply))
             try:
-                while reply.status in (None, 200) and not reply.finished:
-                    with suppress(ConnectionResetError):
-                        data = b""
-                        async with asyncio.timeout(self._settings.timeout if reply.status else ANSWER_TIMEOUT):
-                            data = await reader.read(READ_SIZE)
-                    if not data:
-                        break
+                while reply.status in (None, 200) and not reply.finished and (data := await self._read(reader, reply)):
                     if body := reply.feed(data):
+                        self._versions.sort(key=lambda each: each != version)
+                        self._connections *= loop.time() - self._connected_at < STEADY_AFTER
                         on_data(body)
-                    if reply.status == 200 and not uploader:
-                        uploader = asyncio.create_task(self._upload_positions(writer))
             finally:
-                if uploader:
-                    uploader.cancel()
+                uploader.cancel()
         return reply
+
+    async def _read(self, reader: asyncio.StreamReader, reply: NtripReply) -> bytes:
+        try:
+            async with asyncio.timeout(self._settings.timeout if reply.status else ANSWER_TIMEOUT):
+                return await reader.read(READ_SIZE)
+        except ConnectionResetError:
+            return b""
+        except TimeoutError:
+            if reply.status:
+                raise
+            reply.timed_out = True
+            return b""
 
     async def _list_mounts(self) -> str:
         reply = NtripReply()
         with suppress(OSError, BadReply):
-            async with asyncio.timeout(ANSWER_TIMEOUT), self._request("") as (reader, _):
+            async with self._request("", self._versions[0]) as (reader, _), asyncio.timeout(ANSWER_TIMEOUT):
                 while not reply.finished and (data := await reader.read(READ_SIZE)):
                     reply.feed(data)
         return reply.mounts()
 
     @asynccontextmanager
-    async def _request(self, mount: str) -> AsyncIterator[tuple[asyncio.StreamReader, asyncio.StreamWriter]]:
-        url, settings = self._url, self._settings
+    async def _request(
+        self, mount: str, version: int
+    ) -> AsyncIterator[tuple[asyncio.StreamReader, asyncio.StreamWriter]]:
+        url, settings, loop = self._url, self._settings, asyncio.get_running_loop()
+        if self._connections >= 2:
+            await asyncio.sleep(self._connected_at + LEAST_PAUSE + 0.1 - loop.time())
+        self._connections, self._connected_at = self._connections + 1, loop.time()
         lines = [
-            f"GET /{quote(mount, safe='%/')} HTTP/1.{self._version - 1}",
+            f"GET /{quote(mount, safe='%/')} HTTP/1.{version - 1}",
             f"Host: {url.address}",
             "User-Agent: NTRIP zodiac-gateway",
         ]
-        if self._version == 2:
+        if version == 2:
             lines += ["Ntrip-Version: Ntrip/2.0", "Connection: close"]
+            lines += [f"Ntrip-GGA: {gga.decode().strip()}"] if mount and (gga := self._gga()) else []
         if username := url.username or settings.username:
             credentials = f"{username}:{url.password or settings.read_password() or ''}"
             lines.append(f"Authorization: Basic {b64encode(credentials.encode()).decode()}")
@@ -96,7 +115,10 @@ class NtripClient:
         finally:
             writer.transport.abort()
 
-    async def _upload_positions(self, writer: asyncio.StreamWriter) -> None:
+    async def _upload_positions(self, writer: asyncio.StreamWriter, reply: NtripReply) -> None:
+        """Some casters answer only once they have one."""
+        for _ in range(10):
+            await asyncio.sleep(0 if reply.status else 0.1)
         while not writer.is_closing():
             if (gga := self._gga()) and not writer.transport.get_write_buffer_size():
                 writer.write(gga)
