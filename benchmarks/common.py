@@ -14,6 +14,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import psutil
+
 from zodiac_gateway.messages import Log, Stop
 from zodiac_gateway.simulator.receiver import SimulatedReceiver
 
@@ -71,9 +73,11 @@ def scratch() -> Iterator[Path]:
 
 
 @contextmanager
-def running(*command: object) -> Iterator[subprocess.Popen[bytes]]:
+def running(*command: object, **environment: str) -> Iterator[subprocess.Popen[bytes]]:
     log = None if os.environ.get("VERBOSE") else subprocess.DEVNULL
-    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=log)
+    process = subprocess.Popen(
+        list(map(str, command)), stdout=subprocess.DEVNULL, stderr=log, env=os.environ | environment
+    )
     try:
         yield process
     finally:
@@ -115,6 +119,12 @@ def measured(command: Sequence[object], stdin: Path) -> Usage:
         return Usage(time.perf_counter() - started, int((folder / "peak").read_text().split()[-1]) * 1024 / 1e6)
 
 
+def cpu_seconds(process: psutil.Process) -> float:
+    """From the scheduler, which is finer than the ticks that `cpu_times` counts."""
+    tasks = (f"/proc/{process.pid}/task/{thread.id}/schedstat" for thread in process.threads())
+    return sum(int(open(task).read().split()[0]) for task in tasks) / 1e9  # noqa: PTH123
+
+
 def epochs(count: int, with_angles: bool = False) -> Iterator[tuple[bytes, bytes, bytes]]:
     """A moving receiver's seconds: 1108, 1000, and the rest (1002, with 1003 on request)."""
     receiver = SimulatedReceiver(FIRST_SECOND, time_to_fix=0)
@@ -123,6 +133,14 @@ def epochs(count: int, with_angles: bool = False) -> Iterator[tuple[bytes, bytes
     for second in range(FIRST_SECOND, FIRST_SECOND + count):
         mark, data = receiver.time_mark(), receiver.epoch(second)
         yield mark, data[:110], data[110:]
+
+
+def write_paced(lines: Sequence[int], data: bytes, size: int, start: float) -> None:
+    """As a line of 9600 baud delivers it, `size` bytes at a time, from `start` on the performance counter."""
+    for at in range(0, len(data), size):
+        time.sleep(max(0.0, start + at / 960 - time.perf_counter()))
+        for line in lines:
+            os.write(line, data[at : at + size])
 
 
 def percentile(values: Sequence[float], share: float) -> float:

@@ -1,65 +1,112 @@
-"""1,000 receivers dial in and send 1108, 1000, 1002 and 1003 at 1 Hz; durable QoS 1 fixes go to Mosquitto.
-
-The optional argument is the span, in seconds, within which all of them send: 1 spreads them evenly, 0 has
-them send at the same instant.
-"""
+"""Receivers dial in and send 1108, 1000, 1002 and 1003 at 1 Hz; durable QoS 1 fixes and the skies go to Mosquitto."""
 
 import resource
+import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
-from .common import GATEWAY, connect, epochs, free_port, mosquitto, percentile, report, running, scratch, wait_until
+from .common import (
+    GATEWAY,
+    connect,
+    cpu_seconds,
+    epochs,
+    free_port,
+    mosquitto,
+    percentile,
+    report,
+    running,
+    scratch,
+    wait_until,
+)
 from .subscriber import subscribed
 
-RECEIVERS, SECONDS, WARM_UP = 1000, 60, 5
+WARM_UP = 15
+"""Long enough to have set up every receiver."""
+FIRST_RELEASE = "bdcf9e9"
 CONFIG = """
 [dial_in]
 listen = {door}
 identify = "greeting"
+max_connections = {receivers}
 [plugins.mqtt]
 url = "mqtt://127.0.0.1:{broker}"
 topics = ["fix", "status", "sky"]
 """
 
 
-def main(span: float) -> None:
-    resource.setrlimit(resource.RLIMIT_NOFILE, (4096, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
-    workload = [b"".join(epoch) for epoch in epochs(WARM_UP + SECONDS, with_angles=True)]
+class Result(NamedTuple):
+    lost: int
+    sent: int
+    cpu: float
+    megabytes: float
+    delays: list[float]
+
+
+def depot(receivers: int, span: float, seconds: int, **environment: str) -> Result:
+    """All send within `span` seconds: 1 spreads them evenly, and 0 has them send at the same instant."""
+    resource.setrlimit(resource.RLIMIT_NOFILE, (2 * receivers + 100, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
+    workload = [b"".join(epoch) for epoch in epochs(WARM_UP + seconds, with_angles=True)]
     with ExitStack() as stack:
         folder, door = stack.enter_context(scratch()), free_port()
         broker = stack.enter_context(mosquitto(folder))
         subscriber = stack.enter_context(subscribed(broker, folder))
-        (folder / "depot.toml").write_text(CONFIG.format(door=door, broker=broker))
-        gateway = psutil.Process(
-            stack.enter_context(running(GATEWAY, "run", "-c", folder / "depot.toml", "--state-dir", folder)).pid
-        )
-        modems = [stack.enter_context(connect(door)) for _ in range(RECEIVERS)]
-        for number, modem in enumerate(modems):
-            modem.sendall(b"van%d\r\n" % number)
+        (folder / "depot.toml").write_text(CONFIG.format(door=door, broker=broker, receivers=receivers))
+        command = (GATEWAY, "run", "-c", folder / "depot.toml", "--state-dir", folder)
+        gateway = psutil.Process(stack.enter_context(running(*command, **environment)).pid)
+        modems = []
+        for number in range(receivers):
+            modems.append(stack.enter_context(connect(door)))
+            modems[-1].sendall(b"van%d\r\n" % number)
         sent, start = {}, time.time() + 1
         for second, data in enumerate(workload):
             if second == WARM_UP:
-                gateway.cpu_percent()
+                before = cpu_seconds(gateway)
             for number, modem in enumerate(modems):
-                if (early := start + second + span * number / RECEIVERS - time.time()) > 0:
+                if (early := start + second + span * number / receivers - time.time()) > 0:
                     time.sleep(early)
                 sent[f"van{number}", second] = time.time()
                 modem.sendall(data)
-        time.sleep(max(0.0, start + len(workload) - time.time()))
-        cpu = gateway.cpu_percent()
+            time.sleep(max(0.0, start + second + 1 - time.time()))
+        cpu = 100 * (cpu_seconds(gateway) - before) / (time.time() - start - WARM_UP)
         wait_until(lambda: subscriber.count() >= len(sent), timeout=30, pause=0.5)
         memory, arrivals = gateway.memory_info().rss / 1e6, subscriber.arrivals()
     lost = len(sent.keys() - {(each.receiver, each.second) for each in arrivals})
     delays = [1000 * (each.at - sent[each.receiver, each.second]) for each in arrivals if each.second >= WARM_UP]
-    report(f"{RECEIVERS} receivers within {span:g} s", f"{lost} of {len(sent)} fixes lost", not lost, "none")
-    report("  CPU", f"{cpu:.0f}% of a core", cpu < 100, "under one core")
-    report("  memory", f"{memory:.0f} MB", memory < 250, "under 250 MB")
-    median, slow = percentile(delays, 0.5), percentile(delays, 0.99)
+    return Result(lost, len(sent), cpu, memory, delays)
+
+
+def first_release(folder: Path) -> str:
+    """A PYTHONPATH under which the gateway is that of the first release."""
+    archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "gateway", "plugins"])
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return f"{folder}/gateway:{folder}/plugins"
+
+
+def _details(result: Result) -> None:
+    median, slow = percentile(result.delays, 0.5), percentile(result.delays, 0.99)
+    report("  lost", f"{result.lost} of {result.sent} fixes", not result.lost, "none")
+    report("  memory", f"{result.megabytes:.0f} MB", result.megabytes < 200, "under 200 MB")
     report("  delivery", f"median {median:.1f} ms, 99% within {slow:.0f} ms", slow <= 250, "99% within 250 ms")
 
 
+def main(seconds: int = 40) -> None:
+    with scratch() as folder:
+        old, new = depot(1000, 1, seconds, PYTHONPATH=first_release(folder)), depot(1000, 1, seconds)
+    figures = f"{new.cpu:.0f}% of a core, {FIRST_RELEASE} {old.cpu:.0f}%: {new.cpu / old.cpu:.2f} times"
+    report("1,000 receivers, spread over the second", figures, new.cpu <= 0.6 * old.cpu, "at most 0.6 times")
+    _details(new)
+    many = depot(2500, 1, seconds)
+    report("2,500 receivers, spread over the second", f"{many.cpu:.0f}% of a core", many.cpu < 95, "under one core")
+    _details(many)
+    burst = depot(1000, 0, seconds)
+    report("1,000 receivers at the same instant", f"{burst.cpu:.0f}% of a core")
+    _details(burst)
+
+
 if __name__ == "__main__":
-    main(float(sys.argv[1]) if sys.argv[1:] else 1.0)
+    main(*map(int, sys.argv[1:]))

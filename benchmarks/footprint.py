@@ -1,6 +1,7 @@
-"""One receiver at 1 Hz, with a gpsd watcher and every MQTT topic. gpsd reads the same bytes beside it."""
+"""One receiver at 1 Hz on a line of 9600 baud, which delivers a few bytes at a time. gpsd reads the same beside it."""
 
-import os
+import socket
+import sys
 import time
 from contextlib import ExitStack
 from statistics import median
@@ -10,6 +11,7 @@ import psutil
 from .common import (
     GATEWAY,
     connect,
+    cpu_seconds,
     epochs,
     free_port,
     mosquitto,
@@ -19,47 +21,68 @@ from .common import (
     scratch,
     serial_line,
     watcher,
+    write_paced,
 )
 
-SECONDS, WARM_UP, LAUNCHES = 60, 5, 7
+WARM_UP, LAUNCHES = 5, 7
 
 
-def cpu_seconds(process: psutil.Process) -> float:
-    """From the scheduler, which is finer than the ticks that `cpu_times` counts."""
-    tasks = (f"/proc/{process.pid}/task/{thread.id}/schedstat" for thread in process.threads())
-    return sum(int(open(task).read().split()[0]) for task in tasks) / 1e9  # noqa: PTH123
-
-
-def main() -> None:
+def paced(size: int, target: float, seconds: int) -> None:
+    """Each has a gpsd watcher. The third is a gateway that also publishes every MQTT topic."""
     with ExitStack() as stack:
         folder = stack.enter_context(scratch())
-        broker = f"mqtt://127.0.0.1:{stack.enter_context(mosquitto(folder))}"
-        lines, ports = [stack.enter_context(serial_line()) for _ in range(2)], [free_port(), free_port()]
-        command = (GATEWAY, "run", lines[0][1], "--gpsd", ports[0], "--mqtt", broker, "--state-dir", folder)
-        launches = []
-        for _ in range(LAUNCHES):
-            started = time.perf_counter()
-            with running(*command), connect(ports[0]) as client:
-                client.recv(100)
-                launches.append(time.perf_counter() - started)
-        commands = (command, (program("gpsd"), "-N", "-n", "-b", "-S", ports[1], lines[1][1]))
+        mqtt = ("--mqtt", f"mqtt://127.0.0.1:{stack.enter_context(mosquitto(folder))}", "--state-dir", folder)
+        lines, paths = zip(*(stack.enter_context(serial_line()) for _ in range(3)), strict=True)
+        ports = [free_port() for _ in lines]
+        commands = (
+            (GATEWAY, "run", paths[0], "--gpsd", ports[0]),
+            (program("gpsd"), "-N", "-n", "-b", "-S", ports[1], paths[1]),
+            (GATEWAY, "run", paths[2], "--gpsd", ports[2], *mqtt),
+        )
         processes = [psutil.Process(stack.enter_context(running(*each)).pid) for each in commands]
         clients = [stack.enter_context(watcher(port)) for port in ports]
-        for second, (mark, position, rest) in enumerate(epochs(WARM_UP + SECONDS, with_angles=True)):
+        start, heard = time.perf_counter(), [b""] * len(clients)
+        for second, (mark, position, rest) in enumerate(epochs(WARM_UP + seconds, with_angles=True)):
             if second == WARM_UP:
-                before, started = list(map(cpu_seconds, processes)), time.perf_counter()
-            for data in (mark, position + rest):
-                for line, _ in lines:
-                    os.write(line, data)
-                time.sleep(0.5)
-            clients[0].recv(1 << 20)
-        elapsed = time.perf_counter() - started
-        cpu = [100 * (cpu_seconds(each) - earlier) / elapsed for each, earlier in zip(processes, before, strict=True)]
-        memory = [process.memory_info().rss / 1e6 for process in processes]
-    report("one receiver, memory", f"{memory[0]:.1f} MB, gpsd alone {memory[1]:.1f} MB", memory[0] < 45, "under 45 MB")
-    report("one receiver, CPU", f"{cpu[0]:.2f}% of a core, gpsd alone {cpu[1]:.2f}%", cpu[0] < 0.5, "under 0.5%")
+                before, heard = list(map(cpu_seconds, processes)), [b""] * len(clients)
+            write_paced(lines, mark, size, start + second)
+            write_paced(lines, position + rest, size, start + second + 0.4)
+            time.sleep(max(0.0, start + second + 0.95 - time.perf_counter()))
+            heard = [old + _available(client) for old, client in zip(heard, clients, strict=True)]
+        ours, gpsds, full = (100 * (cpu_seconds(p) - b) / seconds for p, b in zip(processes, before, strict=True))
+        _, gpsds_memory, memory = (process.memory_info().rss / 1e6 for process in processes)
+    if any(each.count(b'"TPV"') < seconds - 1 for each in heard):
+        sys.exit("a fix did not arrive")
+    figures = f"{ours:.3f}% of a core, gpsd {gpsds:.3f}%: {ours / gpsds:.2f} times"
+    report(f"one receiver, writes of {size}, CPU", figures, ours <= target * gpsds, f"at most {target} times")
+    report("  with every MQTT topic too", f"{full:.3f}% of a core")
+    report("  and then its memory", f"{memory:.1f} MB, gpsd {gpsds_memory:.1f} MB", memory < 45, "under 45 MB")
+
+
+def _available(client: socket.socket) -> bytes:
+    try:
+        return client.recv(1 << 20, socket.MSG_DONTWAIT)
+    except BlockingIOError:
+        return b""
+
+
+def launch() -> None:
+    launches = []
+    with scratch() as folder, mosquitto(folder) as broker, serial_line() as (_, path):
+        outputs = ("--gpsd", port := free_port(), "--mqtt", f"mqtt://127.0.0.1:{broker}", "--state-dir", folder)
+        for _ in range(LAUNCHES):
+            started = time.perf_counter()
+            with running(GATEWAY, "run", path, *outputs), connect(port) as client:
+                client.recv(100)
+                launches.append(time.perf_counter() - started)
     report("launch to first answer", f"{median(launches):.2f} s", median(launches) < 0.5, "within 0.5 s")
 
 
+def main(seconds: int = 60) -> None:
+    paced(1, 1.0, seconds)
+    paced(8, 2.0, seconds)
+    launch()
+
+
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))

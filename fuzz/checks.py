@@ -6,7 +6,7 @@ from math import isfinite
 import msgspec
 
 from zodiac_gateway import Fix, Sky
-from zodiac_gateway.host.hooks import HOOK_FOR
+from zodiac_gateway.host.hooks import hook_for
 from zodiac_plugins import formats, gpsd, ionutc
 from zodiac_plugins.rtcm import outbound
 
@@ -43,6 +43,6 @@ def check_events(events: list[object]) -> None:
     for make in FORMATS:
         writer = make(io.BytesIO())
         for event in events:
-            if handler := getattr(writer, HOOK_FOR.get(type(event), "on_message"), None):
+            if handler := getattr(writer, hook_for(type(event)), None):
                 handler(event)
         getattr(writer, "stop", bool)()

@@ -282,7 +282,7 @@ def test_two_gateways_with_one_client_id_are_told_so(run, broker, tmp_path):
     assert wait_for(lambda: any("another gateway using the client ID same" in each.log for each in twins))
 
 
-def test_home_assistant_is_corrected_before_it_hears_online(run, broker, subscribe, port, connect):
+def test_home_assistant_is_corrected_before_it_hears_online(run, broker, subscribe, port, connect, tmp_path):
     config = (
         f'id = "box"\n[dial_in]\nlisten = {port}\n[plugins.mqtt]\nurl = "{broker.url}"\n[plugins.mqtt.homeassistant]'
     )
@@ -292,6 +292,7 @@ def test_home_assistant_is_corrected_before_it_hears_online(run, broker, subscri
     subscriber.until(lambda: subscriber.payloads(available)[-1:] == [b"online"])
     state = json.loads(subscriber.until(lambda: subscriber.payloads("zodiac/127-0-0-1/homeassistant/state"))[-1])
     assert state == {"connectivity": "ON", "fix_mode": "3D", "satellites": 8}
+    process.until(lambda: list(tmp_path.rglob("homeassistant.txt")))
     process.stop(signal.SIGKILL)
     run(config=config)
     subscriber.until(lambda: subscriber.payloads("zodiac/gateway/box/status") == [b"online", b"offline", b"online"])

@@ -1,5 +1,6 @@
 """The command line: one file a command, each imported only when it is used."""
 
+import gc
 import importlib
 import os
 import sys
@@ -9,6 +10,8 @@ import click
 from ..errors import ConfigError, GatewayError
 
 COMMANDS = ("run", "scan", "examine", "decode", "transcode", "send", "simulate", "demo", "probe", "plugins", "check")
+GC_THRESHOLD = 20_000
+"""With the usual 700, each batch of records sets off a search for cycles that they do not have."""
 
 
 class _Commands(click.Group):
@@ -22,6 +25,7 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> object:
+        gc.set_threshold(GC_THRESHOLD)
         try:
             return super().invoke(ctx)
         except GatewayError as error:

@@ -15,7 +15,8 @@ from ..host.hookset import HookSet
 from ..host.loading import discover
 from ..host.logs import log_to_stderr
 from ..records.decoder import Decoder
-from ..records.records import Event, Fix, Status
+from ..records.demand import Demand
+from ..records.records import Event, Status
 from ..sources.network import describe_error
 from ..sources.reading import Reading
 from ..sources.spec import Place, split_name
@@ -62,7 +63,9 @@ def decode(
         writer = _Writer(make_writer, lambda: stack.enter_context(_opened(output_file)))
         try:
             for name, where in sources:
-                errors += _decode_one(name, Reading(where, partial(Decoder, name, near=near)), writer)
+                errors += _decode_one(
+                    name, Reading(where, partial(Decoder, name, near=near, demand=writer.demand)), writer
+                )
         finally:
             with suppress(BrokenPipeError):
                 writer.finish()
@@ -96,20 +99,18 @@ def _opened(file: Path | None) -> Iterator[BinaryIO]:
 
 
 def _decode_one(name: str, reading: Reading, writer: "_Writer") -> list[GatewayError]:
-    fixes = 0
     try:
         for piece in _with_progress(reading):
             if piece is None:
                 writer.end_stream(name)
             else:
-                fixes += len([event for event in piece[1] if type(event) is Fix and event.mode > 1])
                 writer.write(piece[1])
     except GatewayError as error:
         return [error]
     writer.end_stream(name)
     if reading.messages:
         skipped = "".join(f", {count} {what.replace('_', ' ')}" for what, count in sorted(reading.counts.items()))
-        click.echo(f"{name}: {reading.messages} messages, {fixes} fixes{skipped}", err=True)
+        click.echo(f"{name}: {reading.messages} messages, {reading.fixes} fixes{skipped}", err=True)
     return reading.errors
 
 
@@ -118,12 +119,14 @@ class _Writer:
 
     def __init__(self, make: Callable[[BinaryIO], object], open_output: Callable[[], BinaryIO]) -> None:
         self._make, self._open_output = make, open_output
+        self.demand = Demand()
         self._started: tuple[BinaryIO, HookSet] | None = None
 
     def write(self, events: list[Event]) -> None:
         if events:
             output, hooks = self._started = self._started or (out := self._open_output(), HookSet(self._make(out)))
             handlers = hooks.handlers
+            self.demand.update(handlers.__getitem__)
             for event in events:
                 for handler in handlers[type(event)]:
                     handler(event)

@@ -54,6 +54,7 @@ class Job:
     message: Message
     future: Future[Reply] = field(default_factory=Future)
     deadline: float = 0.0
+    answered_by: int | str | None = None
     answers: list[Message] = field(default_factory=list)
 
     def finish(self, outcome: Reply | str) -> None:
@@ -89,32 +90,30 @@ class CommandQueue:
         return numbered.encode(0 if isinstance(message, _UNACKNOWLEDGED) else ANSWER_ME)
 
     def await_answer(self, job: Job, written_at: float) -> None:
-        message = job.message
-        if asks_for(job.message) is None and (
-            isinstance(message, _UNACKNOWLEDGED) or not isinstance(message, Input | Log)
-        ):
+        message, job.answered_by = job.message, asks_for(job.message)
+        if job.answered_by is None and (isinstance(message, _UNACKNOWLEDGED) or not isinstance(message, Input | Log)):
             job.finish(Reply("sent"))
             return
         job.deadline = written_at + (SELF_TEST_WAIT if isinstance(message, SelfTest | Ibit) else ANSWER_WAIT)
         self.unanswered.append(job)
 
     def observe(self, message: Message) -> None:
-        is_data = isinstance(message, RawMessage) or not isinstance(message, Addressed)
-        for job in list(self.unanswered):
-            if is_data and message.id == asks_for(job.message):
+        is_data, id_ = isinstance(message, RawMessage) or not isinstance(message, Addressed), message.id
+        for job in [job for job in self.unanswered if job.answered_by == id_ or not is_data]:
+            if is_data:
                 job.answers.append(message)
                 if message.id != _EPHEMERIS or len(job.answers) >= 32:  # That one comes once for each satellite.
                     self._settle(job, Reply("answered", tuple(job.answers)))
             elif isinstance(message, Nak) and message.id == job.message.id:
                 self._settle(job, Reply("refused", (message,)))
                 return
-            elif isinstance(message, Ack) and message.id == job.message.id and asks_for(job.message) is None:
+            elif isinstance(message, Ack) and message.id == job.message.id and job.answered_by is None:
                 self._settle(job, Reply("acknowledged", (message,)))
                 return
 
     def expire(self, now: float) -> None:
         for job in [job for job in self.unanswered if job.deadline <= now]:
-            silence = Reply("sent" if asks_for(job.message) is None else "unanswered")
+            silence = Reply("sent" if job.answered_by is None else "unanswered")
             self._settle(job, Reply("answered", tuple(job.answers)) if job.answers else silence)
 
     def abandon(self, reason: str) -> None:

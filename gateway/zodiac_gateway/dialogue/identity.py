@@ -8,7 +8,8 @@ from ..protocol.binary.base import Output
 from ..protocol.binary.control import Ack, Nak, RawMessage
 from ..protocol.binary.position import EcefPosition, GeodeticPosition
 from ..protocol.binary.status import ReceiverId
-from ..protocol.binary.timing import TimingSettings, TimingStatus
+from ..protocol.binary.timing import TimeMark, TimingSettings, TimingStatus
+from ..protocol.binary.tracking import ChannelSummary, VisibleSatellites
 from ..protocol.message import Message
 from ..protocol.nmea.outputs import Rid
 from ..protocol.nmea.sentence import InputSentence, Sentence
@@ -22,6 +23,8 @@ SECOND_ANSWER_WAIT = 2.5
 """Of several questions, only those this recent may still have an answer on the way."""
 TICK_SLACK = 300
 TICKS_AN_HOUR = 360_000
+ROUTINE = frozenset({GeodeticPosition, ChannelSummary, VisibleSatellites, TimeMark})
+"""Nearly all that a binary receiver sends. These say nothing about it, so they take a short cut."""
 
 
 def protocol_of(message: Message) -> Protocol | None:
@@ -57,6 +60,15 @@ class RestartDetector:
     def note_question(self, now: float) -> None:
         self._forget_old_questions(now)
         self._questions.append(now)
+
+    def is_routine(self, message: Output) -> bool:
+        """Whether its ticks simply go on. If not, ask `is_restart`."""
+        if self.greeted or message.set_time < self._solution_ticks:
+            return False
+        self._set_time = message.set_time
+        if type(message) is GeodeticPosition:
+            self._solution_ticks = message.set_time
+        return True
 
     def is_restart(self, message: Message, now: float) -> bool:
         restart, self.greeted = self.greeted, False

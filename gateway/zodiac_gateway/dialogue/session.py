@@ -24,11 +24,11 @@ from ..records.records import Event, Fix, RawData, Rtcm, Status
 from . import requests, search
 from .commands import Reply, asks_for
 from .corrections import Correction
-from .identity import Protocol, RestartDetector, described, protocol_of
+from .identity import ROUTINE, Protocol, RestartDetector, described, protocol_of
 from .story import Story
 from .transmitter import NEVER, Transmitter
 
-IDLE_POLL = 1.0
+IDLE_POLL, LONGEST_IDLE = 1.0, 5.0
 EPOCH_WAIT = 1.2
 EPOCH_PAUSE = 0.3
 SWITCH_SETTLE = 1.2
@@ -112,17 +112,28 @@ class Session:
         events = self.decoder.feed(data)
         if not self.status.online:
             self._listen(events, data, now)
-        self._publish([*events, RawData(self.status.receiver, data)])
+        if self.decoder.demand.raw:
+            events.append(RawData(self.status.receiver, data))
+        self._publish(events)
+        undisturbed = self.status.protocol == "binary" and not (self._story.verbose or self._is_novatel)
+        undisturbed &= not self.transmitter.commands.unanswered and self.status.model != "jupiter-t"
         for event in events:
-            if isinstance(event, Message):
-                self._observe(event, now)
-            elif isinstance(event, Fix):
+            if undisturbed and type(event) in ROUTINE and self._restarts.is_routine(event):  # type: ignore[arg-type]
+                self.last_heard = self._binary_heard = now
+            elif type(event) is Fix:
                 if event.mode == 1 or not self._story.has_fix:
                     self._story.note_fix(event, now)
                 if event.dgps:
                     self._requester.request_once(requests.FOR_DGPS, self.status.protocol)
-            elif isinstance(event, Rtcm):
+            elif type(event) is Rtcm:
                 self.transmitter.corrections.note_relayed(event.words, now)
+            elif isinstance(event, Message):
+                self._observe(event, now)
+
+    def lacking(self) -> tuple[int, bool]:
+        """How many more bytes are worth waiting for, and whether they are due. After a sentence, its line end is."""
+        count, has_begun = self.decoder.framer._lacking() if self.status.online else (1, False)
+        return count, has_begun or self.status.protocol != "binary"
 
     def submit(self, message: Message, blind: bool = False) -> Future[Reply]:
         """Queue a command; with `blind`, even though no receiver has been heard. Raises `CommandError`."""
@@ -162,7 +173,10 @@ class Session:
         self._watch_silence(now)
         self._requester.poll(now, self.status.protocol, self.decoder.broadcast.pages, self._baud)
         due = self.transmitter.poll(now, self.status.protocol, self._baud)
-        return min(due, now + IDLE_POLL, self._next_baud[0] if self._next_baud else NEVER)
+        idle_until = now + IDLE_POLL
+        if self.status.protocol == "binary" and not self._behaviour.rates:  # Thousands of timers would add up.
+            idle_until = max(idle_until, self.last_heard + min(self._behaviour.timeout / 2, LONGEST_IDLE))
+        return min(due, idle_until, self._next_baud[0] if self._next_baud else NEVER)
 
     def _begin_search(self, now: float) -> None:
         others = (rate for rate in self._behaviour.rates if rate != self._baud)

@@ -6,6 +6,7 @@ import time
 from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
+from ..records.demand import Demand
 from ..records.records import Event, PluginEvent
 from .emitter import MAX_DEPTH
 from .inbox import QUEUE_LIMIT
@@ -20,12 +21,17 @@ MAX_FILE_BACKLOG = QUEUE_LIMIT // 10
 class Bus:
     def __init__(self) -> None:
         self.runners: list[Runner] = []
+        self.demand = Demand()
         self._stuck_at: WeakKeyDictionary[Runner, int] = WeakKeyDictionary()
         self._announced = 0
 
     @property
     def outputs(self) -> list[Runner]:
         return [runner for runner in self.runners if runner.source.is_output and runner.state != "failed"]
+
+    def review_demand(self) -> None:
+        """Call when a plugin has come, gone or started."""
+        self.demand.update(lambda kind: any(runner.may_want(kind) for runner in self.runners))
 
     def publish(self, events: Sequence[Event]) -> None:
         for runner in self.runners:

@@ -33,7 +33,7 @@ class Gateway:
         self._config = config
         self._wait_for_clients = wait_for_clients
         self._ledger, self._bus = Ledger(), Bus()
-        self._receivers = Receivers(self._bus.publish, self._ledger)
+        self._receivers = Receivers(self._bus.publish, self._bus.demand, self._ledger)
         self._door = Door(self._receivers, self._ledger)
         services = Services(Home(), self._receivers, self.health, self._bus.announce)
         self._plugins = Plugins(self._bus, services, self._ledger)

@@ -61,6 +61,7 @@ class Plugins:
         before, self._fingerprints = self._fingerprints, wanted
         old = {runner.name: runner for runner in self._bus.runners}
         self._bus.runners = [fresh.get(source.name) or old[source.name] for source in sources]
+        self._bus.review_demand()
         names = [name for name in old | fresh if name in fresh or name not in wanted]
         await asyncio.gather(*(self._hand_over(old.get(name), fresh.get(name)) for name in names))
         for name, runner in fresh.items():
@@ -80,6 +81,7 @@ class Plugins:
 
     async def _start_first_time(self, runner: Runner) -> None:
         await runner.start(patient=False)
+        self._bus.review_demand()
         if all(each.state == "failed" for each in self._bus.runners):
             raise GatewayError(f"no plugin is left to run; {runner.name} was {runner.ledger.problem}")
 
@@ -104,6 +106,7 @@ class Plugins:
             self._fingerprints[old.name] = old_fingerprint
             await fallback.succeed(runner)
             await fallback.start(patient=True)
+        self._bus.review_demand()
 
 
 def _fingerprints(config: Config, sources: Sequence[PluginSource]) -> dict[str, object]:

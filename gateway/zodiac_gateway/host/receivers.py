@@ -14,6 +14,7 @@ from ..ledger import Ledger
 from ..protocol.message import Message
 from ..protocol.rinex import RinexValues
 from ..records.decoder import Decoder
+from ..records.demand import Demand
 from ..records.records import Event, Fix
 from ..sources.connection import Connection
 from ..sources.replay import Replay
@@ -23,11 +24,11 @@ from .qzss import TrueQzss
 
 
 class Receivers:
-    def __init__(self, publish: Callable[[Sequence[Event]], None], ledger: Ledger) -> None:
+    def __init__(self, publish: Callable[[Sequence[Event]], None], demand: Demand, ledger: Ledger) -> None:
         self.connections: dict[str, Connection] = {}
         self.fixes = 0
         self._replays: dict[str, Replay] = {}
-        self._to_bus = publish
+        self._to_bus, self._demand = publish, demand
         self._qzss = TrueQzss(ledger)
         self.takes_callers = False
 
@@ -42,6 +43,7 @@ class Receivers:
 
     def add_connection(self, name: str, source: str, behaviour: Behaviour, max_rate: int = 0) -> Connection:
         connection = self.connections[name] = Connection(name, source, behaviour, self._publish, max_rate)
+        connection.session.decoder.demand = self._demand
         if self._qzss.values:
             connection.session.decoder.broadcast.adopt_qzss(self._qzss.values)
         return connection

@@ -15,6 +15,7 @@ from .context import Context, Services
 from .dispatch import Dispatcher
 from .health import PluginHealth
 from .homes import Home, Worker
+from .hooks import hook_for
 from .inbox import Inbox
 from .loading import Plugin, PluginSource
 from .reporting import ReportSettings
@@ -50,6 +51,9 @@ class Runner:
 
     def has_hook(self, name: str) -> bool:
         return bool(self._loaded and self._loaded[0].hooks.implementations(name))
+
+    def may_want(self, kind: type) -> bool:
+        return self.state == "starting" or (self.state == "running" and self.has_hook(hook_for(kind)))
 
     def health(self) -> PluginHealth:
         age = self.watch()

@@ -26,6 +26,7 @@ _PRAGMAS = (
     "wal_autocheckpoint = 250",
     "secure_delete = ON",  # Or a salvage would bring back what was delivered.
 )
+ROWS_A_STATEMENT = 150
 _DISK_TROUBLE = {"FULL", "IOERR", "CANTOPEN", "READONLY", "PERM", "NOMEM", "BUSY"}
 
 
@@ -86,8 +87,8 @@ class Store:
         pushed_out: list[int] = []
         with self._db:
             rows = self.rows - self._delete(done)
-            values = ((*entry, checksum(entry)) for entry in new)
-            rows += self._db.executemany("INSERT OR IGNORE INTO outbox VALUES (?, ?, ?, ?, ?, ?)", values).rowcount
+            values = [(*entry, checksum(entry)) for entry in new]
+            rows += self._execute_for("INSERT OR IGNORE INTO outbox VALUES {}", "(?, ?, ?, ?, ?, ?)", values)
             while new and rows and self._bytes_used() > self._max_bytes:
                 pushed_out += (victims := self._victims(stuck, 1 + rows // 50))
                 rows -= self._delete(victims) or rows
@@ -104,7 +105,7 @@ class Store:
 
     def _connect(self) -> sqlite3.Connection:
         self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        return sqlite3.connect(self._path, timeout=0, check_same_thread=False)
+        return sqlite3.connect(self._path, timeout=0, check_same_thread=False, cached_statements=16)
 
     def _prepare(self) -> None:
         self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
@@ -141,7 +142,16 @@ class Store:
         return [number for (number,) in rows]
 
     def _delete(self, numbers: Sequence[int]) -> int:
-        return self._db.executemany("DELETE FROM outbox WHERE number = ?", ((each,) for each in numbers)).rowcount
+        return self._execute_for("DELETE FROM outbox WHERE number IN ({})", "?", [(each,) for each in numbers])
+
+    def _execute_for(self, statement: str, marks: str, rows: Sequence[tuple[object, ...]]) -> int:
+        """`executemany` gives up the interpreter lock for each row, and a busy gateway is slow to hand it back."""
+        changed = 0
+        for start in range(0, len(rows), ROWS_A_STATEMENT):
+            some = rows[start : start + ROWS_A_STATEMENT]
+            values = [value for row in some for value in row]
+            changed += self._db.execute(statement.format(",".join([marks] * len(some))), values).rowcount
+        return changed
 
     def _write_count(self) -> None:
         """Beside the file, so that a salvage can tell how much is lost."""

@@ -16,6 +16,7 @@ Frame = tuple[Kind, bytes]
 """A frame's kind and its bytes as they came, without a line end."""
 
 LONGEST_TEXT = 520
+LENGTH_JITTER = 3
 BUFFER_LIMIT = 2 * MAX_DATA_WORDS + 12
 """The most that is kept from one call to the next."""
 
@@ -42,6 +43,19 @@ class Framer:
         self._buffer = b""
         self._framed = 0
         """How much of the buffer belongs to a frame that was already returned."""
+        self._lengths: dict[bytes, int] = {}
+        """Of the latest sentences, by how they start."""
+
+    def _lacking(self) -> tuple[int, bool]:
+        """How many more bytes a frame will probably need, and whether one has begun."""
+        begun = self._buffer[self._framed :].lstrip(b"\r\n")
+        if len(begun) < HEADER.size:
+            return HEADER.size - len(begun), bool(begun)
+        if shape := _SHAPES[begun[: HEADER.size]]:
+            return shape[0] - len(begun), True
+        if begun.startswith(b"$") and b"*" not in begun[-2:]:
+            return max(len("*hh"), self._lengths.get(begun[:10], 0) - LENGTH_JITTER - len(begun)), True
+        return 1, True
 
     def feed(self, data: bytes) -> list[Frame]:
         """The frames that these bytes complete, each as its kind and its bytes."""
@@ -65,6 +79,8 @@ class Framer:
                     frames.append(("binary", frame))
                     position = framed = position + length
                     continue
+                if len(frame) < length and not ended and not frame.rfind(SYNC):
+                    break
             match = _ANY_START.search(data, position)
             if match is None:
                 position = size if ended else max(position, size - LONGEST_TEXT)
@@ -84,6 +100,9 @@ class Framer:
             if start > framed:
                 self._count_noise(data, framed, start)
             frames.append((kind, data[start:end]))
+            if kind == "nmea":
+                self._lengths = self._lengths if len(self._lengths) < 64 else {}
+                self._lengths[data[start : start + 10]] = end - start
             framed = end
             # A frame that lost its last byte still checks if the next frame starts with the same byte.
             position = end - 1 if data[end - 1] in _FIRST_BYTES else end

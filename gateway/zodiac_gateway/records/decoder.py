@@ -3,7 +3,7 @@
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from datetime import date, datetime
-from typing import Any
+from typing import Any, cast, get_args
 
 from msgspec.structs import replace
 
@@ -13,7 +13,7 @@ from ..protocol.binary.base import Output
 from ..protocol.binary.control import RawMessage
 from ..protocol.binary.corrections import RawRtcm
 from ..protocol.binary.decoding import decode_frame
-from ..protocol.binary.frame import unpack_words
+from ..protocol.binary.frame import SYNC, unpack_words
 from ..protocol.binary.navigation import DefineDatum
 from ..protocol.binary.position import EcefPosition, GeodeticPosition
 from ..protocol.binary.timing import TimeMark, TimingSettings, TimingStatus
@@ -21,12 +21,13 @@ from ..protocol.binary.tracking import ChannelSummary, DgpsStatus, MeasurementTi
 from ..protocol.framer import Frame, Framer
 from ..protocol.message import Message
 from ..protocol.nmea.decoding import decode_sentence
-from ..protocol.nmea.others import Gll, Gns, Gst, Zda
-from ..protocol.nmea.outputs import Gga, Gsa, Gsv, Rmc, Vtg, Zch
+from ..protocol.nmea.others import Gll, Gst, Zda
+from ..protocol.nmea.outputs import Gsa, Gsv, Rmc, Vtg, Zch
 from ..protocol.nmea.sentence import InputSentence
 from ..protocol.novatel import NovatelLog, decode_log
 from .broadcast import BroadcastData
 from .claims import Position, without_false_position
+from .demand import Demand
 from .diagnostics import Diagnostics
 from .epochs import Epoch, Epochs
 from .fixes import BinaryFixes, Datums
@@ -40,6 +41,8 @@ from .subframes import Subframes
 from .timing import TimingTracker
 
 MAX_CHANNELS = 12
+_MARK = SYNC + TimeMark.ID.to_bytes(2, "little")
+_POSITION_SENTENCES = frozenset(get_args(Position))
 
 
 class Decoder:
@@ -51,11 +54,14 @@ class Decoder:
         rollover: bool = True,
         near: date | None = None,
         accept_unchecked: bool = False,
+        demand: Demand | None = None,
     ) -> None:
         self._receiver = receiver
         self.accept_unchecked = accept_unchecked
-        self._framer = Framer()
-        self.diagnostics = Diagnostics(receiver, self._framer.counts)
+        self.demand = demand or Demand()
+        self.messages = self.fixes = 0
+        self.framer = Framer()
+        self.diagnostics = Diagnostics(receiver, self.framer.counts)
         self.datums = Datums()
         self.on_greeting: Callable[[bytes], None] = lambda greeting: None
         self._rollover = Rollover(receiver, near) if near or (live and rollover) else None
@@ -83,7 +89,7 @@ class Decoder:
             VisibleSatellites: self._on_visible,
             DgpsStatus: self._on_dgps_status,
             DefineDatum: self.datums.define,
-            TimeMark: lambda message: [self._timing.from_mark(message)],
+            TimeMark: self._on_mark,
             TimingSettings: lambda message: [self._timing.from_settings(message)],
             TimingStatus: lambda message: [self._timing.from_status(message)],
             RawRtcm: lambda message: [self._relayed.rebuild(message)],
@@ -92,7 +98,7 @@ class Decoder:
             NovatelLog: lambda message: self._note_leap(self.broadcast.from_log(message)),
             RawAlmanac: self.broadcast.almanacs,
             RawEphemeris: lambda message: self.broadcast.ephemerides(message, self._known_gps_time()),
-            **dict.fromkeys((Gga, Gns, Gll, Rmc), self._on_position_sentence),
+            **dict.fromkeys(_POSITION_SENTENCES, self._on_position_sentence),
             Vtg: lambda sentence: self._on_epochs(self._epochs.add_untimed(sentence)),
             Gst: lambda sentence: self._on_epochs(self._epochs.add_extra(sentence)),
             Zda: self._on_date,
@@ -110,7 +116,7 @@ class Decoder:
         return self._epochs.waiting or self._sky_is_owed
 
     def feed(self, data: bytes) -> list[Event]:
-        return self._events(self._framer.feed(data))
+        return self._events(self.framer.feed(data))
 
     def close_epoch(self) -> list[Event]:
         """Stop waiting for the rest of an NMEA second."""
@@ -120,30 +126,36 @@ class Decoder:
         self._epochs.note_pause()
 
     def flush(self) -> list[Event]:
-        return [*self._events(self._framer.flush()), *self.close_epoch(), *self.broadcast.flush(self._known_gps_time())]
+        return [*self._events(self.framer.flush()), *self.close_epoch(), *self.broadcast.flush(self._known_gps_time())]
 
     def _events(self, frames: list[Frame]) -> list[Event]:
         events: list[Event] = []
+        skips_marks = not (self._leaps or self.demand.messages or self.demand.timing)
         for kind, frame in frames:
+            if skips_marks and frame.startswith(_MARK):
+                self.messages += 1
+                continue
             message = self._binary_message(frame) if kind == "binary" else self._other_message(kind, frame)
             if message is None:
                 continue
-            if self._rollover:
+            self.messages += 1
+            if self._rollover and (self.demand.messages or type(message) is not ChannelSummary):
                 message = self._rollover.correct(message)
-            events.append(without_false_position(message) if isinstance(message, Position) else message)
-            if derive := self._derive.get(type(message)):
-                events += filter(None, derive(message) or ())
+            is_position_sentence = type(message) in _POSITION_SENTENCES
+            events.append(without_false_position(cast(Position, message)) if is_position_sentence else message)
+            if (derive := self._derive.get(type(message))) and (records := derive(message)):
+                events += filter(None, records)
         return events
 
     def _binary_message(self, frame: bytes) -> Message:
         message = decode_frame(frame, self._receiver)
-        if self._leaps and isinstance(message, Output):
+        if self._leaps and self.demand.timing and isinstance(message, Output):
             self.line.note_frame(message.set_time, len(frame))
         if type(message) is VisibleSatellites and message.visible > MAX_CHANNELS:
             # Some military sets send something else under this ID.
             return RawMessage(message.ID, unpack_words(frame[10:-2]), receiver=self._receiver)
         # A plain Jupiter sets every bit of word 19, and a timing receiver only those that mean something.
-        if type(message) is TimeMark and not (self._timing.is_timing_model or (frame[37] == 0 and 4 <= frame[36] < 16)):
+        if type(message) is TimeMark and not ((frame[37] == 0 and 4 <= frame[36] < 16) or self._timing.is_timing_model):
             return replace(message, utc_precise=None, traim_alarm=None)
         return message
 
@@ -184,9 +196,13 @@ class Decoder:
             self._binary_times.append(fix.time)
         self._timing.note_solution(message.gps_week * WEEK_SECONDS + message.gps_seconds, message.set_time)
         self._note_fix(fix)
-        if fix.time and self.broadcast.awaits_time:
-            return fix, self._timing.from_fix(fix), *self._note_leap(self.broadcast.flush(self._known_gps_time()))
-        return fix, self._timing.from_fix(fix)
+        timing = self._timing.from_fix(fix) if self.demand.timing else None
+        if self.broadcast.awaits_time and fix.time:
+            return fix, timing, *self._note_leap(self.broadcast.flush(self._known_gps_time()))
+        return fix, timing
+
+    def _on_mark(self, message: TimeMark) -> Sequence[Event | None]:
+        return (self._timing.from_mark(message),) if self.demand.timing else ()
 
     def _on_position_sentence(self, sentence: Position) -> list[Event]:
         if isinstance(sentence, Gll) and sentence.valid is None:  # Its oldest form has no time and no status.
@@ -229,16 +245,17 @@ class Decoder:
     def _note_fix(self, fix: Fix) -> None:
         self.fix = fix
         self._timing.has_fix = fix.mode > 1
+        self.fixes += fix.mode > 1
         if self._rollover and fix.time:
             self._rollover.announce()
 
     def _on_channels(self, message: ChannelSummary) -> Sequence[Event]:
         self._sky.set_channels(message.channels)
-        return (self._sky.sky(self.fix.time),)
+        return (self._sky.sky(self.fix.time),) if self.demand.sky else ()
 
     def _on_visible(self, message: VisibleSatellites) -> Sequence[Event]:
         self._sky.set_visible(message)
-        return (self._sky.sky(self.fix.time),) if self._sky.changed else ()
+        return (self._sky.sky(self.fix.time),) if self._sky.changed and self.demand.sky else ()
 
     def _on_active(self, sentence: Gsa) -> list[Event]:
         epochs = self._epochs.add_untimed(sentence)

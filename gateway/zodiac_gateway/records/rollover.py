@@ -17,6 +17,7 @@ from .diagnostics import log
 _EPOCH_DAY = GPS_EPOCH.date()
 _EPOCH_SECONDS = GPS_EPOCH.timestamp()
 _RELEASE_SECONDS = RELEASE_DATE.timestamp()
+_DATED = {ChannelSummary, Rmc, Zda, RawIonUtc, OscillatorTable, RawAlmanac}
 
 
 def reference_week(near: date | None = None) -> int:
@@ -41,6 +42,8 @@ class Rollover:
             if key != self._corrected[0]:
                 self._corrected = key, self._changes(message)
             return replace(message, **self._corrected[1])
+        if type(message) not in _DATED:
+            return message
         if isinstance(message, ChannelSummary):
             return replace(message, gps_week=self._week(message.gps_week))
         if isinstance(message, Rmc | Zda) and message.date:

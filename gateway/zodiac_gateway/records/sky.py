@@ -1,7 +1,6 @@
 """Joins what is tracked with where it stands, from either protocol."""
 
 from datetime import datetime, timedelta
-from functools import partial
 
 from msgspec.structs import replace
 
@@ -16,13 +15,12 @@ from .records import Satellite, Sky
 
 MAX_PRN = 32
 MAX_SNR = 99
-REMEMBERED_CLAIMS = 128
 REPEAT_FOR = timedelta(seconds=70)
 
 Directions = dict[int, tuple[float, float] | None]
 """Azimuth and elevation, by PRN."""
 Claim = tuple[int, bool, int, Satellite]
-"""What one source says of a satellite. They sort by PRN, and then with the best last."""
+"""What one channel says of a satellite. They sort by PRN, and then with the best last."""
 
 
 def _direction(azimuth: float | None, elevation: float | None) -> tuple[float, float] | None:
@@ -31,13 +29,16 @@ def _direction(azimuth: float | None, elevation: float | None) -> tuple[float, f
     return (azimuth * 10 + 0.5) // 1 % 3600 / 10, (elevation * 10 + 0.5) // 1 / 10
 
 
-def _claim(directions: Directions, prn: int, used: bool, snr: int) -> Claim:
-    known_snr = snr if 0 < snr <= MAX_SNR else None
-    return prn, used, snr, Satellite(prn, used, known_snr, *directions.get(prn) or ())
+def _known_snr(snr: int) -> int | None:
+    return snr if 0 < snr <= MAX_SNR else None
 
 
-def _channels_claim(directions: Directions, channel: Channel) -> Claim:
-    return _claim(directions, channel.prn, channel.used, channel.cno)
+def _claim(channel: Channel) -> Claim:
+    return channel.prn, channel.used, channel.cno, Satellite(channel.prn, channel.used, _known_snr(channel.cno))
+
+
+_CLAIMS = Memo(_claim, limit=4096)
+_UNHEARD = Satellite(0, False)
 
 
 class SkyView:
@@ -97,12 +98,7 @@ class SkyView:
 
     def sky(self, time: datetime | None) -> Sky:
         self.changed, self._sent_at = False, time
-        if self._in_use.sentences or self._signals:
-            satellites = self._from_sentences()
-        else:
-            # Searching channels repeat a PRN, so the best claim to each wins.
-            claims = sorted([*self._in_view, *map(self._claims.__getitem__, self._channels)])
-            satellites = tuple({prn: satellite for prn, _, _, satellite in claims if 0 < prn <= MAX_PRN}.values())
+        satellites = self._from_sentences() if self._in_use.sentences or self._signals else self._from_channels()
         if self._directions or self._in_use.sentences:
             return Sky(self._receiver, satellites, time, *self._dilution(satellites))
         return Sky(self._receiver, satellites, time)
@@ -112,9 +108,16 @@ class SkyView:
 
     def _set_directions(self, directions: Directions) -> None:
         self._directions = directions
-        self._in_view = [_claim(directions, prn, False, 0) for prn in directions]
-        self._claims = Memo(partial(_channels_claim, directions), REMEMBERED_CLAIMS)
         self._dops: tuple[list[int], Dops] = [], Dops()
+
+    def _from_channels(self) -> tuple[Satellite, ...]:
+        """Searching channels repeat a PRN, so the best claim to each wins."""
+        claims, directions = sorted(map(_CLAIMS.__getitem__, self._channels)), self._directions
+        heard = {prn: satellite for prn, _, _, satellite in claims if 0 < prn <= MAX_PRN}
+        if not directions:
+            return tuple(heard.values())
+        everyone = sorted((dict.fromkeys(directions, _UNHEARD) | heard).items())
+        return tuple([Satellite(prn, each.used, each.snr, *directions.get(prn) or ()) for prn, each in everyone])
 
     def _from_sentences(self) -> tuple[Satellite, ...]:
         channels = {Identity(each.prn, "GPS", each.prn): each for each in self._channels if 0 < each.prn <= MAX_PRN}
@@ -132,9 +135,9 @@ class SkyView:
         )
 
     def _satellite(self, identity: Identity, used: bool, snr: int) -> Satellite:
-        satellite = _claim(self._directions, identity.prn, used, snr)[-1]
+        satellite = Satellite(identity.prn, used, _known_snr(snr), *self._directions.get(identity.prn) or ())
         if len(strengths := self._signals.get(identity, {})) > 1:
-            signals = tuple((signal, each if 0 < each <= MAX_SNR else None) for signal, each in strengths.items())
+            signals = tuple((signal, _known_snr(each)) for signal, each in strengths.items())
             satellite = replace(satellite, signals=signals)
         return satellite if identity.system == "GPS" else replace(satellite, system=identity.system, svid=identity.svid)
 

@@ -84,6 +84,8 @@ class Connection:
         except Exception:  # One receiver's bytes must not take the others down.
             self.session.decoder.counts["internal_errors"] += 1
             log.exception("%s: internal error; please report it", self.session.status.receiver)
+        if self.link:
+            self.link.sleep_until(self.session.lacking)
         if self._max_rate and self.link:
             self._paid_until = max(self._paid_until, now - BURST_SECONDS) + len(data) / self._max_rate
             if self._paid_until > now:
@@ -105,13 +107,15 @@ class Connection:
         self._timer = self._loop.call_soon(self._poll)
 
     def _poll(self) -> None:
+        running = self._timer
+        if self.link:
+            self.link.catch_up()
         now = time.monotonic()
         if self.link and now - self.session.last_heard > self._give_up_after:
             search = self.session.search
             diagnosis = search and search.diagnosis(now, self._behaviour.read_only)
             self.link.close(diagnosis or f"nothing heard for {self._give_up_after:g} s")
         elif self.link:
-            running = self._timer
             due = self.session.poll(now)
             if self._timer is running:  # Otherwise the session has already asked for another turn.
                 self._timer = self._loop.call_later(due - now, self._poll)

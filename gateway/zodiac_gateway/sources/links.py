@@ -9,6 +9,7 @@ from .network import describe_error, keep_alive
 READ_SIZE = 4096
 """The most that one source gets through before the others have their turn."""
 WRITE_BUFFER_LIMIT = 8192
+HUNG_UP = "the other end closed the connection"
 
 
 class Link:
@@ -24,6 +25,12 @@ class Link:
 
     def set_baud(self, baud: int) -> None:
         pass
+
+    def sleep_until(self, lacking: Callable[[], tuple[int, bool]]) -> None:
+        """Where possible, do not wake for fewer bytes than are lacking; but if those are due, not for long."""
+
+    def catch_up(self) -> None:
+        """Pass on bytes that were too few to wake us."""
 
     def hold(self, seconds: float) -> None:
         """Read nothing for a while, where the sender can be made to wait."""
@@ -54,7 +61,7 @@ class TcpLink(Link, asyncio.BufferedProtocol):
         self.on_data(bytes(self._buffer[:nbytes]))
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self.close(describe_error(exc) if exc else "the other end closed the connection")
+        self.close(describe_error(exc) if exc else HUNG_UP)
 
     def write(self, data: bytes) -> bool:
         if self.transport.is_closing() or self.transport.get_write_buffer_size() > WRITE_BUFFER_LIMIT:
@@ -63,8 +70,11 @@ class TcpLink(Link, asyncio.BufferedProtocol):
         return True
 
     def hold(self, seconds: float) -> None:
-        self.transport.pause_reading()
-        asyncio.get_running_loop().call_later(seconds, self.transport.resume_reading)
+        self.set_reading(False)
+        asyncio.get_running_loop().call_later(seconds, self.set_reading, True)
+
+    def set_reading(self, reading: bool) -> None:
+        (self.transport.resume_reading if reading else self.transport.pause_reading)()
 
     def _release(self) -> None:
         self.transport.abort()

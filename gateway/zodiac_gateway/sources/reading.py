@@ -7,7 +7,6 @@ from itertools import islice, takewhile
 
 from ..errors import GatewayError
 from ..protocol import rinex
-from ..protocol.message import Message
 from ..records.decoder import Decoder
 from ..records.records import Event
 from .captures import Capture, captures
@@ -29,7 +28,7 @@ class Reading:
     def __init__(self, where: str, new_decoder: Callable[[], Decoder], piece: int = 1 << 16) -> None:
         self.container: Container | None = None
         self.decoder = new_decoder()
-        self.messages = 0
+        self.messages = self.fixes = 0
         self.errors: list[GatewayError] = []
         self._where, self._new_decoder, self._piece = where, new_decoder, piece
         self._earlier: Counter[str] = Counter()
@@ -80,9 +79,12 @@ class Reading:
         if not found:
             raise GatewayError(f"the RINEX header of {capture.name} has no ionosphere values for GPS or QZSS")
         decoder.counts.update({"orbit_records_not_read": 1 + sum(1 for _ in records)} if first else {})
+        self.messages += len(found)
         events: list[list[Event]] = [[each, *decoder.broadcast.from_log(each)] for each in found]
         return [event for group in reversed(events) for event in group]
 
     def _noted(self, data: bytes, events: list[Event]) -> tuple[bytes, list[Event]]:
-        self.messages += sum(count for kind, count in Counter(map(type, events)).items() if issubclass(kind, Message))
+        self.messages += self.decoder.messages
+        self.fixes += self.decoder.fixes
+        self.decoder.messages = self.decoder.fixes = 0
         return data, events

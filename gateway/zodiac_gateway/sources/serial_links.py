@@ -23,7 +23,9 @@ async def open_serial(where: str, baud: int, on_data: Callable[[bytes], None]) -
     pollable = os.name == "posix" and "://" not in where
     try:
         if pollable:
-            return _PolledLink(serial.Serial(where, baud, timeout=0, exclusive=True), on_data)
+            from .polled_link import PolledLink  # It needs termios.
+
+            return PolledLink(serial.Serial(where, baud, timeout=0, exclusive=True), on_data)
         port = serial.serial_for_url(where, baud, timeout=THREAD_POLL, do_not_open=True)
         await _open_keeping_input(port, on_data)
         return _ThreadedLink(port, on_data)
@@ -59,45 +61,6 @@ def _explain(where: str, error: Exception) -> str:
         case errno.EBUSY | errno.EAGAIN:
             return f"{where} is in use; stop the program that has it (gpsd, or another gateway?)"
     return f"cannot open {where}: {error}"
-
-
-class _PolledLink(Link):
-    """The event loop watches the descriptor, so no thread is needed."""
-
-    def __init__(self, port: serial.Serial, on_data: Callable[[bytes], None]) -> None:
-        super().__init__(on_data)
-        self._port = port
-        self._descriptor = port.fileno()
-        asyncio.get_running_loop().add_reader(self._descriptor, self._read)
-
-    def _read(self) -> None:
-        try:
-            data = os.read(self._descriptor, READ_SIZE)
-        except BlockingIOError:
-            return
-        except OSError:
-            data = b""
-        if data:
-            self.on_data(data)
-        else:
-            self.close("the port was unplugged")
-
-    def write(self, data: bytes) -> bool:
-        try:
-            return self._port.is_open and os.write(self._descriptor, data) == len(data)
-        except OSError:  # If the port is gone, reading will say so.
-            return False
-
-    def set_baud(self, baud: int) -> None:
-        with suppress(Exception):  # An adapter that lacks this rate stays at the last one.
-            if baud != self._port.baudrate:
-                self._port.baudrate = baud
-
-    def _release(self) -> None:
-        if self._port.is_open:
-            asyncio.get_running_loop().remove_reader(self._descriptor)
-            with suppress(OSError):
-                self._port.close()
 
 
 class _ThreadedLink(Link):

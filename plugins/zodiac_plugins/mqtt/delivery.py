@@ -50,7 +50,7 @@ class Delivery:
         self.status_topic = status_topic
         self.on_news: Callable[[], object] = lambda: None
         """Should lead to `pump`."""
-        self.made_progress = self.leaving = False
+        self.made_progress = self.leaving = self._window_is_full = False
         self.expects_wire = True
         """Until the first attempt to connect has failed, transient messages wait for it."""
         self._reporter, self._outbox, self._payloads, self._clock = reporter, outbox, payloads, clock
@@ -174,7 +174,9 @@ class Delivery:
             return
         if self._probes.parked:
             self._next_up += (Message("entry", entry.key, entry=entry) for entry in self._probes.release(now))
-        while not (self._alone or self.leaving) and len(flight.awaiting) < wire.limits.window:
+        # Refilling a full window answer by answer would cost a system call for each message.
+        self._window_is_full &= len(flight.awaiting) > wire.limits.window // 2
+        while not (self._alone or self.leaving or self._window_is_full):
             if (message := self._next(now)) is None:
                 break
             if self._suspects and message.subject in self._suspects:
@@ -184,6 +186,7 @@ class Delivery:
                     break
                 self._alone = message
             self._send(wire, message)
+            self._window_is_full = len(flight.awaiting) >= wire.limits.window
         while self._transient and self._transient[0][1] < now:
             self._transient.popleft()
             self._shed()

@@ -32,6 +32,10 @@ from .owntracks import OwnTracks
 from .settings import MqttSettings
 from .uplink import Uplink
 
+HOOKS = {topic: f"on_{topic}" for topic in ("event", "sky", "timing", "message", "almanac", "ephemeris", "ionutc")}
+HOOKS["rtcm/out"] = "on_rtcm"
+"""Those that serve one topic only."""
+
 
 class Publisher:
     def __init__(self, context: Context, settings: MqttSettings) -> None:
@@ -54,6 +58,8 @@ class Publisher:
         self._owntracks = settings.owntracks and OwnTracks(context, settings.owntracks, delivery)
         self._live: dict[str, bool] = {}
         self._histories: defaultdict[str, History] = defaultdict(History)
+        for topic in HOOKS.keys() - self._topics:
+            setattr(self, HOOKS[topic], None)  # The gateway then need not even make those records.
 
     async def open(self) -> None:
         if self._broker:
@@ -95,46 +101,36 @@ class Publisher:
 
     @hookimpl
     def on_event(self, event: PluginEvent) -> None:
-        if "event" in self._topics:
-            self._delivery.durable(f"{self._prefix}/{event.receiver}/event/{event.kind}", encode(event), retain=False)
+        self._delivery.durable(f"{self._prefix}/{event.receiver}/event/{event.kind}", encode(event), retain=False)
 
     @hookimpl
     def on_sky(self, sky: Sky) -> None:
-        if "sky" in self._topics:
-            self._transient(sky.receiver, "sky", encode(sky))
+        self._transient(sky.receiver, "sky", encode(sky))
 
     @hookimpl
     def on_timing(self, timing: Timing) -> None:
-        if "timing" in self._topics:
-            self._transient(timing.receiver, "timing", encode(timing))
+        self._transient(timing.receiver, "timing", encode(timing))
 
     @hookimpl
     def on_message(self, message: Message) -> None:
-        if "message" in self._topics:
-            self._transient(message.receiver, f"message/{message.id}", message.to_json())
+        self._transient(message.receiver, f"message/{message.id}", message.to_json())
 
     @hookimpl
     def on_rtcm(self, rtcm: Rtcm) -> None:
-        if "rtcm/out" in self._topics:
-            self._transient(rtcm.receiver, "rtcm/out", rtcm.data)
+        self._transient(rtcm.receiver, "rtcm/out", rtcm.data)
 
     @hookimpl
     def on_almanac(self, almanac: Almanac) -> None:
-        if "almanac" in self._topics:
-            self._transient(almanac.receiver, f"almanac/{almanac.prn}", encode(almanac))
+        self._transient(almanac.receiver, f"almanac/{almanac.prn}", encode(almanac))
 
     @hookimpl
     def on_ephemeris(self, ephemeris: Ephemeris) -> None:
-        if "ephemeris" in self._topics:
-            self._transient(ephemeris.receiver, f"ephemeris/{ephemeris.prn}", encode(ephemeris))
+        self._transient(ephemeris.receiver, f"ephemeris/{ephemeris.prn}", encode(ephemeris))
 
     @hookimpl
     def on_ionutc(self, ionutc: IonUtc) -> None:
-        if "ionutc" in self._topics:
-            values = msgspec.to_builtins(ionutc)
-            self._delivery.state(
-                f"{self._prefix}/{values.pop('receiver')}/ionutc/{values.pop('record')}", encode(values)
-            )
+        values = msgspec.to_builtins(ionutc)
+        self._delivery.state(f"{self._prefix}/{values.pop('receiver')}/ionutc/{values.pop('record')}", encode(values))
 
     def _transient(self, receiver: str, topic: str, payload: bytes) -> None:
         self._delivery.transient(f"{self._prefix}/{receiver}/{topic}", payload, self._live.get(receiver, True))

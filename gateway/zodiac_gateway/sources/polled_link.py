@@ -1,0 +1,100 @@
+"""A local serial port on POSIX. The event loop watches its descriptor, so no thread is needed.
+
+A port delivers 1 to 16 bytes at a time, and waking for each would cost far more than decoding does. So the terminal's
+VMIN is set to what the frame under way still lacks, and Linux then reports the port readable only once that has come.
+If the frame was cut off and the rest never comes, a timer passes on what there is.
+"""
+
+import asyncio
+import os
+import sys
+import termios
+from collections.abc import Callable
+from contextlib import suppress
+
+import serial
+
+from .links import READ_SIZE, Link
+
+MOST_AWAITED = 100
+"""Fewer bytes than a position message has, so that a cut frame can never hold up a fix behind it."""
+LONGEST_WAIT = 0.11
+SLACK = 0.03
+"""A USB adapter may keep bytes for 16 ms."""
+
+
+class PolledLink(Link):
+    def __init__(self, port: serial.Serial, on_data: Callable[[bytes], None]) -> None:
+        super().__init__(on_data)
+        self._port, self._descriptor = port, port.fileno()
+        self._loop = asyncio.get_running_loop()
+        self._timer: asyncio.TimerHandle | None = None
+        with suppress(Exception):  # Only some USB adapters know it.
+            port.set_low_latency_mode(True)
+        self._note_settings()
+        self._loop.add_reader(self._descriptor, self._read)
+
+    def write(self, data: bytes) -> bool:
+        try:
+            return self._port.is_open and os.write(self._descriptor, data) == len(data)
+        except OSError:  # If the port is gone, reading will say so.
+            return False
+
+    def set_baud(self, baud: int) -> None:
+        with suppress(Exception):  # An adapter that lacks this rate stays at the last one.
+            if baud != self._port.baudrate:
+                self._port.baudrate = baud
+                self._note_settings()
+
+    def sleep_until(self, lacking: Callable[[], tuple[int, bool]]) -> None:
+        if self._timer:
+            self._timer.cancel()
+            self._timer = None
+        count, are_due = lacking()
+        self._wake_at(count := max(1, min(count, self._most_awaited)))
+        if count > 1 and are_due:
+            self._timer = self._loop.call_later(count * self._byte_time + SLACK, self._give_up)
+
+    def catch_up(self) -> None:
+        if self._awaited > 1 and not self._timer:
+            self._read()
+
+    def _note_settings(self) -> None:
+        self._settings, self._awaited = termios.tcgetattr(self._descriptor), 0
+        self._byte_time = 10 / self._port.baudrate
+        self._most_awaited = min(MOST_AWAITED, int(LONGEST_WAIT / self._byte_time)) if sys.platform == "linux" else 1
+        self._wake_at(1)
+
+    def _wake_at(self, count: int) -> None:
+        if count != self._awaited:
+            self._settings[6][termios.VMIN] = self._awaited = count
+            try:
+                termios.tcsetattr(self._descriptor, termios.TCSANOW, self._settings)
+            except termios.error:  # If the port is gone, reading will say so.
+                self._most_awaited = 1
+
+    def _give_up(self) -> None:
+        self._timer = None
+        self._wake_at(1)
+
+    def _read(self) -> None:
+        try:
+            data = os.read(self._descriptor, READ_SIZE)
+        except BlockingIOError:
+            return
+        except OSError:
+            data = b""
+        if data:
+            self.on_data(data)
+        else:
+            self.close("the port was unplugged")
+
+    def _release(self) -> None:
+        if self._port.is_open:
+            if self._timer:
+                self._timer.cancel()
+            self._loop.remove_reader(self._descriptor)
+            self._wake_at(1)
+            self._most_awaited = 1
+            with suppress(OSError):
+                self._port.close()
