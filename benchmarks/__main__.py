@@ -1,6 +1,6 @@
-"""`make bench`: ours beside gpsd."""
+"""`make bench`: each figure beside its target."""
 
-from . import decoding, footprint, latency, watchers
+from . import decoding, fleet, footprint, latency, traffic, watchers
 
-for benchmark in (latency, decoding, footprint, watchers):
+for benchmark in (footprint, latency, fleet, traffic, decoding, watchers):
     benchmark.main()

@@ -9,7 +9,20 @@ import click
 
 from ..errors import ConfigError, GatewayError
 
-COMMANDS = ("run", "scan", "examine", "decode", "transcode", "send", "simulate", "demo", "probe", "plugins", "check")
+COMMANDS = (
+    "run",
+    "scan",
+    "examine",
+    "decode",
+    "transcode",
+    "send",
+    "simulate",
+    "demo",
+    "probe",
+    "plugins",
+    "check",
+    "schema",
+)
 GC_THRESHOLD = 20_000
 """With the usual 700, each batch of records sets off a search for cycles that they do not have."""
 

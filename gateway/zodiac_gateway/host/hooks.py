@@ -99,3 +99,7 @@ class Specifications:
     @hookspec
     def decode_formats(self) -> Mapping[str, Callable[[BinaryIO], object]] | None:
         """Formats for `decode`: each takes the output stream and returns an object with hooks."""
+
+    @hookspec
+    def payload_schemas(self) -> Mapping[str, Mapping[str, object]] | None:
+        """JSON Schemas of what the plugin publishes, by kind, for the `schema` command."""

@@ -19,3 +19,10 @@ async def start(context: Context, settings: MqttSettings) -> object:
     publisher = Publisher(context, settings)
     await publisher.open()
     return publisher
+
+
+@hookimpl
+def payload_schemas() -> dict[str, dict[str, object]]:
+    from .schemas import schemas
+
+    return schemas()

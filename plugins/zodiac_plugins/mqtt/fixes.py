@@ -1,6 +1,7 @@
 """The payloads that go through the outbox, and which fix is the current one. No I/O."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from math import inf
@@ -11,6 +12,7 @@ from zodiac_gateway import Fix
 from zodiac_gateway.toolkit import Entry, clock_is_credible
 
 from . import owntracks
+from .fields import chosen_fields
 
 WAITED = 2.0
 LEAP = timedelta(hours=1)
@@ -83,5 +85,7 @@ class History:
         return self.lost_at
 
 
-def fix_payload(fix: Fix, lost_at: datetime | None) -> bytes:
-    return b'%s,"lost_at":%s}' % (encode(fix)[:-1], encode(lost_at)) if lost_at else encode(fix)
+def fix_payload(fix: Fix, lost_at: datetime | None, fields: Collection[str] | None = None) -> bytes:
+    payload = encode(fix if fields is None else chosen_fields(fix, fields))
+    says_when = lost_at and (fields is None or "time" in fields)
+    return b'%s,"lost_at":%s}' % (payload[:-1], encode(lost_at)) if says_when else payload

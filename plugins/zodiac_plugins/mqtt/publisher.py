@@ -41,7 +41,7 @@ class Publisher:
     def __init__(self, context: Context, settings: MqttSettings) -> None:
         self._context = context
         self._prefix = settings.prefix
-        self._topics = frozenset(settings.topics)
+        self._topics, self._fields = frozenset(settings.topics), settings.fields
         self._broker = EmbeddedBroker(context, settings.embedded_listen) if settings.embedded else None
         outbox = self._outbox = context.open_outbox(settings.outbox_megabytes, durable=settings.outbox)
         payloads, status = (
@@ -81,7 +81,7 @@ class Publisher:
         history, now, live = self._histories[fix.receiver], time.monotonic(), self._live.get(fix.receiver, True)
         is_current = history.is_current(fix, now)
         if "fix" in self._topics:
-            payload = fix_payload(fix, history.when_lost(now, live) if fix.mode == 1 else None)
+            payload = fix_payload(fix, history.when_lost(now, live) if fix.mode == 1 else None, self._fields)
             self._delivery.durable(f"{self._prefix}/{fix.receiver}/fix", payload, is_current, live)
         if self._homeassistant:
             self._homeassistant.on_fix(fix)

@@ -10,6 +10,8 @@ from msgspec import Meta, field
 from zodiac_gateway import CommandError, Settings
 from zodiac_gateway.toolkit import Address, PasswordSettings, ReportSettings, Url, command_name, describe_error
 
+from .fields import CHOICES
+
 EMBEDDED = "embedded"
 PORTS: dict[str, int | None] = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 
@@ -70,10 +72,13 @@ class MqttSettings(PasswordSettings, frozen=True, kw_only=True):
     qos: Literal[0, 1] = 1
     max_packet_size: Annotated[int, Meta(ge=64)] = 1 << 28
     alpn: str | tuple[str, ...] = ()
+    fields: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         _check_topic("prefix", self.prefix)
+        if unknown := [name for name in self.fields or () if name not in CHOICES]:
+            raise ValueError(f"fields: a fix has no {unknown[0]!r}; choose from {', '.join(CHOICES)}")
         if not (brokers := self.brokers()):
             raise ValueError("url names no broker")
         if any(broker.path.strip("/") for broker in brokers if broker.scheme.startswith("mqtt")):

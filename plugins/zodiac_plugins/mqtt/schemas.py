@@ -1,0 +1,77 @@
+"""JSON Schemas of the payloads, made from the records."""
+
+from typing import Any, get_args, get_type_hints
+
+import msgspec
+
+from zodiac_gateway import Almanac, Ephemeris, Fix, IonUtc, Message, PluginEvent, Sky, Status, Timing, messages
+from zodiac_gateway.toolkit import Reply
+
+Schema = dict[str, Any]
+
+DIALECT = "https://json-schema.org/draft/2020-12/schema"
+TEXT = {"type": "string"}
+ID = TEXT | {"description": "Unique, and the same if the message is sent again."}
+LOST_AT = TEXT | {"format": "date-time", "description": "When the fix was lost, if this record has waited."}
+
+
+def schemas() -> dict[str, Schema]:
+    """By the kind in the topic. Unknown properties are allowed, since a later release may add some."""
+    made = {
+        "fix": _of(Fix, {"id": ID, "lost_at": LOST_AT}) | {"required": ["mode", "id"]},
+        "status": _of(Status),
+        "sky": _of(Sky),
+        "timing": _of(Timing),
+        "ionutc": _of(IonUtc, without=("receiver", "record")),
+        "almanac": _of(Almanac),
+        "ephemeris": _of(Ephemeris),
+        "event": _of(PluginEvent, {"id": ID}, required=("id",)),
+        "message": _any_message(),
+        "response": _response(),
+    }
+    return {kind: {"$schema": DIALECT, **schema} for kind, schema in made.items()}
+
+
+def _of(
+    record: type, more: Schema | None = None, required: tuple[str, ...] = (), without: tuple[str, ...] = ()
+) -> Schema:
+    _, parts = msgspec.json.schema_components([record])
+    schema: Schema = parts.pop(record.__name__)
+    for each in (schema, *(part for name, part in parts.items() if name == "Satellite")):
+        _leave_out_null(each)
+    properties = {name: each for name, each in schema["properties"].items() if name not in without} | (more or {})
+    schema |= {"properties": properties, "required": [n for n in (*schema["required"], *required) if n in properties]}
+    return schema | ({"$defs": parts} if parts else {})
+
+
+def _leave_out_null(schema: Schema) -> None:
+    """An unknown value is left out of a payload."""
+    for name, field in schema["properties"].items():
+        if {"type": "null"} in field.get("anyOf", ()):
+            kinds = [kind for kind in field["anyOf"] if kind != {"type": "null"}]
+            schema["properties"][name] = kinds[0] if len(kinds) == 1 else {"anyOf": kinds}
+            schema["required"] = [each for each in schema["required"] if each != name]
+
+
+def _any_message() -> Schema:
+    """Its `name` says which fields a message has."""
+    cases, parts = [], Schema()
+    for declared in (getattr(messages, name) for name in messages.__all__):
+        if issubclass(declared, Message) and getattr(declared, "NAME", "unknown") != "unknown":
+            schema = _of(declared, without=("values",))
+            parts |= schema.pop("$defs", {})
+            cases.append({"if": {"properties": {"name": {"const": declared.NAME}}}, "then": schema})
+    properties = {"id": {"type": ["integer", "string"]}, "name": TEXT, "receiver": TEXT}
+    envelope = {"title": "Message", "type": "object", "properties": properties, "required": list(properties)}
+    return envelope | {"allOf": cases, "$defs": parts}
+
+
+def _response() -> Schema:
+    properties = {
+        "status": {"enum": [*get_args(get_type_hints(Reply)["status"]), "error"]},
+        "transaction": {"description": "As in the request."},
+        "command": {"description": "As in the request."},
+        "messages": {"type": "array", "items": {"type": "object", "description": "As the schema 'message' has it."}},
+        "error": TEXT,
+    }
+    return {"title": "Response", "type": "object", "properties": properties, "required": ["status"]}
