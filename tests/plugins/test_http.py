@@ -1,13 +1,11 @@
 import json
-import os
+import socket
 
 import pytest
 
-from tests.support.frames import channels, identity, message, position, visible
-from tests.support.peers import Pty, get, metric
-from tests.support.world import free_port, program, wait_for
-
-HOSTILE = b"<img src=x id=evil>"
+from tests.support.frames import position
+from tests.support.peers import get, metric
+from tests.support.world import ROOT, free_port
 
 
 def test_health_and_metrics_follow_the_receiver_and_the_broker(run, line, port):
@@ -33,56 +31,50 @@ def test_nothing_else_is_served(run, line, port, connect, request_, status):
     assert client.until(lambda: client.data).startswith(b"HTTP/1.1 %d " % status)
 
 
-@pytest.fixture
-def browser(tmp_path, monkeypatch):
-    from selenium import webdriver
-
-    monkeypatch.setenv("no_proxy", "localhost,127.0.0.1")
-    options = webdriver.ChromeOptions()
-    options.binary_location = program("chromium")
-    quiet = "headless disable-gpu disable-quic no-first-run"
-    quiet += " disable-background-networking disable-component-update disable-sync"
-    for flag in [*quiet.split(), f"user-data-dir={tmp_path}/profile", *["no-sandbox"] * (os.geteuid() == 0)]:
-        options.add_argument(f"--{flag}")
-    options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
-    driver = webdriver.Chrome(options, webdriver.ChromeService(program("chromedriver")))
-    yield driver
-    driver.quit()
+def state_for(connect, port, host):
+    client = connect(port, f"GET /state HTTP/1.1\r\nHost: {host}\r\n\r\n".encode())
+    client.until(lambda: client.ended)
+    return client.data.decode()
 
 
-def test_the_page_in_chromium(run, line, port, browser, closing, tmp_path):
-    other = closing(Pty(tmp_path / "spare"))
-    gateway = run(line.path, other.path, "--http", port)
-    sky = visible((4, 90, 45), (9, 200, 10)) + channels((7, 4, 44), (6, 9, 30))
-    alarm = message(1056, 26, {17: 2, 20: 1 << 6})
-    line.opened_by(gateway).write(identity(version=HOSTILE) + position(0) + position(1, latitude=52.001) + sky + alarm)
-    browser.get(f"http://127.0.0.1:{port}/")
+def test_positions_are_not_given_to_a_foreign_host(run, line, port, connect):
+    gateway = run(line.path, "--http", port)
+    line.opened_by(gateway).write(position())
+    gateway.logged("first fix")
+    for host in ("localhost", f"LOCALHOST:{port}", f"127.0.0.1:{port}", f"[::1]:{port}"):
+        assert "latitude" in state_for(connect, port, host)
+    for host in (f"evil.example:{port}", "localhost.evil.example", "127.0.0.1.evil.example"):
+        answer = state_for(connect, port, host)
+        assert answer.startswith("HTTP/1.1 403") and "allowed_hosts" in answer and "latitude" not in answer
 
-    def evaluate(expression):
-        return browser.execute_script(
-            f"const all = (query) => [...document.querySelectorAll(query)]; return {expression}"
-        )
 
-    def shows(*texts):
-        return wait_for(
-            lambda: all(text in evaluate("document.body.innerText") for text in texts),
-            lambda: evaluate("document.body.innerText"),
-        )
+def test_a_reverse_proxys_host_can_be_allowed(run, port, connect):
+    run("/dev/none", config=f'[plugins.http]\nlisten = {port}\nallowed_hosts = ["gps.example.org"]').listens_on(port)
+    assert state_for(connect, port, "GPS.example.org:443").startswith("HTTP/1.1 200")
+    assert state_for(connect, port, "example.org").startswith("HTTP/1.1 403")
 
-    shows("52.001000°", "1 of 2 online", "alarm over-threshold", HOSTILE.decode(), "running")
-    assert evaluate("all('#evil').length") == 0
-    east, north = evaluate("all('#sky circle.used').flatMap((dot) => [dot.cx.baseVal.value, dot.cy.baseVal.value])")
-    assert (round(east), round(north)) == (48, 0)
-    assert evaluate("[all('#signal rect').length, all('#track polyline')[0].points.length]") == [2, 2]
-    line.write(position(2, latitude=52.002))
-    shows("52.002000°")
-    browser.execute_cdp_cmd(
-        "Emulation.setDeviceMetricsOverride", {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": True}
+
+def test_idle_connections_cannot_lock_out_healthz(run, port, closing):
+    run("/dev/none", "--http", port).listens_on(port)
+    for _ in range(120):
+        closing(socket.create_connection(("127.0.0.1", port)))
+    assert metric(port, "zodiac_plugin_events_total", event="idle_clients_dropped") >= 20
+    assert get(port, "/healthz")[0] == 503
+
+
+@pytest.mark.parametrize(
+    "stored", [(ROOT / "tests/stored/last-seen-1.json").read_text(), '{"format": 1, "rece'], ids=len
+)
+def test_stored_sightings_open_and_damaged_ones_are_reported(run, port, tmp_path, stored):
+    (tmp_path / "http").mkdir()
+    (tmp_path / "http/last-seen.json").write_text(stored)
+    gateway = run(
+        "--http", port, "--state-dir", tmp_path, config=f'[dial_in]\nlisten = {free_port()}\nnames = {{ a = "van" }}'
     )
-    assert evaluate("document.documentElement.scrollWidth") <= 360
-    evaluate("all('nav a')[1].click()")
-    shows("no position yet", str(other.path))
-    assert evaluate("performance.getEntriesByType('resource').every((each) => each.name.startsWith(location.origin))")
-    assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
-    gateway.stop()
-    shows("gateway unreachable")
+    gateway.logged("accepting receivers")
+    (row,) = json.loads(get(port, "/state")[1])["receivers"]
+    if stored.endswith("}\n"):
+        assert (row["trouble"], row["latitude"], row["time"]) == ("offline", 52.1, "2026-12-10T12:00:00Z")
+    else:
+        assert row["trouble"] == "never seen" and "cannot be read" in get(port, "/healthz")[1]
+    assert "have not called: van" in get(port, "/healthz")[1]

@@ -73,7 +73,7 @@ def _last_words(failure: GatewayError | None) -> None:
 def _new_loop() -> asyncio.AbstractEventLoop:
     try:
         import uvloop
-    except ImportError:  # Windows.
+    except ImportError:  # It has no wheel for Windows or 32-bit machines.
         return asyncio.new_event_loop()
     return uvloop.new_event_loop()  # It wakes about 80 microseconds sooner.
 

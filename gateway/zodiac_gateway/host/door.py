@@ -23,6 +23,11 @@ class Door:
         self._taken: Collection[str] = ()
         self._names: set[str] = set()
 
+    @property
+    def awaited(self) -> tuple[str, ...]:
+        named = dict.fromkeys(self.settings.names.values() if self.settings else ())
+        return tuple(name for name in named if name not in self._names and name not in self._taken)
+
     async def prepare(self, config: Config) -> list[socket.socket] | None:
         """The sockets for a new address, or None if it stays. Raises `GatewayError`."""
         old, new = (each and Address.parse(each.listen) for each in (self.settings, config.dial_in))

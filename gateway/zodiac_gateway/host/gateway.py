@@ -46,7 +46,7 @@ class Gateway:
     def health(self) -> Health:
         plugins = tuple(runner.health() for runner in self._bus.runners)
         problems = (*self._ledger.problems, *logs.problems())
-        return Health(self._receivers.health(), plugins, dict(self._door.dial_in.counts), problems)
+        return Health(self._receivers.health(), plugins, dict(self._door.dial_in.counts), problems, self._door.awaited)
 
     def stop(self) -> None:
         if not self._outcome.done():

@@ -33,3 +33,5 @@ class Health(Struct, frozen=True):
     """Connections refused or replaced, by cause."""
     problems: tuple[str, ...] = ()
     """What is wrong with the gateway itself, such as a configuration that could not be reloaded."""
+    awaited: tuple[str, ...] = ()
+    """The names in `dial_in.names` that have not called since the start."""

@@ -3,15 +3,9 @@
 from zodiac_gateway import Context, Settings, hookimpl
 from zodiac_gateway.toolkit import Address
 
+from .settings import HttpSettings
+
 RUNS_ON_LOOP = True
-MAX_CLIENTS = 100
-
-
-class HttpSettings(Settings, frozen=True):
-    listen: str | int = 8080
-
-    def __post_init__(self) -> None:
-        Address.parse(self.listen)
 
 
 @hookimpl
@@ -21,11 +15,12 @@ def settings_type() -> type[Settings]:
 
 @hookimpl
 async def start(context: Context, settings: HttpSettings) -> object:
-    from .routes import Routes
+    from .routes import MAX_CLIENTS, Routes
+    from .sightings import Sightings
     from .view import View
 
-    view, address = View(), Address.parse(settings.listen)
-    await context.serve(address, Routes(context, view).attend, MAX_CLIENTS)
+    view, address = View(Sightings(context)), Address.parse(settings.listen)
+    await context.serve(address, Routes(context, settings, view).attend, 3 * MAX_CLIENTS)
     context.note_audience()
     context.log.info("serving http://%s/", address)
     return view

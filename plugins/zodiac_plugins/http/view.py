@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 
 from zodiac_gateway import Fix, PluginEvent, Rtcm, Sky, Status, Timing, hookimpl
 
+from .sightings import Sightings
+
 TRACK_POINTS = 300
 EVENTS_SHOWN = 20
 
@@ -17,6 +19,7 @@ class Latest:
     sky: Sky | None = None
     timing: Timing | None = None
     fixes: int = 0
+    epochs: int = 0
     fixed_at: float | None = None
     relayed: int = 0
     track: "array[float]" = field(default_factory=lambda: array("d"))
@@ -28,7 +31,8 @@ class Latest:
 
 
 class View:
-    def __init__(self) -> None:
+    def __init__(self, sightings: Sightings) -> None:
+        self.sightings = sightings
         self.receivers: defaultdict[str, Latest] = defaultdict(Latest)
         self.events: deque[PluginEvent] = deque(maxlen=EVENTS_SHOWN)
 
@@ -39,7 +43,8 @@ class View:
     @hookimpl
     def on_fix(self, fix: Fix) -> None:
         latest = self.receivers[fix.receiver]
-        latest.fix = fix
+        latest.fix, latest.epochs = fix, latest.epochs + 1
+        self.sightings.note_fix(fix)
         if fix.latitude is not None and fix.longitude is not None:
             latest.fixes, latest.fixed_at = latest.fixes + 1, time.monotonic()
             latest.track.extend((fix.latitude, fix.longitude))
@@ -61,6 +66,15 @@ class View:
     def on_status(self, status: Status) -> None:
         if status.removed:
             self.receivers.pop(status.receiver, None)
-        elif status.live and not status.online:
+            self.sightings.by_name.pop(status.receiver, None)
+        elif status.live and status.online:
+            self.sightings.note_online(status.receiver, status.source == "dial-in")
+        elif status.live:
             latest = self.receivers[status.receiver]
+            if latest.fix:
+                self.sightings.save_soon()
             latest.fix = latest.sky = latest.timing = None
+
+    @hookimpl
+    async def stop(self) -> None:
+        await self.sightings.save()
