@@ -1,6 +1,8 @@
 PYTHON ?= python3
 PYTHON313 ?= python3.13
 BIN := .venv/bin
+NEEDS_PYTHON := zodiac-gateway needs Python 3.11 or later, which $(PYTHON) is not. Name one, as in: make PYTHON=python3.11
+is_recent = $(1) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null
 
 .PHONY: demo test lint bench fuzz peers reference
 
@@ -37,7 +39,9 @@ reference: .venv/.dev
 
 # Each stamp stands for one of the extras in pyproject.toml.
 .venv/.broker .venv/.dev .venv/.fuzz: .venv/.%: pyproject.toml
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	@$(call is_recent,$(BIN)/python) && test -x $(BIN)/pip || { \
+		$(call is_recent,$(PYTHON)) || { echo "$(NEEDS_PYTHON)" >&2; exit 2; }; \
+		$(PYTHON) -m venv --clear .venv; }
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
 	$(BIN)/python -m compileall -q gateway plugins
 	touch $@

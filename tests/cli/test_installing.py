@@ -5,14 +5,16 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import zipfile
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 from tests.support.frames import position
 from tests.support.peers import get
-from tests.support.world import GATEWAY, ROOT, program
+from tests.support.world import GATEWAY, ROOT, free_port, program
 
 PIP = ("-m", "pip", "--disable-pip-version-check", "-q")
 OFFLINE = ("--no-deps", "--no-index", "--no-build-isolation")
@@ -80,3 +82,29 @@ def test_the_demo_shows_all_four_outputs(spawn, watch, subscribe, connect):
     assert subscribe(mqtt, "zodiac/demo/#").await_json("zodiac/demo/fix")[0]["dgps"]
     assert corrections.until(lambda: corrections.data) and logs.until(lambda: b"#QZSSIONUTCA" in logs.data)
     assert get(http, "/healthz")[0] == 200 and demo.stop() == 0 and "Traceback" not in demo.log
+
+
+def test_make_says_at_once_that_python_is_too_old(tmp_path):
+    for file in ("Makefile", "pyproject.toml"):
+        shutil.copy(ROOT / file, tmp_path)
+    (old := tmp_path / "python3.10").write_text(
+        f'#!/bin/sh\nexec {sys.executable} -c "import sys; sys.version_info = (3, 10); $2"'
+    )
+    old.chmod(0o755)
+    result = subprocess.run([program("make"), "demo", f"PYTHON={old}"], cwd=tmp_path, capture_output=True, text=True)
+    assert result.returncode and "needs Python 3.11 or later" in result.stderr and not (tmp_path / ".venv").exists()
+
+
+def test_uvloop_is_required_only_where_it_has_a_wheel_and_is_not_needed(run, line, port, watch, connect, tmp_path):
+    dependencies = map(Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
+    marker = next(each.marker for each in dependencies if each.name == "uvloop")
+    machines = ["x86_64", "aarch64", "armv7l", "armv6l", "i686"]
+    assert [each for each in machines if marker.evaluate({"platform_machine": each})] == machines[:2]
+    (tmp_path / "uvloop.py").write_text("raise ImportError")
+    config = f"[dial_in]\nlisten = {(door := free_port())}"
+    gateway = run(line.path, "--gpsd", port, config=config, env={"PYTHONPATH": str(tmp_path)}).listens_on(door)
+    watcher, van = watch(port), connect(door, position(0))
+    line.opened_by(gateway).write(position(0))
+    watcher.await_reports("TPV", 2)
+    van.write(position(1))
+    assert len(watcher.await_reports("TPV", 3)) == 3
