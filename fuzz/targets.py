@@ -9,12 +9,15 @@ import msgspec
 
 from zodiac_gateway import CommandError, StreamDecoder
 from zodiac_gateway.gnss.rtcm2 import Rtcm2Encoder, Rtcm2Splitter
-from zodiac_gateway.protocol import novatel
+from zodiac_gateway.gnss.rtcm3 import Rtcm3Splitter
+from zodiac_gateway.gnss.transcoder import Transcoder
+from zodiac_gateway.protocol import novatel, rinex
 from zodiac_gateway.protocol.binary.base import DECLARED, ENVELOPE_WORDS
 from zodiac_gateway.protocol.binary.frame import build_frame
 from zodiac_gateway.protocol.commands import COMMANDS, OUTPUTS, command_fields
 from zodiac_gateway.protocol.framer import BUFFER_LIMIT, Framer
 from zodiac_gateway.protocol.nmea.standard import checksum
+from zodiac_gateway.records.decoder import Decoder
 from zodiac_gateway.simulator.receiver import SimulatedReceiver
 from zodiac_plugins.gpsd import requests
 from zodiac_plugins.mqtt import commands
@@ -23,6 +26,12 @@ from zodiac_plugins.rtcm.ntrip_reply import BadReply, NtripReply
 from .checks import check_events
 
 START = 1_796_860_800
+RINEX = f"""G01 2026 12 10 00 00 00
+{"     3.04           N":60}RINEX VERSION / TYPE
+{"GPSA   1.1176E-08  7.4506E-09 -5.9605E-08 -5.9605E-08":60}IONOSPHERIC CORR
+{"GPSB   9.2160E+04  3.2768E+04 -1.9661E+05 -1.3107E+05":60}IONOSPHERIC CORR
+{"GPUT -1.8626451492E-09 2.664535259E-15 405504 2448":60}TIME SYSTEM CORR
+{"    18    18  2441     7":60}LEAP SECONDS"""
 
 
 def pieces(data: bytes) -> list[bytes]:
@@ -73,6 +82,22 @@ def rtcm2(data: bytes) -> None:
             assert [each.words for each in Rtcm2Splitter().feed(Rtcm2Encoder().encode(segment.words))] == [
                 segment.words
             ]
+
+
+def rtcm3(data: bytes) -> None:
+    """Payloads, each after a byte with its length."""
+    transcoder, at = Transcoder(), 0
+    Rtcm3Splitter().feed(data)
+    while at < len(data):
+        for words in transcoder.feed(data[at + 1 : (at := at + 1 + data[at])]):
+            Rtcm2Encoder().encode(words)
+
+
+def rinex_header(data: bytes) -> None:
+    first, *lines = data.decode("latin-1").split("\n")
+    with suppress(ValueError):
+        for values in rinex.read_header(lines or [""], first, "gps"):
+            check_events([values, *Decoder("gps").broadcast.from_log(values)])
 
 
 def ntrip(data: bytes) -> None:
@@ -137,6 +162,8 @@ TARGETS: dict[str, tuple[Callable[[bytes], None], list[bytes]]] = {
     "nmea": (nmea, [b"\n".join(frame[1:-3] for _, frame in Framer().feed(_simulated("nmea")))]),
     "novatel": (novatel_logs, _novatel_seeds()),
     "rtcm2": (rtcm2, [bytes.fromhex("660401 000010 123456 789abc")]),
+    "rtcm3": (rtcm3, [b"".join(b"\x50" + (kind << 4).to_bytes(2) + bytes(78) for kind in (1005, 1019, 1004, 1074))]),
+    "rinex": (rinex_header, [RINEX.encode()]),
     "ntrip": (
         ntrip,
         [

@@ -56,8 +56,9 @@ class PolledLink(Link):
             self._timer = self._loop.call_later(count * self._byte_time + SLACK, self._give_up)
 
     def catch_up(self) -> None:
-        if self._awaited > 1 and not self._timer:
-            self._read()
+        with suppress(OSError):  # If the port is gone, reading will say so.
+            if self._awaited > 1 and not self._timer and self._port.in_waiting:
+                self._read()
 
     def _note_settings(self) -> None:
         self._settings, self._awaited = termios.tcgetattr(self._descriptor), 0
