@@ -7,7 +7,7 @@ from datetime import date
 
 import msgspec
 
-from zodiac_gateway import CommandError, StreamDecoder
+from zodiac_gateway import CommandError, GatewayError, StreamDecoder
 from zodiac_gateway.gnss.rtcm2 import Rtcm2Encoder, Rtcm2Splitter
 from zodiac_gateway.gnss.rtcm3 import Rtcm3Splitter
 from zodiac_gateway.gnss.transcoder import Transcoder
@@ -95,8 +95,12 @@ def rtcm3(data: bytes) -> None:
 
 def rinex_header(data: bytes) -> None:
     first, *lines = data.decode("latin-1").split("\n")
-    with suppress(ValueError):
-        for values in rinex.read_header(lines or [""], first, "gps"):
+    try:
+        found = rinex.read_header(lines or [""], first, "gps")
+    except ValueError:
+        return
+    for values in found:
+        with suppress(GatewayError):  # A NovAtel log refuses a record with gaps.
             check_events([values, *Decoder("gps").broadcast.from_log(values)])
 
 

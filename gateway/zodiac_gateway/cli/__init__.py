@@ -23,7 +23,7 @@ COMMANDS = (
     "check",
     "schema",
 )
-GC_THRESHOLD = 20_000
+GC_THRESHOLD = 4000
 """With the usual 700, each batch of records sets off a search for cycles that they do not have."""
 
 
