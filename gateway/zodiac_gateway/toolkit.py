@@ -2,6 +2,7 @@
 
 from .config.settings import PasswordSettings
 from .dialogue.commands import Reply
+from .files import replace_file
 from .gnss.bits import BitReader
 from .gnss.geodesy import KNOT, distance
 from .gnss.gpstime import clock_is_credible, from_gps, gps_week
@@ -56,5 +57,6 @@ __all__ = [
     "parse_command",
     "read_request",
     "read_until_lost",
+    "replace_file",
     "sky_as_nmea",
 ]

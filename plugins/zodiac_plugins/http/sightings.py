@@ -1,7 +1,6 @@
 """When and where each live receiver was last seen, kept across restarts."""
 
 import asyncio
-import os
 import threading
 import time
 from collections.abc import Container
@@ -12,7 +11,7 @@ import msgspec
 from msgspec import Struct
 
 from zodiac_gateway import Context, Fix
-from zodiac_gateway.toolkit import describe_error
+from zodiac_gateway.toolkit import describe_error, replace_file
 
 FORMAT = 1
 SAVE_EVERY, LEAST_PAUSE = 300.0, 5.0
@@ -104,8 +103,4 @@ class Sightings:
     def _write(self, data: bytes) -> None:
         self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with self._writing:
-            with (draft := self._path.with_suffix(".new")).open("wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(self._path)
+            replace_file(self._path, data)

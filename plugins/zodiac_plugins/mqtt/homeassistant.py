@@ -10,7 +10,7 @@ from importlib.metadata import version
 from msgspec.json import encode
 
 from zodiac_gateway import Context, Fix, Status
-from zodiac_gateway.toolkit import ReportFilter, describe_error
+from zodiac_gateway.toolkit import ReportFilter, describe_error, replace_file
 
 from .delivery import Delivery
 from .settings import HomeAssistantSettings
@@ -142,8 +142,7 @@ class HomeAssistant:
     async def _save_names(self) -> None:
         def save(text: str) -> None:
             self._context.state_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
-            (draft := self._context.state_dir / "homeassistant.new").write_text(text)
-            draft.replace(draft.with_suffix(".txt"))
+            replace_file(self._context.state_dir / "homeassistant.txt", text.encode())
 
         saved = None
         try:

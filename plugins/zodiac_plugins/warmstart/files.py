@@ -1,12 +1,12 @@
 """One receiver's folder: our own file, and the two that Labmon uses."""
 
-import os
 from pathlib import Path
 
 import msgspec
 
 from zodiac_gateway import Almanac, IonUtc, Message, StreamDecoder
 from zodiac_gateway import messages as m
+from zodiac_gateway.toolkit import replace_file
 
 from .aiding import FORMAT_VERSION, Aiding
 
@@ -42,17 +42,10 @@ def contents(aiding: Aiding) -> dict[str, bytes]:
 
 
 def save(folder: Path, files: dict[str, bytes]) -> None:
-    """After a power cut, each file is the old one or the new one."""
     folder.mkdir(parents=True, exist_ok=True)
     for name, data in files.items():
-        path, draft = folder / name, folder / f"{name}.new"
-        if path.exists() and path.read_bytes() == data:
-            continue
-        with draft.open("wb") as stream:
-            stream.write(data)
-            stream.flush()
-            os.fsync(stream.fileno())
-        draft.replace(path)
+        if not (path := folder / name).exists() or path.read_bytes() != data:
+            replace_file(path, data)
 
 
 def import_labmon(folder: Path, aiding: Aiding) -> None:
