@@ -67,10 +67,6 @@ class Lanes(dict[str, Lane]):
         lane = self[key] = Lane(key)
         return lane
 
-    @property
-    def next_retry(self) -> float:
-        return self._resting[0][0] if self._resting else inf
-
     def add(self, lane: Lane, number: int, ahead: bool = False) -> None:
         insort(lane.ready, number)
         if ahead:

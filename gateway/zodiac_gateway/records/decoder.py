@@ -13,7 +13,7 @@ from ..protocol.binary.base import Output
 from ..protocol.binary.control import RawMessage
 from ..protocol.binary.corrections import RawRtcm
 from ..protocol.binary.decoding import decode_frame
-from ..protocol.binary.frame import SYNC, unpack_words
+from ..protocol.binary.frame import frame_start, unpack_words
 from ..protocol.binary.navigation import DefineDatum
 from ..protocol.binary.position import EcefPosition, GeodeticPosition
 from ..protocol.binary.timing import TimeMark, TimingSettings, TimingStatus
@@ -41,7 +41,7 @@ from .subframes import Subframes
 from .timing import TimingTracker
 
 MAX_CHANNELS = 12
-_MARK = SYNC + TimeMark.ID.to_bytes(2, "little")
+_MARK = frame_start(TimeMark.ID)
 _POSITION_SENTENCES = frozenset(get_args(Position))
 
 

@@ -13,7 +13,7 @@ import time
 from collections import OrderedDict
 from contextlib import suppress
 
-from ..protocol.binary.frame import SYNC
+from ..protocol.binary.frame import frame_start
 from ..protocol.binary.position import GeodeticPosition
 from .links import HUNG_UP, READ_SIZE, Link
 from .network import describe_error
@@ -28,7 +28,7 @@ CROWD = 150
 OVERLOAD = 0.5
 """Seconds of work without a pause. Then there is no time to spare for taking anything twice."""
 
-_POSITION = SYNC + GeodeticPosition.ID.to_bytes(2, "little")
+_POSITION = frame_start(GeodeticPosition.ID)
 
 
 class Batcher:

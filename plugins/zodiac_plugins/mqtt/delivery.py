@@ -74,10 +74,6 @@ class Delivery:
         under_way = len(self._due) + len(self._next_up) + len(self._flight.awaiting)
         return len(self._transient) + (under_way if self._wire else 0)
 
-    @property
-    def is_connected(self) -> bool:
-        return self._wire is not None
-
     def waited(self) -> float:
         return self._flight.waited(self._clock())
 

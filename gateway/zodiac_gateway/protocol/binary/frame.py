@@ -25,6 +25,10 @@ def unpack_words(data: bytes) -> tuple[int, ...]:
     return struct.unpack(f"<{len(data) // 2}H", data)
 
 
+def frame_start(message_id: int) -> bytes:
+    return SYNC + pack_words((message_id,))
+
+
 def build_frame(message_id: int, data: bytes = b"", flags: int = 0) -> bytes:
     header = _with_checksum(SYNC + pack_words((message_id, len(data) // 2, flags)))
     return header + _with_checksum(data) if data else header
