@@ -228,6 +228,15 @@ def test_our_caster_answers_a_request_that_is_slow_to_come(run, line, port, conn
     assert client.until(lambda: client.data).startswith(b"ICY 200 OK")
 
 
+def test_what_cannot_be_held_for_a_client_that_has_yet_to_ask_is_counted(run, line, port, connect):
+    gateway = online(run, line, config=f'[plugins.rtcm_out]\nlisten = {port}\nprotocol = "ntrip"')
+    connect(port, b"GET /gps")
+    later = connect(port, b"GET / HTTP/1.0\r\n\r\n")
+    later.until(lambda: later.ended)
+    line.write(b"".join(relayed((0x660401, 0), number) for number in range(2010)))
+    gateway.logged("has yet to send its request; dropping corrections for it (10 so far)")
+
+
 def test_a_file_with_a_filter_keeps_parity(run, line, tmp_path):
     source = shared("data/rtcm2-rtk-station.log")
     (tmp_path / "short.rtcm").write_bytes(source.read_bytes()[:4000])

@@ -55,6 +55,9 @@ class Caster:
                 self._send(listener, rtcm)
             elif len(listener.held) < MAX_HELD:
                 listener.held.append(rtcm)
+            else:
+                explanation = "a client has yet to send its request; dropping corrections for it"
+                self._context.count_drop("held_dropped", explanation)
 
     async def _attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._listeners.append(listener := _Listener(writer, self._settings.receiver))
