@@ -11,7 +11,7 @@ from types import ModuleType
 
 import zodiac_gateway
 from zodiac_gateway import messages, testing, toolkit
-from zodiac_gateway.host.hooks import Specifications
+from zodiac_gateway.plugin_api.hooks import Specifications
 
 INTRODUCTION = """\
 # API reference

@@ -6,7 +6,7 @@ from math import isfinite
 import msgspec
 
 from zodiac_gateway import Fix, Sky
-from zodiac_gateway.host.hooks import hook_for
+from zodiac_gateway.plugin_api.hooks import hook_for
 from zodiac_plugins import formats, gpsd, ionutc
 from zodiac_plugins.rtcm import outbound
 

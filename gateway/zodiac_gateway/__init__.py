@@ -4,8 +4,8 @@ from .config.settings import Settings
 from .errors import CommandError, ConfigError, GatewayError
 from .gnss.ionutc import IonUtc
 from .gnss.orbits import Almanac, Ephemeris
-from .host.context import Context
-from .host.hooks import hookimpl
+from .plugin_api.context import Context
+from .plugin_api.hooks import hookimpl
 from .protocol.message import Message
 from .records.decoder import StreamDecoder
 from .records.records import Fix, PluginEvent, RawData, Rtcm, Satellite, Sky, Status, Timing

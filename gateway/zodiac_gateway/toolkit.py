@@ -2,27 +2,27 @@
 
 from .config.settings import PasswordSettings
 from .dialogue.commands import Reply
-from .files import replace_file
 from .gnss.bits import BitReader
 from .gnss.geodesy import KNOT, distance
 from .gnss.gpstime import clock_is_credible, from_gps, gps_week
 from .gnss.rtcm2 import Rtcm2Encoder
-from .host.broadcast import Broadcast
-from .host.clock import clock_is_synchronised
-from .host.feeds import CorrectionFeed
-from .host.health import Health
-from .host.http_request import read_request
-from .host.reporting import ReportFilter, ReportSettings
+from .net.fan_out import Broadcast
+from .net.http_request import read_request
+from .net.network import Address, Backoff, Url, describe_error, dial
 from .outbox.entry import Entry
 from .outbox.forwarding import Refused
 from .outbox.outbox import Outbox
+from .plugin_api.reporting import ReportFilter, ReportSettings
 from .protocol.commands import command_name, parse_command
 from .protocol.framer import Framer
+from .receivers.feeds import CorrectionFeed
+from .receivers.health import Health
 from .records.sentences import fix_as_nmea, message_as_nmea, sky_as_nmea
 from .sources.captures import RECORDING_HEADER
-from .sources.network import Address, Backoff, Url, describe_error, dial
 from .sources.opening import read_until_lost
 from .sources.spec import Place
+from .system.clock import clock_is_synchronised
+from .system.files import replace_file
 
 __all__ = [
     "KNOT",

@@ -8,7 +8,7 @@ from zodiac_gateway import ConfigError
 from zodiac_gateway.cli.options import set_receivers
 from zodiac_gateway.config.file import build_config, read_table
 from zodiac_gateway.host.loading import discover, select
-from zodiac_gateway.host.logs import log_to_stderr
+from zodiac_gateway.system.logs import log_to_stderr
 
 CLEAN = '# Zürich\nid = "box"\n[receivers.roof]\nsource = "/dev/ttyUSB7"\nstartup = ["elevation-mask angle=10"]\n'
 

@@ -8,8 +8,8 @@ from tests.support.frames import position
 from tests.support.peers import get, health, metric
 from tests.support.world import ROOT, free_port, program
 from zodiac_gateway import hookimpl
-from zodiac_gateway.host import emitter
-from zodiac_gateway.ledger import Ledger
+from zodiac_gateway.plugin_api import emitter
+from zodiac_gateway.system.health_tracker import Ledger
 from zodiac_gateway.testing import replay
 
 GEOFENCE = ROOT / "plugins/example/zodiac_geofence.py"

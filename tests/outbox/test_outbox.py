@@ -5,9 +5,9 @@ import pytest
 
 from tests.support.world import ROOT, wait_for
 from zodiac_gateway import GatewayError
-from zodiac_gateway.ledger import Ledger
 from zodiac_gateway.outbox import keeper, queue
 from zodiac_gateway.outbox.store import Store
+from zodiac_gateway.system.health_tracker import Ledger
 from zodiac_gateway.toolkit import Outbox, Refused
 
 

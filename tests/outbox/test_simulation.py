@@ -12,10 +12,10 @@ import pytest
 
 from tests.support.frames import START
 from zodiac_gateway import Fix
-from zodiac_gateway.ledger import Ledger
 from zodiac_gateway.outbox import keeper, queue
 from zodiac_gateway.outbox.outbox import Outbox
 from zodiac_gateway.outbox.store import Store
+from zodiac_gateway.system.health_tracker import Ledger
 from zodiac_plugins.mqtt.delivery import Delivery
 from zodiac_plugins.mqtt.fixes import Payloads, fix_payload
 from zodiac_plugins.mqtt.wire import Limits

@@ -16,10 +16,10 @@ from tests.support.world import free_port, shared
 from zodiac_gateway import Almanac, Ephemeris, IonUtc
 from zodiac_gateway.dialogue.search import RATES
 from zodiac_gateway.dialogue.session import Behaviour
-from zodiac_gateway.host import qzss
-from zodiac_gateway.ledger import Ledger
 from zodiac_gateway.messages import Log
+from zodiac_gateway.receivers import qzss
 from zodiac_gateway.simulator.rtcm import _transmitted
+from zodiac_gateway.system.health_tracker import Ledger
 
 RECORD = IonUtc | Almanac | Ephemeris
 WEEK = (datetime.now(UTC) - GPS_EPOCH).days // 7

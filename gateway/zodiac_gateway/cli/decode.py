@@ -13,13 +13,13 @@ import click
 from ..errors import ConfigError, GatewayError, nearest
 from ..host.hookset import HookSet
 from ..host.loading import discover
-from ..host.logs import log_to_stderr
+from ..net.network import describe_error
 from ..records.decoder import Decoder
 from ..records.demand import Demand
 from ..records.records import Event, Status
-from ..sources.network import describe_error
 from ..sources.reading import Reading
 from ..sources.spec import Place, split_name
+from ..system.logs import log_to_stderr
 from . import report
 from .options import near_option
 

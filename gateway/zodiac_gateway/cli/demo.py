@@ -10,13 +10,13 @@ import click
 from ..config.file import Table, build_config
 from ..gnss.ionutc import IonUtc
 from ..host.gateway import Gateway
-from ..host.hooks import hookimpl
 from ..host.loading import PluginSource, discover, select
-from ..host.logs import log_to_stderr
+from ..net.network import LOOPBACK
+from ..plugin_api.hooks import hookimpl
 from ..records.records import Fix, Rtcm
 from ..simulator.receiver import SimulatedReceiver
 from ..simulator.serve import Tcp, broadcast_corrections, keep_time
-from ..sources.network import LOOPBACK
+from ..system.logs import log_to_stderr
 from .process import on_stop_signal, run_and_exit
 
 USUAL_PORTS = {"gpsd": 2947, "mqtt": 1883, "rtcm_out": 2101, "ionutc": 3001, "http": 8080}

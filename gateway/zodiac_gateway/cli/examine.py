@@ -9,12 +9,12 @@ import click
 
 from ..dialogue.examination import QUERIES, STREAMED, Examination
 from ..errors import ConfigError, GatewayError
-from ..host.logs import log_to_stderr
+from ..net.network import describe_error
 from ..records.records import Event, RawData
 from ..sources.captures import RECORDING_HEADER
-from ..sources.network import describe_error
 from ..sources.spec import Place, split_name
 from ..sources.visit import until, until_online, visiting
+from ..system.logs import log_to_stderr
 
 ANSWER_WAIT = 1.0
 

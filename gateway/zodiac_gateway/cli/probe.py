@@ -6,7 +6,7 @@ import gpsd
 import msgspec
 
 from ..errors import GatewayError
-from ..sources.network import Address, describe_error
+from ..net.network import Address, describe_error
 
 TIMEOUT = 5.0
 

@@ -13,8 +13,8 @@ from functools import partial
 from typing import NoReturn
 
 from ..errors import GatewayError
-from ..ledger import Ledger
-from ..threads import run_to_end
+from ..system.health_tracker import Ledger
+from ..system.threads import run_to_end
 from . import exit_status, report
 
 LAST_RESORT = 4.7

@@ -8,14 +8,14 @@ import click
 from ..dialogue.search import ASK_IDENTITY, ASK_IDENTITY_IN_NMEA, SILENT
 from ..dialogue.session import Session
 from ..errors import CommandError, ConfigError, GatewayError
-from ..host.logs import log_to_stderr
 from ..protocol.binary.control import Query
 from ..protocol.message import Message
 from ..records.records import Event, Fix
 from ..sources import ports
 from ..sources.spec import Place
 from ..sources.visit import until, until_online, visiting
-from ..threads import ThreadPerCall
+from ..system.logs import log_to_stderr
+from ..system.threads import ThreadPerCall
 
 DETAILS_WAIT = 3.0
 QUESTIONS: dict[str | None, list[Message]] = {

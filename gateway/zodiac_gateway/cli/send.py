@@ -9,12 +9,12 @@ import msgspec
 
 from ..dialogue.commands import CommandQueue, Reply
 from ..errors import CommandError, ConfigError, GatewayError
-from ..host.logs import log_to_stderr
 from ..protocol.commands import COMMANDS, OUTPUTS, command_fields, command_name, parse_command_words
 from ..protocol.message import Message
 from ..records.records import Event
 from ..sources.spec import Place, split_name
 from ..sources.visit import until, visiting
+from ..system.logs import log_to_stderr
 
 OUTCOMES = {
     "acknowledged": "acknowledged",

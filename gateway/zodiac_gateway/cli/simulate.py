@@ -6,10 +6,10 @@ from pathlib import Path
 import click
 
 from ..errors import ConfigError, GatewayError
+from ..net.network import Address, describe_error, explaining_bind, hosts_to_bind
 from ..simulator.receiver import FAULTS, MODELS, SimulatedReceiver
 from ..simulator.serve import Pty, Tcp, keep_time
 from ..simulator.state import RATES
-from ..sources.network import Address, describe_error, explaining_bind, hosts_to_bind
 from .process import on_stop_signal, run_and_exit
 
 

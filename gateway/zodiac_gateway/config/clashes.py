@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from ..errors import ConfigError
-from ..sources.network import Address, hosts_to_bind
+from ..net.network import Address, hosts_to_bind
 from .file import Config
 
 

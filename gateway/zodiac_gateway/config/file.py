@@ -16,6 +16,7 @@ from msgspec import Meta, field
 from ..dialogue.search import RATES
 from ..dialogue.session import Behaviour
 from ..errors import CommandError, ConfigError
+from ..net.network import Address, describe_error
 from ..protocol.binary.navigation import DefineDatum
 from ..protocol.binary.operation import Restart, SelfTest
 from ..protocol.commands import parse_command, parse_command_line
@@ -23,7 +24,6 @@ from ..protocol.message import Message
 from ..protocol.nmea.inputs import Ibit, Init
 from ..sources.caller import DoorPolicy
 from ..sources.captures import utf16_encoding
-from ..sources.network import Address, describe_error
 from ..sources.spec import Place, check_name, safe_name
 from .settings import Settings, convert
 

@@ -9,7 +9,7 @@ import msgspec
 from msgspec import Struct
 
 from ..errors import ConfigError, nearest
-from ..sources.network import describe_error
+from ..net.network import describe_error
 from ..sources.spec import resolve_path
 
 

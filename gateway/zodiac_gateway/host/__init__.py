@@ -1,1 +1,1 @@
-"""The bus, the hooks, loading and guarding plugins, and health."""
+"""The gateway itself: the bus, and loading, running and reloading plugins."""

@@ -6,9 +6,9 @@ import time
 from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
+from ..plugin_api.emitter import MAX_DEPTH
 from ..records.demand import Demand
 from ..records.records import Event, PluginEvent
-from .emitter import MAX_DEPTH
 from .inbox import QUEUE_LIMIT
 from .runner import STALLED_AFTER, Runner
 

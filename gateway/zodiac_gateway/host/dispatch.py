@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from ..plugin_api.reporting import ReportFilter, ReportSettings
+from ..plugin_api.resources import Resources
 from ..records.records import Event, Fix, Status
-from .homes import Worker
+from ..system.plugin_threads import Worker
 from .hookset import Handler, HookSet
 from .inbox import Inbox
-from .reporting import ReportFilter, ReportSettings
-from .resources import Resources
 
 SLOW_ON_LOOP = 0.5
 

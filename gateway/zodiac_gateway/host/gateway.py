@@ -8,19 +8,19 @@ from ..config.changes import check_reloadable, compare
 from ..config.file import Config
 from ..dialogue.session import STOPPED
 from ..errors import GatewayError
-from ..ledger import Ledger
+from ..plugin_api.context import Services
+from ..receivers.dial_in_registry import Door
+from ..receivers.health import Health
+from ..receivers.receivers import Receivers
 from ..sources.connection import Connection
 from ..sources.replay import Replay
-from ..threads import ThreadPerCall
-from . import logs, systemd
+from ..system import logs, systemd
+from ..system.health_tracker import Ledger
+from ..system.plugin_threads import Home
+from ..system.threads import ThreadPerCall
 from .bus import Bus
-from .context import Services
-from .door import Door
-from .health import Health
-from .homes import Home
 from .loading import PluginSource
 from .plugins import Plugins
-from .receivers import Receivers
 
 WATCH_INTERVAL = 2.0
 

@@ -13,9 +13,9 @@ import pluggy
 
 from ..errors import GatewayError, nearest
 from ..memo import Memo
+from ..plugin_api.emitter import answering
+from ..plugin_api.hooks import PROJECT, Specifications, hook_for
 from ..records.records import PluginEvent
-from .emitter import answering
-from .hooks import PROJECT, Specifications, hook_for
 
 Handler = Callable[[Any], Any]
 HOOK_NAMES = [name for name in vars(Specifications) if not name.startswith("_")]

@@ -5,9 +5,9 @@ import threading
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable
 
-from ..ledger import Ledger
+from ..plugin_api.hooks import hook_for
 from ..records.records import Event, Status
-from .hooks import hook_for
+from ..system.health_tracker import Ledger
 
 QUEUE_LIMIT = 10_000
 

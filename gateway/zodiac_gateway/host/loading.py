@@ -16,10 +16,10 @@ from ..config.changes import revision_of
 from ..config.file import Config, Table
 from ..config.settings import Settings, convert
 from ..errors import ConfigError, GatewayError, nearest
-from ..threads import ThreadPerCall
-from .hooks import PROJECT
+from ..plugin_api.hooks import PROJECT
+from ..plugin_api.reporting import ReportSettings
+from ..system.threads import ThreadPerCall
 from .hookset import HookSet
-from .reporting import ReportSettings
 
 DISTRIBUTION = "zodiac-gateway"
 IMPORT_WAIT = 10.0

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from ..config.changes import Changes, compare, plugin_fingerprint
 from ..config.file import Config
 from ..errors import ConfigError, GatewayError
-from ..ledger import Ledger
 from ..outbox.entry import count_abandoned
+from ..plugin_api.context import Services
+from ..system.health_tracker import Ledger
 from .bus import Bus
-from .context import Services
 from .loading import IMPORT_WAIT, PluginSource
 from .runner import Runner
 

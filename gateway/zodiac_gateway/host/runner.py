@@ -8,18 +8,18 @@ from functools import partial
 from ..config.file import Config
 from ..config.settings import Settings
 from ..errors import ConfigError, GatewayError
-from ..ledger import Ledger
+from ..net.network import Backoff
+from ..plugin_api.context import Context, Services
+from ..plugin_api.hooks import hook_for
+from ..plugin_api.reporting import ReportSettings
+from ..plugin_api.resources import Resources
+from ..receivers.health import PluginHealth
 from ..records.records import Event
-from ..sources.network import Backoff
-from .context import Context, Services
+from ..system.health_tracker import Ledger
+from ..system.plugin_threads import Home, Worker
 from .dispatch import Dispatcher
-from .health import PluginHealth
-from .homes import Home, Worker
-from .hooks import hook_for
 from .inbox import Inbox
 from .loading import Plugin, PluginSource
-from .reporting import ReportSettings
-from .resources import Resources
 
 STALLED_AFTER = 5.0
 STOP_WAIT = 2.5

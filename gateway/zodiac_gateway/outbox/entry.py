@@ -3,7 +3,7 @@
 import zlib
 from typing import NamedTuple
 
-from ..ledger import Ledger
+from ..system.health_tracker import Ledger
 
 TICKS = 1_000_000
 """An entry's number is the time at which it was put, in microseconds. That keeps runs in order, and gives its age."""

@@ -6,9 +6,9 @@ from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Protocol
 
-from ..ledger import as_text
-from ..sources.network import describe_error
-from ..threads import is_cancelling
+from ..net.network import describe_error
+from ..system.health_tracker import as_text
+from ..system.threads import is_cancelling
 from .entry import Entry
 
 POLL = 0.25

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import GatewayError
-from ..ledger import Ledger
-from ..sources.network import describe_error
+from ..net.network import describe_error
+from ..system.health_tracker import Ledger
 from . import salvage
 from .entry import Entry
 from .queue import MEMORY_LIMIT, Queue

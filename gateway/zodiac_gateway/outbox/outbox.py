@@ -12,7 +12,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from pathlib import Path
 
-from ..ledger import Ledger, as_text
+from ..system.health_tracker import Ledger, as_text
 from .entry import Entry, count_abandoned
 from .forwarding import Forwarder
 from .keeper import FULL, TICK, Keeper

@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 from ..dialogue.search import RATES
 from ..dialogue.session import STOPPED, Behaviour, Session
 from ..errors import GatewayError
+from ..net.network import Backoff
 from ..records.records import Event, Status
 from .links import Link
-from .network import Backoff
 from .opening import open_link
 from .spec import Place
 

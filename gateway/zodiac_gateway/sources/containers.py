@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import GatewayError
-from .network import describe_error
+from ..net.network import describe_error
 
 log = logging.getLogger("zodiac_gateway.sources")
 

@@ -9,11 +9,11 @@ from collections import Counter
 from collections.abc import Callable
 from ipaddress import ip_address
 
-from ..ledger import Ledger
+from ..net.network import Address
+from ..system.health_tracker import Ledger
 from .batcher import Batcher
 from .caller import Caller, DoorPolicy
 from .connection import Connection
-from .network import Address
 from .spec import is_name, safe_name
 
 log = logging.getLogger("zodiac_gateway.sources")

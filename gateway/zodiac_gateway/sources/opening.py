@@ -4,8 +4,8 @@ import asyncio
 from collections.abc import Callable
 
 from ..errors import GatewayError
+from ..net.network import Url, describe_error, dial
 from .links import Link, TcpLink
-from .network import Url, describe_error, dial
 from .spec import Place
 
 CONNECT_TIMEOUT = 15.0

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple, Self
 
 from ..errors import ConfigError
-from .network import Url, without_credentials
+from ..net.network import Url, without_credentials
 
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 CAPTURE_SUFFIXES = {".bin", ".cap", ".dat", ".gps", ".gz", ".hex", ".log", ".nmea", ".raw", ".rtcm", ".rtcm2", ".txt"}

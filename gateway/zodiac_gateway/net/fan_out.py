@@ -6,8 +6,8 @@ import threading
 from collections.abc import Callable, Iterable
 from functools import partial
 
-from ..ledger import Ledger
-from .homes import Home
+from ..system.health_tracker import Ledger
+from ..system.plugin_threads import Home
 from .servers import ClientHandler
 
 KERNEL_BUFFER = 32_768

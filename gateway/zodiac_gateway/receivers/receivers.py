@@ -10,7 +10,6 @@ from ..dialogue.commands import Reply
 from ..dialogue.session import Behaviour, Session
 from ..errors import CommandError, nearest
 from ..gnss.ionutc import IonUtc
-from ..ledger import Ledger
 from ..protocol.message import Message
 from ..protocol.rinex import RinexValues
 from ..records.decoder import Decoder
@@ -19,6 +18,7 @@ from ..records.records import Event, Fix
 from ..sources.connection import Connection
 from ..sources.replay import Replay
 from ..sources.spec import Place
+from ..system.health_tracker import Ledger
 from .health import ReceiverHealth
 from .qzss import TrueQzss
 

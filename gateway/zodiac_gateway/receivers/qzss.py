@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 from ..gnss.gpstime import RELEASE_DATE, from_gps
 from ..gnss.ionutc import IonUtc
-from ..ledger import Ledger
+from ..system.health_tracker import Ledger
 
 LIFE = timedelta(days=7)
 

@@ -13,8 +13,8 @@ from ..gnss.geodesy import distance
 from ..gnss.orbits import Ephemeris
 from ..gnss.rtcm2 import Rtcm2Encoder, Rtcm2Splitter, Segment, Words, message_type
 from ..gnss.rtcm3 import LONGEST_FRAME, Rtcm3Splitter
-from ..ledger import Ledger
-from .homes import Home
+from ..system.health_tracker import Ledger
+from ..system.plugin_threads import Home
 from .receivers import Receivers
 
 if TYPE_CHECKING:

@@ -8,13 +8,13 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..ledger import Ledger
+from ..net.fan_out import Broadcast
+from ..net.network import Address, Backoff
+from ..net.servers import ClientHandler, Server
 from ..outbox.entry import Entry
-from ..sources.network import Address, Backoff
-from ..threads import is_cancelling
-from .broadcast import Broadcast
-from .homes import Home
-from .servers import ClientHandler, Server
+from ..system.health_tracker import Ledger
+from ..system.plugin_threads import Home
+from ..system.threads import is_cancelling
 
 if TYPE_CHECKING:
     from ..outbox.outbox import Outbox

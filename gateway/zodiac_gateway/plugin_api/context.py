@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ..config.file import Config
 from ..dialogue.commands import Reply
-from ..ledger import as_text
+from ..net.fan_out import Broadcast
+from ..net.network import Address
+from ..net.servers import ClientHandler
 from ..protocol.message import Message
+from ..receivers.feeds import CorrectionFeed
+from ..receivers.health import Health
+from ..receivers.receivers import Receivers
 from ..records.records import PluginEvent
-from ..sources.network import Address
-from .broadcast import Broadcast
+from ..system.health_tracker import as_text
+from ..system.plugin_threads import Home
 from .emitter import Emitter
-from .feeds import CorrectionFeed
-from .health import Health
-from .homes import Home
-from .receivers import Receivers
 from .resources import Resources
-from .servers import ClientHandler
 
 if TYPE_CHECKING:
     from ..outbox.outbox import Outbox

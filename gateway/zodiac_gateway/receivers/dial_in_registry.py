@@ -5,10 +5,10 @@ import socket
 from collections.abc import Collection
 
 from ..config.file import Config, DialInSettings
-from ..ledger import Ledger
+from ..net.network import Address, bind
 from ..sources.connection import Connection
 from ..sources.dial_in import DialIn
-from ..sources.network import Address, bind
+from ..system.health_tracker import Ledger
 from .receivers import Receivers
 
 NAMES_PER_CONNECTION = 4

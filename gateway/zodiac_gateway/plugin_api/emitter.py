@@ -12,9 +12,9 @@ from typing import Any
 
 import msgspec
 
-from ..ledger import Ledger
 from ..records.records import PluginEvent
 from ..sources.spec import is_name
+from ..system.health_tracker import Ledger
 
 LARGEST_DATA = 16_384
 MAX_NESTING = 32

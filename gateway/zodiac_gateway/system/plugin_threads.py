@@ -10,8 +10,8 @@ from functools import partial
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
-from ..ledger import Ledger
-from ..threads import ThreadPerCall, as_error, is_cancelling, run_into, run_to_end
+from .health_tracker import Ledger
+from .threads import ThreadPerCall, as_error, is_cancelling, run_into, run_to_end
 
 ANSWER_WAIT = 10.0
 

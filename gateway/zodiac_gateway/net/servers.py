@@ -5,9 +5,9 @@ import socket
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
-from ..ledger import Ledger
-from ..sources.network import Address, bind, keep_alive
-from ..threads import is_cancelling
+from ..system.health_tracker import Ledger
+from ..system.threads import is_cancelling
+from .network import Address, bind, keep_alive
 
 LINE_LIMIT = 8192
 LINGER = 5.0

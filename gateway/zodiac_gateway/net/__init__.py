@@ -1,0 +1,1 @@
+"""Addresses, listening ports and their clients."""
