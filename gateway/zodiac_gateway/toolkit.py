@@ -18,9 +18,9 @@ from .protocol.framer import Framer
 from .receivers.feeds import CorrectionFeed
 from .receivers.health import Health
 from .records.sentences import fix_as_nmea, message_as_nmea, sky_as_nmea
-from .sources.captures import RECORDING_HEADER
-from .sources.opening import read_until_lost
-from .sources.spec import Place
+from .sources.files.captures import RECORDING_HEADER
+from .sources.links.opening import read_until_lost
+from .sources.place import Place
 from .system.clock import clock_is_synchronised
 from .system.files import replace_file
 

@@ -18,9 +18,9 @@ from tests.support.frames import channels, no_fix, position, sentence
 from tests.support.peers import Stream
 from tests.support.world import GATEWAY, program, shared
 from zodiac_gateway import GatewayError, StreamDecoder
-from zodiac_gateway.sources.captures import Capture
-from zodiac_gateway.sources.containers import Container
-from zodiac_gateway.sources.diagnosis import looks_like
+from zodiac_gateway.sources.files.captures import Capture
+from zodiac_gateway.sources.files.containers import Container
+from zodiac_gateway.sources.files.diagnosis import looks_like
 
 BINARY = b"".join(position(second) + channels((7, 5, 40)) for second in range(5))
 NMEA = b"".join(

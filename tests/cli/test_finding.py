@@ -18,7 +18,7 @@ def on_a_machine_with(spawn):
     def start(ports, *arguments):
         script = f"""
 from zodiac_gateway.cli import main
-from zodiac_gateway.sources import ports
+from zodiac_gateway.sources.links import ports
 ports.serial_ports, ports.holder_of = lambda: {list(map(str, ports))}, lambda port: None
 main()"""
         return spawn(sys.executable, "-c", script, *arguments)

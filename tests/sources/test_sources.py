@@ -14,8 +14,8 @@ from tests.support.frames import position, sentence
 from tests.support.peers import Pty, Server, get, health, hold_open, metric
 from tests.support.world import GATEWAY, free_port
 from zodiac_gateway.records.decoder import Decoder
-from zodiac_gateway.sources import replay
-from zodiac_gateway.sources.serial_links import _explain
+from zodiac_gateway.sources.files import replay
+from zodiac_gateway.sources.links.serial_links import _explain
 
 
 @pytest.mark.parametrize(

@@ -17,8 +17,8 @@ from ..net.network import describe_error
 from ..records.decoder import Decoder
 from ..records.demand import Demand
 from ..records.records import Event, Status
-from ..sources.reading import Reading
-from ..sources.spec import Place, split_name
+from ..sources.files.file_decoder import Reading
+from ..sources.place import Place, split_name
 from ..system.logs import log_to_stderr
 from . import report
 from .options import near_option

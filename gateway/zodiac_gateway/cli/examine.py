@@ -11,9 +11,9 @@ from ..dialogue.examination import QUERIES, STREAMED, Examination
 from ..errors import ConfigError, GatewayError
 from ..net.network import describe_error
 from ..records.records import Event, RawData
-from ..sources.captures import RECORDING_HEADER
-from ..sources.spec import Place, split_name
-from ..sources.visit import until, until_online, visiting
+from ..sources.brief_session import until, until_online, visiting
+from ..sources.files.captures import RECORDING_HEADER
+from ..sources.place import Place, split_name
 from ..system.logs import log_to_stderr
 
 ANSWER_WAIT = 1.0

@@ -9,7 +9,7 @@ import click
 
 from ..config.file import Table, read_table
 from ..errors import ConfigError
-from ..sources.spec import Place, split_name
+from ..sources.place import Place, split_name
 
 DEFAULT_OUTPUT = "gpsd"
 

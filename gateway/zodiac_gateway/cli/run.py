@@ -9,7 +9,7 @@ from ..config.file import Config, build_config
 from ..errors import ConfigError
 from ..host.gateway import Gateway
 from ..host.loading import PluginSource, discover, select
-from ..sources.spec import Place, split_name
+from ..sources.place import Place, split_name
 from ..system.logs import log_to_stderr
 from .options import DEFAULT_OUTPUT, base_table, config_option, near_option, plugin_option, set_receivers, subtable
 from .process import ignore_hang_up, on_hang_up, on_stop_signal, run_and_exit

@@ -11,9 +11,9 @@ from ..errors import CommandError, ConfigError, GatewayError
 from ..protocol.binary.control import Query
 from ..protocol.message import Message
 from ..records.records import Event, Fix
-from ..sources import ports
-from ..sources.spec import Place
-from ..sources.visit import until, until_online, visiting
+from ..sources.brief_session import until, until_online, visiting
+from ..sources.links import ports
+from ..sources.place import Place
 from ..system.logs import log_to_stderr
 from ..system.threads import ThreadPerCall
 

@@ -12,8 +12,8 @@ from ..errors import CommandError, ConfigError, GatewayError
 from ..protocol.commands import COMMANDS, OUTPUTS, command_fields, command_name, parse_command_words
 from ..protocol.message import Message
 from ..records.records import Event
-from ..sources.spec import Place, split_name
-from ..sources.visit import until, visiting
+from ..sources.brief_session import until, visiting
+from ..sources.place import Place, split_name
 from ..system.logs import log_to_stderr
 
 OUTCOMES = {

@@ -8,7 +8,7 @@ from ..errors import GatewayError
 from ..gnss.rtcm2 import Rtcm2Encoder, Rtcm2Splitter
 from ..gnss.rtcm3 import Rtcm3Splitter
 from ..gnss.transcoder import Transcoder
-from ..sources.containers import plain_contents
+from ..sources.files.containers import plain_contents
 
 SAMPLE = 4096
 

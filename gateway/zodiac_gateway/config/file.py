@@ -22,9 +22,9 @@ from ..protocol.binary.operation import Restart, SelfTest
 from ..protocol.commands import parse_command, parse_command_line
 from ..protocol.message import Message
 from ..protocol.nmea.inputs import Ibit, Init
-from ..sources.caller import DoorPolicy
-from ..sources.captures import utf16_encoding
-from ..sources.spec import Place, check_name, safe_name
+from ..sources.dial_in.caller import DoorPolicy
+from ..sources.files.captures import utf16_encoding
+from ..sources.place import Place, check_name, safe_name
 from .settings import Settings, convert
 
 Table = dict[str, Any]

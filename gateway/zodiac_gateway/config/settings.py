@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from ..errors import ConfigError, nearest
 from ..net.network import describe_error
-from ..sources.spec import resolve_path
+from ..sources.place import resolve_path
 
 
 class Settings(Struct, frozen=True, forbid_unknown_fields=True):

@@ -13,7 +13,7 @@ from ..receivers.dial_in_registry import Door
 from ..receivers.health import Health
 from ..receivers.receivers import Receivers
 from ..sources.connection import Connection
-from ..sources.replay import Replay
+from ..sources.files.replay import Replay
 from ..system import logs, systemd
 from ..system.health_tracker import Ledger
 from ..system.plugin_threads import Home

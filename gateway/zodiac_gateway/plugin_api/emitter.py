@@ -13,7 +13,7 @@ from typing import Any
 import msgspec
 
 from ..records.records import PluginEvent
-from ..sources.spec import is_name
+from ..sources.place import is_name
 from ..system.health_tracker import Ledger
 
 LARGEST_DATA = 16_384

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from ..config.file import Config, DialInSettings
 from ..net.network import Address, bind
 from ..sources.connection import Connection
-from ..sources.dial_in import DialIn
+from ..sources.dial_in.listener import DialIn
 from ..system.health_tracker import Ledger
 from .receivers import Receivers
 

@@ -16,8 +16,8 @@ from ..records.decoder import Decoder
 from ..records.demand import Demand
 from ..records.records import Event, Fix
 from ..sources.connection import Connection
-from ..sources.replay import Replay
-from ..sources.spec import Place
+from ..sources.files.replay import Replay
+from ..sources.place import Place
 from ..system.health_tracker import Ledger
 from .health import ReceiverHealth
 from .qzss import TrueQzss

@@ -10,9 +10,9 @@ from ..dialogue.session import STOPPED, Behaviour, Session
 from ..errors import GatewayError
 from ..net.network import Backoff
 from ..records.records import Event, Status
-from .links import Link
-from .opening import open_link
-from .spec import Place
+from .links.links import Link
+from .links.opening import open_link
+from .place import Place
 
 log = logging.getLogger("zodiac_gateway.sources")
 

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import islice, takewhile
 
-from ..errors import GatewayError
-from ..protocol import rinex
-from ..records.decoder import Decoder
-from ..records.records import Event
+from ...errors import GatewayError
+from ...protocol import rinex
+from ...records.decoder import Decoder
+from ...records.records import Event
 from .captures import Capture, captures
 from .containers import Container
 from .hexdump import text_lines

@@ -7,9 +7,9 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
 
-from ..errors import GatewayError
-from ..protocol.framer import Framer
-from ..protocol.rinex import is_navigation_file
+from ...errors import GatewayError
+from ...protocol.framer import Framer
+from ...protocol.rinex import is_navigation_file
 from . import hexdump
 from .containers import Chunks, Container, Member, decompressed, failing, peek
 from .diagnosis import looks_like, was_saved_as_text

@@ -12,7 +12,7 @@ from typing import Any
 
 import serial
 
-from ..errors import GatewayError
+from ...errors import GatewayError
 from .links import READ_SIZE, Link
 
 THREAD_POLL = 0.02

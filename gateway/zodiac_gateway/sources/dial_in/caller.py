@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from ipaddress import IPv4Network, IPv6Network
 from typing import Protocol
 
+from ..connection import Connection
+from ..links.links import TcpLink
 from .batcher import Batcher
-from .connection import Connection
-from .links import TcpLink
 
 GREETING_WAIT = 10.0
 GREETING_PAUSE = 1.5

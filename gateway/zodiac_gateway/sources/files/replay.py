@@ -10,13 +10,13 @@ from itertools import islice
 
 from msgspec.structs import replace
 
-from ..dialogue.identity import described, protocol_of
-from ..errors import GatewayError
-from ..protocol.message import Message
-from ..records.decoder import Decoder
-from ..records.records import Event, Fix, RawData, Status
-from .links import READ_SIZE
-from .reading import Reading
+from ...dialogue.identity import described, protocol_of
+from ...errors import GatewayError
+from ...protocol.message import Message
+from ...records.decoder import Decoder
+from ...records.records import Event, Fix, RawData, Status
+from ..links.links import READ_SIZE
+from .file_decoder import Reading
 
 log = logging.getLogger("zodiac_gateway.sources")
 

@@ -13,10 +13,10 @@ import time
 from collections import OrderedDict
 from contextlib import suppress
 
-from ..net.network import describe_error
-from ..protocol.binary.frame import frame_start
-from ..protocol.binary.position import GeodeticPosition
-from .links import HUNG_UP, READ_SIZE, Link
+from ...net.network import describe_error
+from ...protocol.binary.frame import frame_start
+from ...protocol.binary.position import GeodeticPosition
+from ..links.links import HUNG_UP, READ_SIZE, Link
 
 COLLECT_FOR = 0.025
 BUSY = 5

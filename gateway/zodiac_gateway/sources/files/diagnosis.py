@@ -4,10 +4,10 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from ..gnss.rtcm2 import Rtcm2Splitter
-from ..gnss.rtcm3 import contains_rtcm3
-from ..protocol.binary.frame import SYNC
-from ..protocol.framer import Framer
+from ...gnss.rtcm2 import Rtcm2Splitter
+from ...gnss.rtcm3 import contains_rtcm3
+from ...protocol.binary.frame import SYNC
+from ...protocol.framer import Framer
 
 _BY_START = {
     b"PK\x03\x04": "a zip archive inside another file; unpack that first",

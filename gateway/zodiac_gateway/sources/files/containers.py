@@ -9,8 +9,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import GatewayError
-from ..net.network import describe_error
+from ...errors import GatewayError
+from ...net.network import describe_error
 
 log = logging.getLogger("zodiac_gateway.sources")
 

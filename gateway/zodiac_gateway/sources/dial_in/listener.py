@@ -9,12 +9,12 @@ from collections import Counter
 from collections.abc import Callable
 from ipaddress import ip_address
 
-from ..net.network import Address
-from ..system.health_tracker import Ledger
+from ...net.network import Address
+from ...system.health_tracker import Ledger
+from ..connection import Connection
+from ..place import is_name, safe_name
 from .batcher import Batcher
 from .caller import Caller, DoorPolicy
-from .connection import Connection
-from .spec import is_name, safe_name
 
 log = logging.getLogger("zodiac_gateway.sources")
 

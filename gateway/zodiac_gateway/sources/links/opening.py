@@ -3,10 +3,10 @@
 import asyncio
 from collections.abc import Callable
 
-from ..errors import GatewayError
-from ..net.network import Url, describe_error, dial
+from ...errors import GatewayError
+from ...net.network import Url, describe_error, dial
+from ..place import Place
 from .links import Link, TcpLink
-from .spec import Place
 
 CONNECT_TIMEOUT = 15.0
 

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 from typing import cast
 
-from ..net.network import describe_error, keep_alive
+from ...net.network import describe_error, keep_alive
 
 READ_SIZE = 4096
 """The most that one source gets through before the others have their turn."""

@@ -10,8 +10,8 @@ from ..dialogue.session import STOPPED, Behaviour, Session
 from ..errors import GatewayError
 from ..records.records import Event
 from .connection import Connection
-from .opening import open_link
-from .spec import Place
+from .links.opening import open_link
+from .place import Place
 
 SILENT_FOR = 14.0
 UNREADABLE_FOR = 25.0

@@ -1,0 +1,1 @@
+"""Captures: finding, unpacking, decoding and replaying them."""

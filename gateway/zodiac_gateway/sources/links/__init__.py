@@ -1,0 +1,1 @@
+"""Open lines to a device: serial ports and TCP."""
