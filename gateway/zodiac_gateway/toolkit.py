@@ -17,7 +17,7 @@ from .protocol.commands import command_name, parse_command
 from .protocol.framer import Framer
 from .receivers.feeds import CorrectionFeed
 from .receivers.health import Health
-from .records.sentences import fix_as_nmea, message_as_nmea, sky_as_nmea
+from .records.to_nmea import fix_as_nmea, message_as_nmea, sky_as_nmea
 from .sources.files.captures import RECORDING_HEADER
 from .sources.links.opening import read_until_lost
 from .sources.place import Place

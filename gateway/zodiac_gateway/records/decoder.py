@@ -25,20 +25,20 @@ from ..protocol.nmea.others import Gll, Gst, Zda
 from ..protocol.nmea.outputs import Gsa, Gsv, Rmc, Vtg, Zch
 from ..protocol.nmea.sentence import InputSentence
 from ..protocol.novatel import NovatelLog, decode_log
-from .broadcast import BroadcastData
-from .claims import Position, without_false_position
 from .demand import Demand
 from .diagnostics import Diagnostics
-from .epochs import Epoch, Epochs
-from .fixes import BinaryFixes, Datums
-from .leaps import LeapSeconds
-from .nmea_fixes import NmeaFixes
+from .navigation.navigation_data import BroadcastData
+from .navigation.subframes import Subframes
+from .position.epochs import Epoch, Epochs
+from .position.fixes import BinaryFixes, Datums
+from .position.nmea_fixes import NmeaFixes
+from .position.nmea_validity import Position, without_false_position
 from .records import Event, Fix
 from .relayed import RelayedRtcm
-from .rollover import Rollover
-from .sky import SkyView
-from .subframes import Subframes
-from .timing import TimingTracker
+from .sky.sky import SkyView
+from .time.leaps import LeapSeconds
+from .time.rollover import Rollover
+from .time.timing import TimingTracker
 
 MAX_CHANNELS = 12
 _MARK = frame_start(TimeMark.ID)

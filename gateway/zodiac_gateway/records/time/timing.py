@@ -6,13 +6,12 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from ..gnss.gpstime import GPS_EPOCH, WEEK_SECONDS, nearest_congruent
-from ..gnss.ionutc import IonUtc
-from ..protocol.binary.timing import TimeMark, TimingSettings, TimingStatus
-from .arrival import Line, Punctuality
-from .fixes import MAX_LEAP_SECONDS
-from .leaps import SETTLED_AFTER, LeapSeconds
-from .records import Fix, Timing
+from ...gnss.gpstime import GPS_EPOCH, WEEK_SECONDS, nearest_congruent
+from ...gnss.ionutc import IonUtc
+from ...protocol.binary.timing import TimeMark, TimingSettings, TimingStatus
+from ..records import Fix, Timing
+from .leaps import MAX_LEAP_SECONDS, SETTLED_AFTER, LeapSeconds
+from .serial_delay import Line, Punctuality
 
 REPEAT_TICKS = 21
 FIXES_WITHOUT_MARK = 3

@@ -4,10 +4,11 @@ Without a backup battery a receiver starts with the count that its firmware was 
 page 18 of the broadcast, within 12.5 minutes of signal. Its GPS time is right all along.
 """
 
-from ..gnss.gpstime import WEEK_SECONDS, gps_seconds, known_leap_seconds
-from ..gnss.ionutc import IonUtc
-from .diagnostics import log
+from ...gnss.gpstime import WEEK_SECONDS, gps_seconds, known_leap_seconds
+from ...gnss.ionutc import IonUtc
+from ..diagnostics import log
 
+MAX_LEAP_SECONDS = 40
 SETTLED_AFTER = 1500
 """Seconds of signal: two rounds of the broadcast."""
 LONGEST_STEP = 60

@@ -4,14 +4,14 @@ from datetime import datetime, timedelta
 
 from msgspec.structs import replace
 
-from ..gnss.dop import Dops, dilution
-from ..gnss.systems import Identity
-from ..memo import Memo
-from ..protocol.binary.tracking import Channel, VisibleSatellites
-from ..protocol.nmea.outputs import Gsa, Gsv, Zch
-from .diagnostics import Diagnostics
+from ...gnss.dop import Dops, dilution
+from ...gnss.systems import Identity
+from ...memo import Memo
+from ...protocol.binary.tracking import Channel, VisibleSatellites
+from ...protocol.nmea.outputs import Gsa, Gsv, Zch
+from ..diagnostics import Diagnostics
+from ..records import Satellite, Sky
 from .nmea_sky import SatellitesInUse, SatellitesInView
-from .records import Satellite, Sky
 
 MAX_PRN = 32
 MAX_SNR = 99

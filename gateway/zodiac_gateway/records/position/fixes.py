@@ -5,16 +5,16 @@ from math import atan2, degrees, hypot
 
 from msgspec.structs import replace
 
-from ..gnss.datums import USER_DATUMS, Datum, rom_datum
-from ..gnss.geodesy import SPEED_OF_LIGHT, Ellipsoid, east_north_up
-from ..gnss.gpstime import ERA_WEEKS, WEEK_SECONDS, gps_seconds
-from ..protocol.binary.navigation import DefineDatum
-from ..protocol.binary.position import EcefPosition, GeodeticPosition
-from ..protocol.binary.tracking import DgpsStatus
-from .diagnostics import Diagnostics
-from .leaps import LeapSeconds
-from .records import Fix
-from .utc import utc_moment
+from ...gnss.datums import USER_DATUMS, Datum, rom_datum
+from ...gnss.geodesy import SPEED_OF_LIGHT, Ellipsoid, east_north_up
+from ...gnss.gpstime import ERA_WEEKS, WEEK_SECONDS, gps_seconds
+from ...protocol.binary.navigation import DefineDatum
+from ...protocol.binary.position import EcefPosition, GeodeticPosition
+from ...protocol.binary.tracking import DgpsStatus
+from ..diagnostics import Diagnostics
+from ..records import Fix
+from ..time.leaps import MAX_LEAP_SECONDS, LeapSeconds
+from ..time.utc import utc_moment
 
 DGPS_STATUS_LIFE = 1000
 """In ticks of 10 ms."""
@@ -23,7 +23,6 @@ DGPS_STATUS_LIFE = 1000
 MAX_LATITUDE, MAX_LONGITUDE, MAX_TRACK = 90.000001, 180.000001, 360.1
 MAX_HEIGHT, MAX_SEPARATION, MAX_SPEED, MAX_CLIMB = 50_000, 200, 1000, 300
 MAX_VARIATION, MAX_STATION = 180, 1023
-MAX_LEAP_SECONDS = 40
 ERA_SECONDS = ERA_WEEKS * WEEK_SECONDS
 
 

@@ -7,14 +7,14 @@ from typing import TypeVar
 
 from msgspec.structs import replace
 
-from ..gnss.gpstime import ERA_WEEKS, WEEK_SECONDS, nearest_congruent
-from ..gnss.ionutc import PAGE_ID, IonUtc, decode_ionutc, is_plausible
-from ..gnss.orbits import Almanac, Ephemeris, decode_almanac, decode_ephemeris
-from ..protocol.binary.aiding import RawAlmanac, RawEphemeris, RawIonUtc
-from ..protocol.novatel import NovatelLog
-from ..protocol.rinex import RinexValues
-from .diagnostics import Diagnostics
-from .rollover import reference_week
+from ...gnss.gpstime import ERA_WEEKS, WEEK_SECONDS, nearest_congruent
+from ...gnss.ionutc import PAGE_ID, IonUtc, decode_ionutc, is_plausible
+from ...gnss.orbits import Almanac, Ephemeris, decode_almanac, decode_ephemeris
+from ...protocol.binary.aiding import RawAlmanac, RawEphemeris, RawIonUtc
+from ...protocol.novatel import NovatelLog
+from ...protocol.rinex import RinexValues
+from ..diagnostics import Diagnostics
+from ..time.rollover import reference_week
 from .subframes import Subframe
 
 MAX_UNDATED = 128

@@ -10,13 +10,13 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import TypeVar, cast
 
-from ..gnss.gpstime import DAY_SECONDS
-from ..protocol.nmea.others import Gll, Gns, Gst, Zda
-from ..protocol.nmea.outputs import Gga, Gsa, Rmc, Vtg
-from ..protocol.nmea.sentence import Sentence
-from .claims import Position, claim_of
-from .diagnostics import Diagnostics
-from .habits import Habits, Key
+from ...gnss.gpstime import DAY_SECONDS
+from ...protocol.nmea.others import Gll, Gns, Gst, Zda
+from ...protocol.nmea.outputs import Gga, Gsa, Rmc, Vtg
+from ...protocol.nmea.sentence import Sentence
+from ..diagnostics import Diagnostics
+from .nmea_validity import Position, claim_of
+from .sentence_schedule import Habits, Key
 
 REMEMBERED_EPOCHS = 4
 MAX_SENTENCES = 64

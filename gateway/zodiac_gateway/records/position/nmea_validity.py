@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from ..protocol.nmea.others import Gll, Gns
-from ..protocol.nmea.outputs import Gga, Rmc
-from .records import Quality
+from ...protocol.nmea.others import Gll, Gns
+from ...protocol.nmea.outputs import Gga, Rmc
+from ..records import Quality
 
 Position = Gga | Gns | Rmc | Gll
 

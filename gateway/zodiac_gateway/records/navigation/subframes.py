@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..gnss.rtcm2 import checked_word
-from ..protocol.binary.tracking import MeasurementTimeMark
-from .diagnostics import Diagnostics
+from ...gnss.rtcm2 import checked_word
+from ...protocol.binary.tracking import MeasurementTimeMark
+from ..diagnostics import Diagnostics
 
 PREAMBLE = 0x8B
 LONGEST_SUBFRAME = 900

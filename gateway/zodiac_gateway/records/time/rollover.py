@@ -5,14 +5,14 @@ from datetime import date, timedelta
 
 from msgspec.structs import replace
 
-from ..gnss.gpstime import ERA_WEEKS, GPS_EPOCH, RELEASE_DATE, WEEK_SECONDS, nearest_congruent
-from ..protocol.binary.aiding import OscillatorTable, RawAlmanac, RawIonUtc
-from ..protocol.binary.position import EcefPosition, GeodeticPosition
-from ..protocol.binary.tracking import ChannelSummary
-from ..protocol.message import Message
-from ..protocol.nmea.others import Zda
-from ..protocol.nmea.outputs import Rmc
-from .diagnostics import log
+from ...gnss.gpstime import ERA_WEEKS, GPS_EPOCH, RELEASE_DATE, WEEK_SECONDS, nearest_congruent
+from ...protocol.binary.aiding import OscillatorTable, RawAlmanac, RawIonUtc
+from ...protocol.binary.position import EcefPosition, GeodeticPosition
+from ...protocol.binary.tracking import ChannelSummary
+from ...protocol.message import Message
+from ...protocol.nmea.others import Zda
+from ...protocol.nmea.outputs import Rmc
+from ..diagnostics import log
 
 _EPOCH_DAY = GPS_EPOCH.date()
 _EPOCH_SECONDS = GPS_EPOCH.timestamp()

@@ -6,16 +6,16 @@ from typing import TypeVar
 
 from msgspec.structs import replace
 
-from ..gnss.dop import USELESS_DOP
-from ..gnss.gpstime import DAY_SECONDS
-from ..protocol.nmea.others import Gns, Gst, Zda
-from ..protocol.nmea.outputs import Gga, Rmc, Vtg
+from ...gnss.dop import USELESS_DOP
+from ...gnss.gpstime import DAY_SECONDS
+from ...protocol.nmea.others import Gns, Gst, Zda
+from ...protocol.nmea.outputs import Gga, Rmc, Vtg
+from ..diagnostics import Diagnostics
+from ..records import Fix
+from ..time.utc import utc_moment
 from . import fixes
-from .claims import NOT_MEASURED, Claim, claim_of
-from .diagnostics import Diagnostics
 from .epochs import Epoch, clock_of
-from .records import Fix
-from .utc import utc_moment
+from .nmea_validity import NOT_MEASURED, Claim, claim_of
 
 MAX_SATELLITES = 96
 MAX_DGPS_AGE = 65_535

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from ..gnss.systems import SYSTEM_IDS, SYSTEM_OF_TALKER, Identity, System, identify
-from ..protocol.nmea.outputs import Gsa, Gsv, SatelliteInView
-from .diagnostics import Diagnostics
+from ...gnss.systems import SYSTEM_IDS, SYSTEM_OF_TALKER, Identity, System, identify
+from ...protocol.nmea.outputs import Gsa, Gsv, SatelliteInView
+from ..diagnostics import Diagnostics
 
 MAX_PARTS = 16
 MAX_LISTS = 32

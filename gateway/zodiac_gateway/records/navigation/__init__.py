@@ -1,0 +1,1 @@
+"""What the satellites broadcast: ION/UTC, almanacs and ephemerides."""

@@ -1,0 +1,1 @@
+"""Fixes, from binary messages and from NMEA."""

@@ -1,0 +1,1 @@
+"""The satellites in view and in use."""

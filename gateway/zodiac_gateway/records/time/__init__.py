@@ -1,0 +1,1 @@
+"""True time: rollover, leap seconds and the timing record."""
