@@ -16,9 +16,9 @@ from zodiac_gateway.outbox import keeper, queue
 from zodiac_gateway.outbox.outbox import Outbox
 from zodiac_gateway.outbox.store import Store
 from zodiac_gateway.system.health_tracker import Ledger
-from zodiac_plugins.mqtt.delivery import Delivery
-from zodiac_plugins.mqtt.fixes import Payloads, fix_payload
-from zodiac_plugins.mqtt.wire import Limits
+from zodiac_plugins.mqtt.delivery.broker_interface import Limits
+from zodiac_plugins.mqtt.delivery.delivery import Delivery
+from zodiac_plugins.mqtt.payloads.fixes import Payloads, fix_payload
 
 STEP = 0.25
 FAULTS = ("refuses", "hangs up", "late", "no acks", "slow", "half open", "down", "disk full")

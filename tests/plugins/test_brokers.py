@@ -13,7 +13,7 @@ from tests.plugins.test_bad_uplink import FIX, fixes, seconds
 from tests.support.frames import START, channels, no_fix, position, visible
 from tests.support.peers import Pty, Relay, health, metric
 from tests.support.world import free_port, is_listening, wait_for
-from zodiac_plugins.mqtt.client import Client
+from zodiac_plugins.mqtt.connection.client import Client
 
 SKY = visible(*((n, 30 * n, 5 * n) for n in range(1, 13))) + channels(*((7, n, 40) for n in range(1, 13)))
 
@@ -256,7 +256,7 @@ def test_a_name_that_does_not_resolve_in_time_gives_way_to_the_next_broker(spawn
     script = """
 import socket, threading
 from zodiac_gateway.cli import main
-from zodiac_plugins.mqtt import link
+from zodiac_plugins.mqtt.connection import link
 real, link.CONNECT_TIMEOUT = socket.getaddrinfo, 1
 socket.getaddrinfo = lambda host, *a, **k: threading.Event().wait() if host == "slow.invalid" else real(host, *a, **k)
 main()"""

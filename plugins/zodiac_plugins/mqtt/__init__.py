@@ -23,6 +23,6 @@ async def start(context: Context, settings: MqttSettings) -> object:
 
 @hookimpl
 def payload_schemas() -> dict[str, dict[str, object]]:
-    from .schemas import schemas
+    from .payloads.schemas import schemas
 
     return schemas()

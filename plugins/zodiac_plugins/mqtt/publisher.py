@@ -24,13 +24,13 @@ from zodiac_gateway import (
 from zodiac_gateway.toolkit import CorrectionFeed
 
 from .commands import RemoteCommands
-from .delivery import Delivery
+from .connection.uplink import Uplink
+from .delivery.delivery import Delivery
 from .embedded import EmbeddedBroker
-from .fixes import History, Payloads, encode, fix_payload
-from .homeassistant import HomeAssistant
-from .owntracks import OwnTracks
+from .payloads.fixes import History, Payloads, encode, fix_payload
 from .settings import MqttSettings
-from .uplink import Uplink
+from .trackers.homeassistant import HomeAssistant
+from .trackers.owntracks import OwnTracks
 
 HOOKS = {topic: f"on_{topic}" for topic in ("event", "sky", "timing", "message", "almanac", "ephemeris", "ionutc")}
 HOOKS["rtcm/out"] = "on_rtcm"

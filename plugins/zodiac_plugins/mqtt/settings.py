@@ -10,7 +10,7 @@ from msgspec import Meta, field
 from zodiac_gateway import CommandError, Settings
 from zodiac_gateway.toolkit import Address, PasswordSettings, ReportSettings, Url, command_name, describe_error
 
-from .fields import CHOICES
+from .payloads.fields import CHOICES
 
 EMBEDDED = "embedded"
 PORTS: dict[str, int | None] = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}

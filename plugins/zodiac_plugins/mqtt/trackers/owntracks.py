@@ -5,11 +5,10 @@ from msgspec.json import encode
 from zodiac_gateway import Context, Fix
 from zodiac_gateway.toolkit import ReportFilter
 
-from .delivery import Delivery
-from .settings import OwnTracksSettings
+from ..delivery.delivery import Delivery
+from ..payloads.fixes import OWNTRACKS_PREFIX
+from ..settings import OwnTracksSettings
 
-PREFIX = "owntracks/"
-ID_FIELD = b"_id"
 UNKNOWN_ACCURACY = 50
 """Apps ignore a location without one."""
 
@@ -43,4 +42,4 @@ class OwnTracks:
             **{key: round(value) for key, value in whole_numbers.items() if value is not None},
             **({"quality": report.quality} if report.quality else {}),
         }
-        self._delivery.durable(f"{PREFIX}{self._user}/{fix.receiver}", encode(location), retain, live)
+        self._delivery.durable(f"{OWNTRACKS_PREFIX}{self._user}/{fix.receiver}", encode(location), retain, live)

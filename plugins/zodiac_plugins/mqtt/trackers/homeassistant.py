@@ -12,9 +12,9 @@ from msgspec.json import encode
 from zodiac_gateway import Context, Fix, Status
 from zodiac_gateway.toolkit import ReportFilter, describe_error, replace_file
 
-from .delivery import Delivery
-from .settings import HomeAssistantSettings
-from .uplink import Uplink
+from ..connection.uplink import Uplink
+from ..delivery.delivery import Delivery
+from ..settings import HomeAssistantSettings
 
 NAMES_HEADER = "# zodiac-gateway receivers announced to Home Assistant, format 1"
 MODES = {1: "no fix", 2: "2D", 3: "3D"}

@@ -11,9 +11,10 @@ import msgspec
 from zodiac_gateway import Fix
 from zodiac_gateway.toolkit import Entry, clock_is_credible
 
-from . import owntracks
 from .fields import chosen_fields
 
+OWNTRACKS_PREFIX = "owntracks/"
+OWNTRACKS_ID_FIELD = b"_id"
 WAITED = 2.0
 LEAP = timedelta(hours=1)
 """A step forward by more than this may be undone by the next fix."""
@@ -33,7 +34,7 @@ class Payloads:
         payload = entry.payload
         if age is not None and age < WAITED and b'"lost_at"' in payload[-45:] and entry.key.endswith("/fix"):
             payload = _LOST_AT.sub(b"", payload)
-        id_field = owntracks.ID_FIELD if entry.key.startswith(owntracks.PREFIX) else b"id"
+        id_field = OWNTRACKS_ID_FIELD if entry.key.startswith(OWNTRACKS_PREFIX) else b"id"
         return b'%s,"%s":"%s"}' % (payload[:-1], id_field, entry.id.encode())
 
     def time_of(self, payload: bytes) -> float:

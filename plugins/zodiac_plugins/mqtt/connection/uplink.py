@@ -10,10 +10,10 @@ from pathlib import Path
 from zodiac_gateway import Context
 from zodiac_gateway.toolkit import Backoff, Url
 
-from .delivery import Delivery
+from ..delivery.broker_interface import NO_QOS, NO_RETAIN, Limits
+from ..delivery.delivery import Delivery
+from ..settings import MqttSettings, is_secure
 from .link import Link, LinkError, Login, Loss
-from .settings import MqttSettings, is_secure
-from .wire import NO_QOS, NO_RETAIN, Limits
 
 STEADY_AFTER = 10.0
 GOODBYE_WAIT = 1.5

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from zodiac_gateway.toolkit import Entry
 
-from .wire import Message
+from .broker_interface import Message
 
 PATIENCE = 3.0
 

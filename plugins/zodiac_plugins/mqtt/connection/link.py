@@ -15,8 +15,8 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from zodiac_gateway.toolkit import Url, describe_error
 
+from ..delivery.broker_interface import Limits
 from .client import Client
-from .wire import Limits
 
 CONNECT_TIMEOUT = 10.0
 LARGEST_INCOMING = 262_144

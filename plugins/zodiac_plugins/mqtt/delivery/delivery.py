@@ -17,9 +17,9 @@ from typing import Protocol
 
 from zodiac_gateway.toolkit import Entry, Outbox
 
-from .flight import Flight
-from .probes import Probes
-from .wire import BAD_FORMAT, REASONS, TOO_LARGE, Message, Wire
+from .broker_interface import BAD_FORMAT, REASONS, TOO_LARGE, Message, Wire
+from .in_flight import Flight
+from .retained_check import Probes
 
 TRANSIENT_LIMIT = 5000
 TRANSIENT_LIFE = 2.0

@@ -9,7 +9,7 @@ from collections import deque
 from math import inf
 from typing import NamedTuple
 
-from .wire import Message
+from .broker_interface import Message
 
 LEAST_ALLOWANCE, MOST_ALLOWANCE = 1500, 2_000_000
 PROMPT = 0.5

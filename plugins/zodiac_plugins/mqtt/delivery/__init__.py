@@ -1,0 +1,1 @@
+"""What goes to the broker next, and what its answers mean. No I/O."""
