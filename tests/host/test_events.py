@@ -9,7 +9,7 @@ from tests.support.peers import get, health, metric
 from tests.support.world import ROOT, free_port, program
 from zodiac_gateway import hookimpl
 from zodiac_gateway.plugin_api import emitter
-from zodiac_gateway.system.health_tracker import Ledger
+from zodiac_gateway.system.health_tracker import HealthTracker
 from zodiac_gateway.testing import replay
 
 GEOFENCE = ROOT / "plugins/example/zodiac_geofence.py"
@@ -23,7 +23,7 @@ class Found:
 @pytest.fixture
 def emitted():
     events = []
-    return emitter.Emitter("finder", Ledger("finder"), events.append, lambda: 0).emit, events
+    return emitter.Emitter("finder", HealthTracker("finder"), events.append, lambda: 0).emit, events
 
 
 def test_data_is_whatever_encodes_as_an_object(emitted):

@@ -5,9 +5,9 @@ import pytest
 
 from tests.support.world import ROOT, wait_for
 from zodiac_gateway import GatewayError
-from zodiac_gateway.outbox import keeper, queue
+from zodiac_gateway.outbox import disk_sync, queue
 from zodiac_gateway.outbox.store import Store
-from zodiac_gateway.system.health_tracker import Ledger
+from zodiac_gateway.system.health_tracker import HealthTracker
 from zodiac_gateway.toolkit import Outbox, Refused
 
 
@@ -18,13 +18,13 @@ def path(tmp_path):
 
 @pytest.fixture
 def opened(path, closing, monkeypatch):
-    monkeypatch.setattr(keeper, "TICK", 0.02)
+    monkeypatch.setattr(disk_sync, "TICK", 0.02)
     monkeypatch.setattr("zodiac_gateway.outbox.outbox.TICK", 0.02)
-    monkeypatch.setattr(keeper, "DISK_RETRY", 0.05)
+    monkeypatch.setattr(disk_sync, "DISK_RETRY", 0.05)
 
     def open_outbox(max_bytes=10**8):
-        outbox = closing(Outbox(path, max_bytes, ledger := Ledger("test")))
-        outbox.ledger = ledger
+        outbox = closing(Outbox(path, max_bytes, health_tracker := HealthTracker("test")))
+        outbox.health_tracker = health_tracker
         return outbox
 
     return open_outbox
@@ -54,9 +54,9 @@ def saved(outbox):
 
 
 def test_what_is_acknowledged_at_once_never_touches_the_disk(path, closing, monkeypatch):
-    monkeypatch.setattr(keeper, "TICK", 60)
+    monkeypatch.setattr(disk_sync, "TICK", 60)
     monkeypatch.setattr(Store, "commit", lambda *_: pytest.fail("it wrote"))
-    outbox = closing(Outbox(path, 10**6, Ledger("test")))
+    outbox = closing(Outbox(path, 10**6, HealthTracker("test")))
     fill(outbox, range(100))
     assert drain(outbox) == list(range(100))
 
@@ -103,7 +103,7 @@ def test_at_the_size_limit_the_oldest_are_dropped_and_counted(opened, path):
         saved(outbox)
     outbox.close()
     kept = drain(opened())
-    assert kept == list(range(outbox.ledger.counts["outbox_dropped"], 3000)) and 350 < len(kept) < 700
+    assert kept == list(range(outbox.health_tracker.counts["outbox_dropped"], 3000)) and 350 < len(kept) < 700
     assert path.stat().st_size < 300_000
 
 
@@ -117,7 +117,7 @@ def test_when_it_is_full_the_stuck_key_pays_first(opened):
         outbox.put("stuck", b"-1" + b" " * 300)
     saved(outbox)
     assert [number for number in drain(outbox) if number >= 0] == list(range(100))
-    assert outbox.ledger.counts["outbox_dropped"] + outbox.ledger.counts["delivered"] == 1101
+    assert outbox.health_tracker.counts["outbox_dropped"] + outbox.health_tracker.counts["delivered"] == 1101
 
 
 def test_a_new_entry_that_is_put_ahead_passes_a_backlog_on_disk(opened):
@@ -163,9 +163,9 @@ def test_every_intact_row_of_a_damaged_file_is_delivered_and_the_rest_is_counted
     fill(outbox, [1000])
     numbers, slack = drain(outbox), damage.startswith("seed")  # That bit may be in a row's CRC, header or number.
     assert len({*intact, 1000} - set(numbers)) <= slack and (slack or numbers == [*intact, 1000])
-    assert len(numbers) + outbox.ledger.counts["outbox_dropped"] == 1001
+    assert len(numbers) + outbox.health_tracker.counts["outbox_dropped"] == 1001
     if not slack:
-        assert "the outbox is damaged" in outbox.ledger.problem
+        assert "the outbox is damaged" in outbox.health_tracker.problem
         wait_for(lambda: list(path.parent.glob("outbox.sqlite.damaged-*")))
 
 
@@ -176,7 +176,7 @@ def test_a_salvage_needs_no_room_and_goes_on_after_a_restart(opened, path, monke
         outbox = opened()
         assert int(wait_for(outbox.take).payload) == 0
         outbox.close()
-        assert outbox.ledger.counts["outbox_dropped"] == 1000 - len(intact)
+        assert outbox.health_tracker.counts["outbox_dropped"] == 1000 - len(intact)
         assert drain(opened()) == intact
 
 
@@ -189,17 +189,17 @@ def test_a_salvage_reads_the_write_ahead_log_and_long_rows(opened, path, tmp_pat
     outbox.close()
     for file, data in files.items():
         file.write_bytes(data)
-    keeper.salvage.set_aside(path)
+    disk_sync.salvage.set_aside(path)
     assert drain(opened()) == list(range(100))
 
 
 def test_a_disk_problem_clears_even_when_nothing_more_needs_saving(tmp_path, closing, monkeypatch):
-    monkeypatch.setattr(keeper, "DISK_RETRY", 0.05)
+    monkeypatch.setattr(disk_sync, "DISK_RETRY", 0.05)
     (tmp_path / "state").write_text("a file where the folder should be")
-    closing(Outbox(tmp_path / "state/outbox.sqlite", 10**6, ledger := Ledger("test")))
-    assert "cannot write" in ledger.problem
+    closing(Outbox(tmp_path / "state/outbox.sqlite", 10**6, health_tracker := HealthTracker("test")))
+    assert "cannot write" in health_tracker.problem
     (tmp_path / "state").unlink()
-    wait_for(lambda: ledger.problem is None)
+    wait_for(lambda: health_tracker.problem is None)
 
 
 def test_with_a_full_disk_live_output_goes_on_and_saving_resumes(opened):
@@ -208,11 +208,11 @@ def test_with_a_full_disk_live_output_goes_on_and_saving_resumes(opened):
     saved(outbox)
     outbox._keeper._store._db.execute("PRAGMA max_page_count = 1")  # SQLite then fails as it does on a full disk.
     fill(outbox, range(700, 1400))
-    assert "disk is full" in wait_for(lambda: outbox.ledger.problem)
+    assert "disk is full" in wait_for(lambda: outbox.health_tracker.problem)
     assert drain(outbox) == list(range(1400))
     outbox._keeper._store._db.execute("PRAGMA max_page_count = 100000")
     fill(outbox, [1400])
-    wait_for(lambda: "disk is full" not in str(outbox.ledger.problem))
+    wait_for(lambda: "disk is full" not in str(outbox.health_tracker.problem))
     outbox.close()
     assert drain(opened()) == [1400]
 
@@ -220,12 +220,12 @@ def test_with_a_full_disk_live_output_goes_on_and_saving_resumes(opened):
 def test_without_a_usable_folder_memory_is_bounded_and_drops_are_counted(tmp_path, closing, monkeypatch):
     monkeypatch.setattr(queue, "MEMORY_LIMIT", 1500)
     (tmp_path / "file").touch()
-    outbox = closing(Outbox(tmp_path / "file/outbox.sqlite", 10**6, ledger := Ledger("test")))
+    outbox = closing(Outbox(tmp_path / "file/outbox.sqlite", 10**6, health_tracker := HealthTracker("test")))
     fill(outbox, range(2000))
     assert (
         drain(outbox) == list(range(500, 2000))
-        and ledger.counts["outbox_dropped"] == 500
-        and "cannot write" in ledger.problem
+        and health_tracker.counts["outbox_dropped"] == 500
+        and "cannot write" in health_tracker.problem
     )
 
 
@@ -243,8 +243,8 @@ def test_forward_retries_in_order_skips_what_is_refused_and_holds_up_no_other_ke
     fill(outbox, range(3))
     outbox.forward(send)
     wait_for(lambda: outbox.backlog == 1)
-    assert [each for each in attempts if each >= 0] == [0, 0, 1, 2] and outbox.ledger.counts["refused"] == 1
-    assert "cannot deliver for stuck, and will keep trying: away" in outbox.ledger.problem
+    assert [each for each in attempts if each >= 0] == [0, 0, 1, 2] and outbox.health_tracker.counts["refused"] == 1
+    assert "cannot deliver for stuck, and will keep trying: away" in outbox.health_tracker.problem
 
 
 def test_format_1_is_read(opened, path):

@@ -12,10 +12,10 @@ import pytest
 
 from tests.support.frames import START
 from zodiac_gateway import Fix
-from zodiac_gateway.outbox import keeper, queue
+from zodiac_gateway.outbox import disk_sync, queue
 from zodiac_gateway.outbox.outbox import Outbox
 from zodiac_gateway.outbox.store import Store
-from zodiac_gateway.system.health_tracker import Ledger
+from zodiac_gateway.system.health_tracker import HealthTracker
 from zodiac_plugins.mqtt.delivery.broker_interface import Limits
 from zodiac_plugins.mqtt.delivery.delivery import Delivery
 from zodiac_plugins.mqtt.payloads.fixes import Payloads, fix_payload
@@ -47,7 +47,7 @@ class Disk(Store):
     _write_count = close
 
 
-class Line:
+class SerialDelay:
     """One connection, and the broker's side of it."""
 
     def __init__(self, world):
@@ -109,34 +109,38 @@ class World:
         self.live_first, self.max_bytes = chance.random() < 0.4, chance.choice([10**8, 10**8, 40_000])
         self.limits = Limits(qos=int(chance.random() < 0.85), window=chance.choice([3, 20, 100]))
         self.database = sqlite3.connect(":memory:")
-        self.ledger = Ledger("mqtt", lambda: self.now)
+        self.health_tracker = HealthTracker("mqtt", lambda: self.now)
         self.sent, self.arrived, self.retained, self.excused, self.overtaken = {}, {}, {}, set(), set()
         self.start()
 
     def start(self):
-        ledger = self.ledger
-        self.outbox, self.line, self.retry_at = Outbox(None, 0, ledger), None, self.now
-        self.queue = self.outbox._queue = queue.Queue(ledger.clock, 1.8e9 + self.now + self.wall_step)
-        self.keeper = keeper.Keeper(self.queue, NOWHERE, lambda: Disk(self), ledger, ledger.clock)
-        self.delivery = Delivery(self, self.outbox, Payloads(self.live_first), "status", ledger.clock)
+        health_tracker = self.health_tracker
+        self.outbox, self.line, self.retry_at = Outbox(None, 0, health_tracker), None, self.now
+        self.queue = self.outbox._queue = queue.Queue(health_tracker.clock, 1.8e9 + self.now + self.wall_step)
+        self.disk_sync = disk_sync.DiskSync(
+            self.queue, NOWHERE, lambda: Disk(self), health_tracker, health_tracker.clock
+        )
+        self.delivery = Delivery(self, self.outbox, Payloads(self.live_first), "status", health_tracker.clock)
 
     def count(self, counter, amount=1):
-        self.ledger.count(counter, amount)
+        self.health_tracker.count(counter, amount)
 
     def count_drop(self, *arguments):
-        self.ledger.note_drop(*arguments)
+        self.health_tracker.note_drop(*arguments)
 
     def set_problem(self, text, subject=""):
-        self.ledger.set_problem(subject, text)
+        self.health_tracker.set_problem(subject, text)
 
     def restart(self, killed):
         """A kill may cost what was not yet saved: the last half second, or what a full disk did not take."""
         if not killed:
-            self.keeper.close()
+            self.disk_sync.close()
         unsaved = self.queue.unsaved()
-        assert "cannot write" in str(self.ledger.problem) or all(self.outbox.age(e) < 0.7 * killed for e in unsaved)
+        assert "cannot write" in str(self.health_tracker.problem) or all(
+            self.outbox.age(e) < 0.7 * killed for e in unsaved
+        )
         self.excused |= {(entry.key, json.loads(entry.payload)["time"]) for entry in unsaved}
-        self.ledger.clear_problems()
+        self.health_tracker.clear_problems()
         self.start()
 
     def arrive(self, topic, payload, retain):
@@ -157,7 +161,7 @@ class World:
             self.sent[topic, json.loads(payload)["time"]] = self.now
             self.delivery.durable(topic, payload, retain=True, live=True)
             self.delivery.transient(topic.replace("fix", "sky"), bytes(900))
-        self.keeper.step()
+        self.disk_sync.step()
         line, delivery = self.line, self.delivery
         if line and (line.hung_up or "down" in self.faults or delivery.waited() > 10):
             delivery.detach(hung_up=line.hung_up)
@@ -166,7 +170,7 @@ class World:
             (delivery.tick if whole_second else delivery.pump)()
             line.carry()
         elif self.now >= self.retry_at and "down" not in self.faults:
-            self.line = Line(self)
+            self.line = SerialDelay(self)
             delivery.attach(self.line)
         if whole_second:
             self.check_health()
@@ -174,8 +178,8 @@ class World:
     def check_health(self):
         self.outbox._watch()
         missing = self.sent.keys() - self.arrived.keys() - self.excused
-        overdue = sum(self.now - self.sent[each] > 6 for each in missing) > self.ledger.counts["outbox_dropped"]
-        assert self.ledger.problem or not overdue, "health was ok while a fix waited"
+        overdue = sum(self.now - self.sent[each] > 6 for each in missing) > self.health_tracker.counts["outbox_dropped"]
+        assert self.health_tracker.problem or not overdue, "health was ok while a fix waited"
 
     def run(self):
         chance = self.chance
@@ -194,7 +198,10 @@ class World:
         raise AssertionError(f"{self.outbox.backlog} never arrived")
 
     def judge(self):
-        missing, dropped = self.sent.keys() - self.arrived.keys() - self.excused, self.ledger.counts["outbox_dropped"]
+        missing, dropped = (
+            self.sent.keys() - self.arrived.keys() - self.excused,
+            self.health_tracker.counts["outbox_dropped"],
+        )
         assert len(missing) <= dropped and (self.max_bytes < 10**8 or not dropped), "a fix vanished uncounted"
         assert len(set(self.arrived.values())) == len(self.arrived), "an ID was used twice"
         for topic in TOPICS:

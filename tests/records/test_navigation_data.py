@@ -19,7 +19,7 @@ from zodiac_gateway.dialogue.session import Behaviour
 from zodiac_gateway.messages import Log
 from zodiac_gateway.receivers import qzss
 from zodiac_gateway.simulator.rtcm import _transmitted
-from zodiac_gateway.system.health_tracker import Ledger
+from zodiac_gateway.system.health_tracker import HealthTracker
 
 RECORD = IonUtc | Almanac | Ephemeris
 WEEK = (datetime.now(UTC) - GPS_EPOCH).days // 7
@@ -165,8 +165,8 @@ def test_a_live_gateway_takes_qzss_values_from_rinex_only_while_they_are_current
 
 
 def test_true_qzss_values_give_way_after_a_week(monkeypatch):
-    keeper, values = qzss.TrueQzss(ledger := Ledger()), events(ionutc_page(PAGE_18), IonUtc)[1]
+    keeper, values = qzss.TrueQzss(health_tracker := HealthTracker()), events(ionutc_page(PAGE_18), IonUtc)[1]
     assert keeper.offer(replace(values, system="QZSS"), from_file=False, to_live_gateway=True) and not keeper.expire()
     later = qzss._now() + timedelta(days=8)
     monkeypatch.setattr(qzss, "_now", lambda: later)
-    assert keeper.expire() and not keeper.values and "a week old" in ledger.problem
+    assert keeper.expire() and not keeper.values and "a week old" in health_tracker.problem

@@ -10,7 +10,7 @@ from tests.support.frames import message, relayed
 from tests.support.world import shared
 from zodiac_gateway import Fix, Rtcm
 from zodiac_gateway import messages as m
-from zodiac_gateway.dialogue.corrections import Correction
+from zodiac_gateway.dialogue.corrections import QueuedCorrection
 from zodiac_gateway.gnss.rtcm2 import Rtcm2Encoder, Rtcm2Splitter
 from zodiac_gateway.simulator.rtcm import Listener
 
@@ -32,7 +32,7 @@ def online():
 
 def feed(bench, data, live=True, splitter=None, numbers=None):
     for segment, number in zip((splitter or Rtcm2Splitter()).feed(data), numbers or itertools.count(), strict=False):
-        bench.session.add_correction(Correction(segment.words, segment.wire, (0, number), live), bench.now)
+        bench.session.add_correction(QueuedCorrection(segment.words, segment.wire, (0, number), live), bench.now)
 
 
 def delivered(bench):

@@ -17,7 +17,7 @@ from ..net.network import describe_error
 from ..records.decoder import Decoder
 from ..records.demand import Demand
 from ..records.records import Event, Status
-from ..sources.files.file_decoder import Reading
+from ..sources.files.file_decoder import FileDecoder
 from ..sources.place import Place, split_name
 from ..system.logs import log_to_stderr
 from . import report
@@ -64,7 +64,7 @@ def decode(
         try:
             for name, where in sources:
                 errors += _decode_one(
-                    name, Reading(where, partial(Decoder, name, near=near, demand=writer.demand)), writer
+                    name, FileDecoder(where, partial(Decoder, name, near=near, demand=writer.demand)), writer
                 )
         finally:
             with suppress(BrokenPipeError):
@@ -98,7 +98,7 @@ def _opened(file: Path | None) -> Iterator[BinaryIO]:
         raise GatewayError(f"cannot write {file or 'the output'}: {describe_error(error)}") from None
 
 
-def _decode_one(name: str, reading: Reading, writer: "_Writer") -> list[GatewayError]:
+def _decode_one(name: str, reading: FileDecoder, writer: "_Writer") -> list[GatewayError]:
     try:
         for piece in _with_progress(reading):
             if piece is None:
@@ -154,7 +154,7 @@ def _find_format(name: str, plugin_files: tuple[Path, ...]) -> Callable[[BinaryI
     raise ConfigError(f"unknown format {name!r}; {nearest(name, known)}")
 
 
-def _with_progress(reading: Reading) -> Iterator[tuple[bytes, list[Event]] | None]:
+def _with_progress(reading: FileDecoder) -> Iterator[tuple[bytes, list[Event]] | None]:
     pieces = iter(reading)
     yield from islice(pieces, 1)
     container = reading.container

@@ -13,7 +13,7 @@ from functools import partial
 from typing import NoReturn
 
 from ..errors import GatewayError
-from ..system.health_tracker import Ledger
+from ..system.health_tracker import HealthTracker
 from ..system.threads import run_to_end
 from . import exit_status, report
 
@@ -54,7 +54,7 @@ def run_and_exit(main: Callable[[], Awaitable[None]]) -> NoReturn:
     _allow_many_connections()
     failure = None
     try:
-        run_to_end(_new_loop(), main(), partial(Ledger().note_error, "a plugin's task"))
+        run_to_end(_new_loop(), main(), partial(HealthTracker().note_error, "a plugin's task"))
     except GatewayError as error:
         failure = error
     (flusher := threading.Thread(target=_last_words, args=[failure], daemon=True)).start()

@@ -22,7 +22,7 @@ from ..protocol.binary.operation import Restart, SelfTest
 from ..protocol.commands import parse_command, parse_command_line
 from ..protocol.message import Message
 from ..protocol.nmea.inputs import Ibit, Init
-from ..sources.dial_in.caller import DoorPolicy
+from ..sources.dial_in.caller import AdmissionPolicy
 from ..sources.files.captures import utf16_encoding
 from ..sources.place import Place, check_name, safe_name
 from .settings import Settings, convert
@@ -92,10 +92,10 @@ class DialInSettings(LiveSettings, frozen=True, kw_only=True):
         Address.parse(self.listen)
         self.policy()
 
-    def policy(self) -> DoorPolicy:
+    def policy(self) -> AdmissionPolicy:
         allow = [ip_network(network, strict=False) for network in self.allow]
         names = {identity: check_name(name) for identity, name in self.names.items()}
-        return DoorPolicy(allow, self.max_connections, self.identify == "greeting", names, self.only_named)
+        return AdmissionPolicy(allow, self.max_connections, self.identify == "greeting", names, self.only_named)
 
 
 class _File(Settings, frozen=True):

@@ -22,7 +22,7 @@ LOOP_MESSAGES = 1024
 _UNUSABLE = "corrections come faster than they can be sent; dropping types that a Zodiac cannot use"
 
 
-class Correction(NamedTuple):
+class QueuedCorrection(NamedTuple):
     words: Words
     wire: bytes
     position: tuple[int, int]
@@ -33,7 +33,7 @@ class Correction(NamedTuple):
 class CorrectionQueue:
     def __init__(self, diagnostics: Diagnostics) -> None:
         self._diagnostics = diagnostics
-        self._waiting: deque[tuple[float, Correction]] = deque()
+        self._waiting: deque[tuple[float, QueuedCorrection]] = deque()
         self._waiting_bytes = 0
         self._limit = BURST_BYTES
         self._started = b""
@@ -52,7 +52,7 @@ class CorrectionQueue:
         if len(self._came_out) > LOOP_MESSAGES:
             del self._came_out[next(iter(self._came_out))]
 
-    def add(self, correction: Correction, now: float) -> None:
+    def add(self, correction: QueuedCorrection, now: float) -> None:
         if correction.live and now - self._came_out.get(correction.words, -LOOP_MEMORY) < LOOP_MEMORY:
             self._diagnostics.drop("rtcm_looped", "not sending back corrections that came out of this receiver")
             return
@@ -89,7 +89,7 @@ class CorrectionQueue:
         """The line broke, so the rest of a half-sent message is of no use."""
         self._started, self._follows_unchanged = b"", None
 
-    def _pop(self) -> tuple[float, Correction]:
+    def _pop(self) -> tuple[float, QueuedCorrection]:
         entry = self._waiting.popleft()
         self._waiting_bytes -= len(entry[1].wire)
         return entry
@@ -106,7 +106,7 @@ class CorrectionQueue:
                 "rtcm_dropped_stale", "corrections come faster than they can be sent; dropping the oldest"
             )
 
-    def _wire(self, correction: Correction) -> bytes:
+    def _wire(self, correction: QueuedCorrection) -> bytes:
         """The original bytes, unless a cut has changed the two bits on which the next word's parity rests."""
         stream, number = correction.position
         if number == 0 or correction.position == self._follows_unchanged:

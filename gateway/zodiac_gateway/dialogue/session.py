@@ -23,9 +23,9 @@ from ..records.diagnostics import log
 from ..records.records import Event, Fix, RawData, Rtcm, Status
 from . import requests, search
 from .commands import Reply, asks_for
-from .corrections import Correction
+from .corrections import QueuedCorrection
 from .identity import ROUTINE, Protocol, RestartDetector, described, protocol_of
-from .story import Story
+from .session_log import SessionLog
 from .transmitter import NEVER, Transmitter
 
 IDLE_POLL, LONGEST_IDLE = 1.0, 5.0
@@ -71,7 +71,7 @@ class Session:
         self.transmitter = Transmitter(self.decoder.diagnostics, port.write, self._follow)
         self.search: search.Search | None = None
         self._unread = b""
-        self._story = Story(status.receiver)
+        self._log = SessionLog(status.receiver)
         self._is_novatel = self._has_told_search = False
         self._behaviour = behaviour
         self._port = port
@@ -97,7 +97,7 @@ class Session:
     def opened(self, now: float) -> None:
         self.last_heard = now
         if not self._has_told_search and self.status.source != "dial-in":
-            self._story.searching(self.status.source, self._behaviour.rates)
+            self._log.searching(self.status.source, self._behaviour.rates)
         self._has_told_search = True
         self._begin_search(now)
 
@@ -115,14 +115,14 @@ class Session:
         if self.decoder.demand.raw:
             events.append(RawData(self.status.receiver, data))
         self._publish(events)
-        undisturbed = self.status.protocol == "binary" and not (self._story.verbose or self._is_novatel)
+        undisturbed = self.status.protocol == "binary" and not (self._log.verbose or self._is_novatel)
         undisturbed &= not self.transmitter.commands.unanswered and self.status.model != "jupiter-t"
         for event in events:
             if undisturbed and type(event) in ROUTINE and self._restarts.is_routine(event):  # type: ignore[arg-type]
                 self.last_heard = self._binary_heard = now
             elif type(event) is Fix:
-                if event.mode == 1 or not self._story.has_fix:
-                    self._story.note_fix(event, now)
+                if event.mode == 1 or not self._log.has_fix:
+                    self._log.note_fix(event, now)
                 if event.dgps:
                     self._requester.request_once(requests.FOR_DGPS, self.status.protocol)
             elif type(event) is Rtcm:
@@ -146,7 +146,7 @@ class Session:
         self._port.poll_soon()
         return reply
 
-    def add_correction(self, correction: Correction, now: float) -> None:
+    def add_correction(self, correction: QueuedCorrection, now: float) -> None:
         if self._behaviour.read_only or self.status.protocol == "nmea":
             explanation = "takes no corrections: that needs the binary protocol and a source that is not read-only"
             self.decoder.diagnostics.drop("rtcm_undeliverable", explanation)
@@ -187,7 +187,7 @@ class Session:
         if now >= hunt.next_step:
             if rate := hunt.step(now):
                 self._set_baud(rate)
-                self._story.said(f"trying {rate} baud")
+                self._log.said(f"trying {rate} baud")
             else:
                 self._probe()
         if problem := hunt.diagnosis(now, self._behaviour.read_only):
@@ -206,14 +206,14 @@ class Session:
         self.search = None
         self.last_heard = now
         self._update(online=True, problem=None, protocol=protocol, baud=self._baud if self._behaviour.rates else None)
-        self._story.found(self.status, now)
+        self._log.found(self.status, now)
         named_itself = any(isinstance(message, ReceiverId | Rid) for message in heard)
         self._requester.set_up(self.status.protocol, ask_identity=not named_itself)
         self._requester.start_up(self._behaviour.startup)
 
     def _observe(self, message: Message, now: float) -> None:
-        if self._story.verbose:
-            self._story.heard(message)
+        if self._log.verbose:
+            self._log.heard(message)
         if (protocol := protocol_of(message)) is None:
             self._is_novatel |= isinstance(message, NovatelLog)
             return
@@ -234,7 +234,7 @@ class Session:
             self._requester.request_once(requests.FOR_TIMING_RECEIVER, self.status.protocol)
         if status is not self.status:
             if status.software_version != self.status.software_version:
-                self._story.identified(status)
+                self._log.identified(status)
             self._set_status(status)
 
     def _notice_protocol(self, protocol: Protocol, now: float) -> None:
@@ -276,7 +276,7 @@ class Session:
             self._write_unqueued(search.PROBE, "a probe in each protocol")
 
     def _write_unqueued(self, data: bytes, what: str) -> None:
-        self._story.said(what)
+        self._log.said(what)
         if self.search:
             self.search.note_written(data)
         self._port.write(data)
@@ -297,7 +297,7 @@ class Session:
     def _follow(self, message: Message) -> None:
         """Keep up with what a command that was just written does to the receiver."""
         transmitter = self.transmitter
-        self._story.said(f"{message.id} {message.name}")
+        self._log.said(f"{message.id} {message.name}")
         if asks_for(message) in (ReceiverId.ID, Rid.ID):
             self._restarts.note_question(self._now)
         elif message == requests.ASK_IONUTC:

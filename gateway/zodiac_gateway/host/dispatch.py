@@ -8,7 +8,7 @@ from functools import partial
 from ..plugin_api.reporting import ReportFilter, ReportSettings
 from ..plugin_api.resources import Resources
 from ..records.records import Event, Fix, Status
-from ..system.plugin_threads import Worker
+from ..system.plugin_threads import OnThread
 from .hookset import Handler, HookSet
 from .inbox import Inbox
 
@@ -22,7 +22,7 @@ class Dispatcher:
         self, hooks: HookSet, inbox: Inbox, resources: Resources, report: ReportSettings | None, trusted: bool
     ) -> None:
         self._hooks, self._inbox, self._resources, self._trusted = hooks, inbox, resources, trusted
-        self._ledger, self._home = resources.ledger, resources.home
+        self._health, self._home = resources.health_tracker, resources.home
         self._report = ReportFilter(report) if report else None
         self._unsent = 0
         self.busy = self._measuring = False
@@ -31,7 +31,7 @@ class Dispatcher:
     @property
     def backlog(self) -> int:
         """A plugin on a thread is asked there, so its figure is the one from the last time."""
-        if not isinstance(self._home, Worker):
+        if not isinstance(self._home, OnThread):
             self._measure()
         elif not self._measuring:
             self._measuring = True
@@ -41,7 +41,7 @@ class Dispatcher:
     def open(self) -> Callable[[Sequence[Event]], None]:
         """Deliver what has waited, and return what takes further events."""
         self._inbox.open(self._hooks.handlers.__getitem__)
-        if isinstance(self._home, Worker) or self._hooks.awaits_events:
+        if isinstance(self._home, OnThread) or self._hooks.awaits_events:
             self._wake()
             return self._enqueue
         self._call_directly(self._inbox.take_all())
@@ -61,7 +61,7 @@ class Dispatcher:
         started = time.monotonic()
         self._call_directly(events)
         if time.monotonic() - started > SLOW_ON_LOOP:
-            self._ledger.note_drop("slow_hooks", "a hook held up the whole gateway; remove RUNS_ON_LOOP")
+            self._health.note_drop("slow_hooks", "a hook held up the whole gateway; remove RUNS_ON_LOOP")
 
     def _enqueue(self, events: Sequence[Event]) -> None:
         if self._inbox.put(events) and not self.busy:
@@ -69,12 +69,12 @@ class Dispatcher:
 
     def _wake(self) -> None:
         self.busy, self.busy_since = True, time.monotonic()
-        if isinstance(self._home, Worker):
+        if isinstance(self._home, OnThread):
             self._home.submit(partial(self._drain_on_thread, self._home))
         else:
             self._resources.spawn(self._drain_on_loop)
 
-    def _drain_on_thread(self, worker: Worker) -> None:
+    def _drain_on_thread(self, worker: OnThread) -> None:
         while calls := self._next_calls():
             for handler, event in calls:
                 try:
@@ -112,7 +112,7 @@ class Dispatcher:
         try:
             self._unsent = self._resources.unsent + min(max(0, int(sum(self._hooks.call("backlog")))), 10**9)
         except BaseException as error:
-            self._ledger.note_error("backlog", error)
+            self._health.note_error("backlog", error)
 
     def _note_error(self, handler: Handler, error: BaseException) -> None:
-        self._ledger.note_error(getattr(handler, "__name__", "a hook"), error)
+        self._health.note_error(getattr(handler, "__name__", "a hook"), error)

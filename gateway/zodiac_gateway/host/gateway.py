@@ -9,14 +9,14 @@ from ..config.file import Config
 from ..dialogue.session import STOPPED
 from ..errors import GatewayError
 from ..plugin_api.context import Services
-from ..receivers.dial_in_registry import Door
+from ..receivers.dial_in_registry import DialInRegistry
 from ..receivers.health import Health
 from ..receivers.receivers import Receivers
 from ..sources.connection import Connection
 from ..sources.files.replay import Replay
 from ..system import logs, systemd
-from ..system.health_tracker import Ledger
-from ..system.plugin_threads import Home
+from ..system.health_tracker import HealthTracker
+from ..system.plugin_threads import OnLoop
 from ..system.threads import ThreadPerCall
 from .bus import Bus
 from .loading import PluginSource
@@ -32,11 +32,11 @@ class Gateway:
         asyncio.get_running_loop().set_default_executor(ThreadPerCall())
         self._config = config
         self._wait_for_clients = wait_for_clients
-        self._ledger, self._bus = Ledger(), Bus()
-        self._receivers = Receivers(self._bus.publish, self._bus.demand, self._ledger)
-        self._door = Door(self._receivers, self._ledger)
-        services = Services(Home(), self._receivers, self.health, self._bus.announce)
-        self._plugins = Plugins(self._bus, services, self._ledger)
+        self._health, self._bus = HealthTracker(), Bus()
+        self._receivers = Receivers(self._bus.publish, self._bus.demand, self._health)
+        self._door = DialInRegistry(self._receivers, self._health)
+        services = Services(OnLoop(), self._receivers, self.health, self._bus.announce)
+        self._plugins = Plugins(self._bus, services, self._health)
         self._plugins.add(config, plugins)
         self._tasks: set[asyncio.Task[None]] = set()
         self._readers: dict[str, asyncio.Task[Any]] = {}
@@ -45,7 +45,7 @@ class Gateway:
 
     def health(self) -> Health:
         plugins = tuple(runner.health() for runner in self._bus.runners)
-        problems = (*self._ledger.problems, *logs.problems())
+        problems = (*self._health.problems, *logs.problems())
         return Health(self._receivers.health(), plugins, dict(self._door.dial_in.counts), problems, self._door.awaited)
 
     def stop(self) -> None:
@@ -118,7 +118,7 @@ class Gateway:
             await replay.play(self._bus.wait_for_room)
         except GatewayError as error:
             if len(self._config.receivers) > 1 or self._door.settings:
-                self._ledger.set_problem(f"file {replay.status.receiver}", str(error))
+                self._health.set_problem(f"file {replay.status.receiver}", str(error))
             return error
         return None
 
@@ -133,7 +133,7 @@ class Gateway:
         if errors and (len(errors) == len(files) or not serving):
             raise errors[0]
         if serving:
-            self._ledger.log.info("still serving; press Ctrl-C to stop")
+            self._health.log.info("still serving; press Ctrl-C to stop")
         else:
             self.stop()
 
@@ -143,8 +143,8 @@ class Gateway:
             try:
                 await self._change_to(*await asyncio.to_thread(read))
             except Exception as error:
-                self._ledger.set_problem("reload", None)  # So that the same fault is logged each time.
-                self._ledger.set_problem("reload", f"the configuration was not reloaded, and nothing changed: {error}")
+                self._health.set_problem("reload", None)  # So that the same fault is logged each time.
+                self._health.set_problem("reload", f"the configuration was not reloaded, and nothing changed: {error}")
             systemd.notify("READY=1")
 
     async def _change_to(self, config: Config, sources: Sequence[PluginSource]) -> None:
@@ -155,18 +155,18 @@ class Gateway:
         except BaseException:
             await self._plugins.discard(prepared)
             raise
-        self._ledger.set_problem("reload", None)
+        self._health.set_problem("reload", None)
         before, self._config = self._config, config
         receivers = compare(before.receivers, config.receivers)
         await _cancel([self._readers.pop(name) for name in (*receivers.changed, *receivers.removed)])
         for name in (*receivers.changed, *receivers.removed):
             self._receivers.remove(name, for_good=name in receivers.removed)
-            self._ledger.set_problem(f"file {name}", None)
+            self._health.set_problem(f"file {name}", None)
         await self._door.apply(config, sockets)
         self._read(self._add_receivers([*receivers.changed, *receivers.added]))
         plugins = await self._plugins.apply(config, sources, prepared)
         changes = [str(receivers), str(plugins), "dial_in changed" * (before.dial_in != config.dial_in)]
-        self._ledger.log.info("reloaded: %s", ", ".join(filter(None, changes)) or "nothing has changed")
+        self._health.log.info("reloaded: %s", ", ".join(filter(None, changes)) or "nothing has changed")
 
 
 async def _cancel(tasks: list[asyncio.Task[Any]]) -> None:

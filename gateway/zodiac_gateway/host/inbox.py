@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 
 from ..plugin_api.hooks import hook_for
 from ..records.records import Event, Status
-from ..system.health_tracker import Ledger
+from ..system.health_tracker import HealthTracker
 
 QUEUE_LIMIT = 10_000
 
@@ -19,8 +19,8 @@ class Inbox:
     itself, and those that it turns out not to want cannot push out the others.
     """
 
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, health_tracker: HealthTracker) -> None:
+        self._health = health_tracker
         self._lock = threading.Lock()
         self._wanted: Callable[[type], object] | None = None
         self._early: defaultdict[str, deque[tuple[int, Event]]] = defaultdict(deque)
@@ -86,4 +86,4 @@ class Inbox:
 
     def _note_lost(self, count: int) -> None:
         if count:
-            self._ledger.note_drop("dropped", "it does not keep up; dropping its oldest events", count)
+            self._health.note_drop("dropped", "it does not keep up; dropping its oldest events", count)

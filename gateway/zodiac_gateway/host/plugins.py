@@ -8,7 +8,7 @@ from ..config.file import Config
 from ..errors import ConfigError, GatewayError
 from ..outbox.entry import count_abandoned
 from ..plugin_api.context import Services
-from ..system.health_tracker import Ledger
+from ..system.health_tracker import HealthTracker
 from .bus import Bus
 from .loading import IMPORT_WAIT, PluginSource
 from .runner import Runner
@@ -19,13 +19,13 @@ LAST_WORDS = 1.0
 
 
 class Plugins:
-    def __init__(self, bus: Bus, services: Services, ledger: Ledger) -> None:
-        self._bus, self._services, self._ledger = bus, services, ledger
+    def __init__(self, bus: Bus, services: Services, health_tracker: HealthTracker) -> None:
+        self._bus, self._services, self._health = bus, services, health_tracker
         self._fingerprints: dict[str, object] = {}
         self._starting: dict[str, asyncio.Task[None]] = {}
 
     def add(self, config: Config, sources: Sequence[PluginSource]) -> None:
-        self._bus.runners += [Runner(source, config, self._services, Ledger(source.name)) for source in sources]
+        self._bus.runners += [Runner(source, config, self._services, HealthTracker(source.name)) for source in sources]
         self._fingerprints = _fingerprints(config, sources)
 
     async def start(self, on_done: Callable[[asyncio.Task[None]], None]) -> None:
@@ -44,7 +44,11 @@ class Plugins:
             for source in sources:
                 old, same = current.get(source.name), wanted[source.name] == self._fingerprints.get(source.name)
                 if not same or (old and old.state == "failed"):
-                    fresh.append(Runner(source, config, self._services, old.ledger if old else Ledger(source.name)))
+                    fresh.append(
+                        Runner(
+                            source, config, self._services, old.health_tracker if old else HealthTracker(source.name)
+                        )
+                    )
                 if not same:
                     await _load(fresh[-1])
         except BaseException:
@@ -83,7 +87,7 @@ class Plugins:
         await runner.start(patient=False)
         self._bus.review_demand()
         if all(each.state == "failed" for each in self._bus.runners):
-            raise GatewayError(f"no plugin is left to run; {runner.name} was {runner.ledger.problem}")
+            raise GatewayError(f"no plugin is left to run; {runner.name} was {runner.health_tracker.problem}")
 
     async def _hand_over(self, old: Runner | None, new: Runner | None) -> None:
         state = self._services.receivers.state()
@@ -100,8 +104,8 @@ class Plugins:
             await runner.start(patient=old is None)
         except GatewayError as error:
             assert old
-            self._ledger.set_problem("reload", f"{error}; it runs with its earlier settings")
-            fallback = Runner(old.source, old.config, self._services, old.ledger)
+            self._health.set_problem("reload", f"{error}; it runs with its earlier settings")
+            fallback = Runner(old.source, old.config, self._services, old.health_tracker)
             self._bus.runners[self._bus.runners.index(runner)] = fallback
             self._fingerprints[old.name] = old_fingerprint
             await fallback.succeed(runner)
@@ -124,8 +128,8 @@ async def _load(runner: Runner) -> None:
 
 
 async def _stop(runner: Runner) -> None:
-    left, counts = await runner.stop(), runner.ledger.counts
+    left, counts = await runner.stop(), runner.health_tracker.counts
     counts.update({"dropped": len(left)} if left else {})
-    count_abandoned(runner.ledger, [entry for entries in runner.resources.unsaved for entry in entries])
+    count_abandoned(runner.health_tracker, [entry for entries in runner.resources.unsaved for entry in entries])
     if counts["errors"] or counts["dropped"]:
-        runner.ledger.log.warning("%d errors, %d events dropped", counts["errors"], counts["dropped"])
+        runner.health_tracker.log.warning("%d errors, %d events dropped", counts["errors"], counts["dropped"])

@@ -15,8 +15,8 @@ from ..plugin_api.reporting import ReportSettings
 from ..plugin_api.resources import Resources
 from ..receivers.health import PluginHealth
 from ..records.records import Event
-from ..system.health_tracker import Ledger
-from ..system.plugin_threads import Home, Worker
+from ..system.health_tracker import HealthTracker
+from ..system.plugin_threads import OnLoop, OnThread
 from .dispatch import Dispatcher
 from .inbox import Inbox
 from .loading import Plugin, PluginSource
@@ -29,13 +29,13 @@ BLOCKED_AT_STOP = 1.0
 class Runner:
     """A plugin is imported on a thread of its own, and stays there unless it asks to run on the loop."""
 
-    def __init__(self, source: PluginSource, config: Config, services: Services, ledger: Ledger) -> None:
-        self.name, self.source, self.config, self.ledger = source.name, source, config, ledger
+    def __init__(self, source: PluginSource, config: Config, services: Services, health_tracker: HealthTracker) -> None:
+        self.name, self.source, self.config, self.health_tracker = source.name, source, config, health_tracker
         self.state = "starting"
-        self.inbox = Inbox(ledger)
+        self.inbox = Inbox(health_tracker)
         self.deliver: Callable[[Sequence[Event]], object] = self.inbox.put
         self._services = services
-        self.resources = Resources(ledger, Worker(source.name, ledger))
+        self.resources = Resources(health_tracker, OnThread(source.name, health_tracker))
         self._loaded: tuple[Plugin, Settings, ReportSettings | None] | None = None
         self._dispatcher: Dispatcher | None = None
         self._created = time.monotonic()
@@ -58,12 +58,14 @@ class Runner:
     def health(self) -> PluginHealth:
         age = self.watch()
         state = "stalled" if self.state == "running" and self.stalled else self.state
-        return PluginHealth(self.name, state, self.backlog, dict(self.ledger.counts), self.ledger.problem, age)
+        return PluginHealth(
+            self.name, state, self.backlog, dict(self.health_tracker.counts), self.health_tracker.problem, age
+        )
 
     def watch(self) -> float:
         """Call every few seconds, so that the log tells of what hangs or waits. Returns the age of the outbox."""
         doing = "has not started" if self.state == "starting" else "has not returned from a hook or a task"
-        self.ledger.set_problem("stalled", f"it {doing} for over {STALLED_AFTER:g} s" if self.stalled else None)
+        self.health_tracker.set_problem("stalled", f"it {doing} for over {STALLED_AFTER:g} s" if self.stalled else None)
         return round(max((outbox._watch() for outbox in list(self.resources.outboxes)), default=0.0), 3)
 
     async def load(self) -> tuple[Plugin, Settings, ReportSettings | None]:
@@ -74,7 +76,7 @@ class Runner:
             self._loaded = plugin, *await home.call(lambda: plugin.read_settings(table, self.config.folder))
             if plugin.runs_on_loop:
                 home.finish()
-                self.resources.home = Home()
+                self.resources.home = OnLoop()
         return self._loaded
 
     async def start(self, patient: bool) -> None:
@@ -95,7 +97,7 @@ class Runner:
             self._fail(f"not started: {error}")
             return
         for name in plugin.hooks.unmarked:
-            self.ledger.log.warning("%s is never called, because it lacks @hookimpl", name)
+            self.health_tracker.log.warning("%s is never called, because it lacks @hookimpl", name)
         self._dispatcher = Dispatcher(plugin.hooks, self.inbox, self.resources, report, self.source.built_in)
         self.state, self.deliver = "running", self._dispatcher.open()
 
@@ -110,9 +112,9 @@ class Runner:
                     for call in self._loaded[0].hooks.calls("stop"):
                         await self.resources.home.call(call)
         except TimeoutError:
-            self.ledger.log.warning("did not stop within %g s", STOP_WAIT)
+            self.health_tracker.log.warning("did not stop within %g s", STOP_WAIT)
         except Exception as error:
-            self.ledger.note_error("stop", error)
+            self.health_tracker.note_error("stop", error)
         left = self.inbox.take_all()
         await self.resources.release()
         self.resources.home.finish()
@@ -123,7 +125,7 @@ class Runner:
         """Stop the forerunner, and take over what it had not delivered."""
         self.inbox.put_first([*state, *(await forerunner.stop() if forerunner else ())])
         self.resources.unsaved = forerunner.resources.unsaved if forerunner else []
-        self.ledger.clear_problems()
+        self.health_tracker.clear_problems()
 
     async def _keep_trying_to_start(self, plugin: Plugin, settings: Settings, patient: bool) -> list[object]:
         backoff, home = Backoff(1, 60), self.resources.home
@@ -135,12 +137,12 @@ class Runner:
             except GatewayError as error:
                 if not patient:
                     raise type(error)(f"{self.name}: {error}") from None
-                self.ledger.set_problem("start", f"could not start, and will try again: {error}")
+                self.health_tracker.set_problem("start", f"could not start, and will try again: {error}")
             except Exception as error:
-                self.ledger.note_error("start", error)
-                self.ledger.set_problem("start", "could not start; trying again")
+                self.health_tracker.note_error("start", error)
+                self.health_tracker.set_problem("start", "could not start; trying again")
             else:
-                self.ledger.set_problem("start", None)
+                self.health_tracker.set_problem("start", None)
                 return holders
             await self.resources.release()
             await asyncio.sleep(backoff.next())
@@ -149,8 +151,8 @@ class Runner:
     def _fail(self, problem: str) -> None:
         self.state, self.deliver = "failed", _discard
         self.inbox.take_all()
-        self.ledger.counts["errors"] += 1
-        self.ledger.set_problem("start", problem)
+        self.health_tracker.counts["errors"] += 1
+        self.health_tracker.set_problem("start", problem)
 
     def _busy_for(self) -> float:
         since = self._dispatcher and self._dispatcher.busy_since if self.state == "running" else None

@@ -6,8 +6,8 @@ import threading
 from collections.abc import Callable, Iterable
 from functools import partial
 
-from ..system.health_tracker import Ledger
-from ..system.plugin_threads import Home
+from ..system.health_tracker import HealthTracker
+from ..system.plugin_threads import OnLoop
 from .servers import ClientHandler
 
 KERNEL_BUFFER = 32_768
@@ -22,9 +22,11 @@ class Broadcast:
     greeting: bytes
     """What each new client is sent first. It is empty until the plugin sets it."""
 
-    def __init__(self, home: Home, ledger: Ledger, buffer_limit: int, note_audience: Callable[[], None]) -> None:
+    def __init__(
+        self, home: OnLoop, health_tracker: HealthTracker, buffer_limit: int, note_audience: Callable[[], None]
+    ) -> None:
         self.greeting = b""
-        self._home, self._ledger, self._limit, self._note_audience = home, ledger, buffer_limit, note_audience
+        self._home, self._health, self._limit, self._note_audience = home, health_tracker, buffer_limit, note_audience
         self._clients: dict[asyncio.StreamWriter, None] = {}
 
     @property
@@ -50,7 +52,7 @@ class Broadcast:
 
     def drop(self, client: asyncio.StreamWriter, reason: str) -> None:
         """Hang up on a client, count it, and log the reason."""
-        self._ledger.note_drop("clients_dropped", f"dropped a client: {reason}")
+        self._health.note_drop("clients_dropped", f"dropped a client: {reason}")
         client.transport.abort()
 
     def _backlog(self) -> int:

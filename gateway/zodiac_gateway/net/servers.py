@@ -5,7 +5,7 @@ import socket
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
-from ..system.health_tracker import Ledger
+from ..system.health_tracker import HealthTracker
 from ..system.threads import is_cancelling
 from .network import Address, bind, keep_alive
 
@@ -18,9 +18,11 @@ ClientHandler = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable
 class Server:
     """It binds when it is made, and raises `GatewayError` if it cannot. The rest runs on the plugin's loop."""
 
-    def __init__(self, address: Address, handle: ClientHandler, max_clients: int, ledger: Ledger) -> None:
+    def __init__(
+        self, address: Address, handle: ClientHandler, max_clients: int, health_tracker: HealthTracker
+    ) -> None:
         self._sockets = bind(address)
-        self._handle, self._max_clients, self._ledger = handle, max_clients, ledger
+        self._handle, self._max_clients, self._health = handle, max_clients, health_tracker
         self._listeners: list[asyncio.Server] = []
         self.clients: dict[asyncio.Task[None], tuple[asyncio.StreamReader, asyncio.StreamWriter]] = {}
 
@@ -43,7 +45,7 @@ class Server:
     def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         clients, limit = self.clients, self._max_clients
         if len(clients) - sum(_abort_if_gone(*client) for client in clients.values()) >= limit:
-            self._ledger.note_drop("clients_refused", f"refused a client: {limit} are connected")
+            self._health.note_drop("clients_refused", f"refused a client: {limit} are connected")
             writer.transport.abort()
             return
         clients[task := asyncio.create_task(self._attend(reader, writer))] = reader, writer
@@ -58,7 +60,7 @@ class Server:
         except BaseException as error:  # Also sys.exit().
             if isinstance(error, GeneratorExit) or is_cancelling():
                 raise
-            self._ledger.note_error("a client's handler", error)
+            self._health.note_error("a client's handler", error)
         finally:
             writer.close()
             # Closing waits for the buffer to empty, which a client that has stopped reading never allows.

@@ -3,7 +3,7 @@
 import zlib
 from typing import NamedTuple
 
-from ..system.health_tracker import Ledger
+from ..system.health_tracker import HealthTracker
 
 TICKS = 1_000_000
 """An entry's number is the time at which it was put, in microseconds. That keeps runs in order, and gives its age."""
@@ -27,6 +27,8 @@ def checksum(entry: Entry) -> int:
     return zlib.crc32(entry.payload, zlib.crc32(f"{entry.id} {entry.key}".encode()))
 
 
-def count_abandoned(ledger: Ledger, entries: list[Entry]) -> None:
+def count_abandoned(health_tracker: HealthTracker, entries: list[Entry]) -> None:
     if entries:
-        ledger.note_drop("outbox_dropped", "stopping with messages that are neither delivered nor saved", len(entries))
+        health_tracker.note_drop(
+            "outbox_dropped", "stopping with messages that are neither delivered nor saved", len(entries)
+        )

@@ -12,10 +12,10 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from pathlib import Path
 
-from ..system.health_tracker import Ledger, as_text
+from ..system.health_tracker import HealthTracker, as_text
+from .disk_sync import FULL, TICK, DiskSync
 from .entry import Entry, count_abandoned
 from .forwarding import Forwarder
-from .keeper import FULL, TICK, Keeper
 from .queue import Queue
 from .store import Store
 
@@ -35,14 +35,18 @@ class Outbox:
     on_ready: Callable[[], object]
     """Called from another thread when `take` may have more to give because the file was read."""
 
-    def __init__(self, path: Path | None, max_bytes: int, ledger: Ledger, spawn: Spawn | None = None) -> None:
+    def __init__(
+        self, path: Path | None, max_bytes: int, health_tracker: HealthTracker, spawn: Spawn | None = None
+    ) -> None:
         self.on_ready = lambda: None
         self._wake_sender: Callable[[], object] = lambda: None
-        self._ledger, self._spawn = ledger, spawn
-        self._queue = Queue(ledger.clock, time.time())
+        self._health, self._spawn = health_tracker, spawn
+        self._queue = Queue(health_tracker.clock, time.time())
         self._forwarder: Forwarder | None = None
         self._wake_keeper, self._closing = threading.Event(), False
-        self._keeper = path and Keeper(self._queue, path, lambda: Store(path, max_bytes), ledger, ledger.clock)
+        self._keeper = path and DiskSync(
+            self._queue, path, lambda: Store(path, max_bytes), health_tracker, health_tracker.clock
+        )
         self._thread: threading.Thread | None = None
         if self._keeper:
             self._thread = threading.Thread(target=self._keep, args=[opened := threading.Event()], daemon=True)
@@ -59,7 +63,7 @@ class Outbox:
         if type(payload) is not bytes or type(key) is not str or not key.isascii():
             key, payload = as_text(key), payload.encode() if isinstance(payload, str) else bytes(memoryview(payload))
         if dropped := self._queue.put(key, payload, bool(supersedes), ahead):
-            self._ledger.note_drop("outbox_dropped", FULL, dropped)
+            self._health.note_drop("outbox_dropped", FULL, dropped)
         self._wake_sender()
 
     def take(self, ahead_only: bool = False) -> Entry | None:
@@ -71,7 +75,7 @@ class Outbox:
 
     def acknowledge(self, entry: Entry) -> None:
         """The other side has the entry."""
-        self._ledger.counts["delivered"] += 1
+        self._health.counts["delivered"] += 1
         was_refused = entry.key in self._queue.lanes.refused
         self._queue.forget(entry, passed=True)
         if was_refused:
@@ -79,13 +83,13 @@ class Outbox:
 
     def defer(self, entry: Entry, reason: str) -> None:
         """The other side refuses it for now. Its key rests, for up to 30 s, and the reason shows as a problem."""
-        self._ledger.counts["retries"] += 1
+        self._health.counts["retries"] += 1
         self._queue.defer(entry, reason)
         self._show_refusals()
 
     def refuse(self, entry: Entry, reason: str) -> None:
         """Give up on an entry that can never pass."""
-        self._ledger.note_drop("refused", f"gave up on a message for {entry.key}: {reason}")
+        self._health.note_drop("refused", f"gave up on a message for {entry.key}: {reason}")
         self._queue.forget(entry, passed=False)
 
     def rewind(self) -> None:
@@ -127,7 +131,7 @@ class Outbox:
 
     def close(self) -> None:
         """Save what waits. The host does this when the plugin stops."""
-        count_abandoned(self._ledger, self._shut())
+        count_abandoned(self._health, self._shut())
 
     def _shut(self) -> list[Entry]:
         """Returns what is neither delivered nor saved."""
@@ -142,14 +146,14 @@ class Outbox:
         safe = self._keeper.still_in_damaged_file if self._keeper else set()
         left = [entry for entry in self._queue.unsaved() if entry.number not in safe]
         if saved := self.backlog - len(left):
-            self._ledger.log.info("%d messages wait in the outbox for the next start", saved)
+            self._health.log.info("%d messages wait in the outbox for the next start", saved)
         return left
 
     def _watch(self) -> float:
         """Shows what is wrong, and returns how long the oldest entry has waited."""
         self._show_refusals()
         late = (age := self._queue.oldest_age()) > LATE
-        self._ledger.set_problem(f"late {id(self)}", f"messages have waited more than {LATE:g} s" if late else None)
+        self._health.set_problem(f"late {id(self)}", f"messages have waited more than {LATE:g} s" if late else None)
         return age
 
     def _show_refusals(self) -> None:
@@ -157,7 +161,7 @@ class Outbox:
         if refusals := self._queue.refusals():
             key, others = min(refusals), " and others" * (len(refusals) > 1)
             problem = f"cannot deliver for {key}{others}, and will keep trying: {refusals[key]}"
-        self._ledger.set_problem(f"refused {id(self)}", problem)
+        self._health.set_problem(f"refused {id(self)}", problem)
 
     def _keep(self, opened: threading.Event) -> None:
         assert self._keeper

@@ -18,7 +18,7 @@ from ..receivers.health import Health
 from ..receivers.receivers import Receivers
 from ..records.records import PluginEvent
 from ..system.health_tracker import as_text
-from ..system.plugin_threads import Home
+from ..system.plugin_threads import OnLoop
 from .emitter import Emitter
 from .resources import Resources
 
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 class Services(NamedTuple):
     """The gateway's side. Only `home` may be used from a plugin's thread."""
 
-    home: Home
+    home: OnLoop
     receivers: Receivers
     health: Callable[[], Health]
     announce: Callable[[PluginEvent], None]
@@ -52,21 +52,21 @@ class Context:
     def __init__(self, name: str, config: Config, resources: Resources, services: Services) -> None:
         self.name, self.gateway_id, self.config_dir = name, config.id, config.folder
         self.state_dir = config.state_dir / name
-        self.log = resources.ledger.log
-        self._resources, self._ledger, self._services = resources, resources.ledger, services
-        self._emitter = Emitter(name, self._ledger, self._announce, lambda: services.receivers.fixes)
+        self.log = resources.health_tracker.log
+        self._resources, self._health, self._services = resources, resources.health_tracker, services
+        self._emitter = Emitter(name, self._health, self._announce, lambda: services.receivers.fixes)
 
     def count(self, counter: str, amount: int = 1) -> None:
         """Add to a counter that the page and the metrics show."""
-        self._ledger.count(as_text(counter), amount)
+        self._health.count(as_text(counter), amount)
 
     def count_drop(self, counter: str, explanation: str, amount: int = 1) -> None:
         """Count a loss. The explanation shows in `/healthz` for 30 s, and is logged the 1st, 10th, 100th... time."""
-        self._ledger.note_drop(as_text(counter), as_text(explanation), amount)
+        self._health.note_drop(as_text(counter), as_text(explanation), amount)
 
     def set_problem(self, text: str | None, subject: str = "") -> None:
         """Show what is wrong until None is set for the same subject. Each change is logged."""
-        self._ledger.set_problem(subject, None if text is None else as_text(text))
+        self._health.set_problem(subject, None if text is None else as_text(text))
 
     def emit(self, receiver: str, kind: str, data: object) -> None:
         """Put an event on the bus, for other plugins' `on_event` and for MQTT.
@@ -124,7 +124,7 @@ class Context:
     ) -> CorrectionFeed:
         """A way to pass one RTCM stream to these receivers; by default to all, and of every type."""
         services, only = self._services, [receivers] if isinstance(receivers, str) else receivers
-        return CorrectionFeed(as_text(name), services.home, services.receivers, self._ledger, only, types, live)
+        return CorrectionFeed(as_text(name), services.home, services.receivers, self._health, only, types, live)
 
     def health(self) -> Health:
         """How every receiver and plugin is doing now."""
@@ -136,4 +136,4 @@ class Context:
     def _report_unsendable(self, reply: Future[Reply]) -> None:
         """Few plugins look at the future, so a wrong argument would go unnoticed."""
         if not reply.cancelled() and isinstance(error := reply.exception(), TypeError):
-            self._ledger.note_error("send", error)
+            self._health.note_error("send", error)

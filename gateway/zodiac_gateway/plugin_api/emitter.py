@@ -14,7 +14,7 @@ import msgspec
 
 from ..records.records import PluginEvent
 from ..sources.place import is_name
-from ..system.health_tracker import Ledger
+from ..system.health_tracker import HealthTracker
 
 LARGEST_DATA = 16_384
 MAX_NESTING = 32
@@ -29,9 +29,13 @@ _depth = ContextVar("depth", default=0)
 
 class Emitter:
     def __init__(
-        self, plugin: str, ledger: Ledger, publish: Callable[[PluginEvent], None], fixes: Callable[[], int]
+        self,
+        plugin: str,
+        health_tracker: HealthTracker,
+        publish: Callable[[PluginEvent], None],
+        fixes: Callable[[], int],
     ) -> None:
-        self._plugin, self._ledger, self._publish, self._fixes = plugin, ledger, publish, fixes
+        self._plugin, self._health, self._publish, self._fixes = plugin, health_tracker, publish, fixes
         self._lock = threading.Lock()
         self._allowance, self._earned = float(BURST), self._earnings()
 
@@ -42,11 +46,11 @@ class Emitter:
             raise ValueError(f"{kind!r:.80} cannot be a kind of event: use up to 64 letters, digits and _.-")
         event = PluginEvent(receiver, kind, self._plugin, datetime.now(UTC), _as_json_object(data), _depth.get())
         if event.depth > MAX_DEPTH:
-            self._ledger.note_drop("events_dropped", f"dropping {kind}: plugins keep answering each other's events")
+            self._health.note_drop("events_dropped", f"dropping {kind}: plugins keep answering each other's events")
         elif not self._allows_one():
-            self._ledger.note_drop("events_dropped", f"dropping {kind}: it emits more than {RATE} events a second")
+            self._health.note_drop("events_dropped", f"dropping {kind}: it emits more than {RATE} events a second")
         else:
-            self._ledger.counts["events_emitted"] += 1
+            self._health.counts["events_emitted"] += 1
             self._publish(event)
 
     def _earnings(self) -> float:

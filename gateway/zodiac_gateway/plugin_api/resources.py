@@ -12,8 +12,8 @@ from ..net.fan_out import Broadcast
 from ..net.network import Address, Backoff
 from ..net.servers import ClientHandler, Server
 from ..outbox.entry import Entry
-from ..system.health_tracker import Ledger
-from ..system.plugin_threads import Home
+from ..system.health_tracker import HealthTracker
+from ..system.plugin_threads import OnLoop
 from ..system.threads import is_cancelling
 
 if TYPE_CHECKING:
@@ -23,8 +23,8 @@ CLOSE_WAIT = 0.3
 
 
 class Resources:
-    def __init__(self, ledger: Ledger, home: Home) -> None:
-        self.ledger = ledger
+    def __init__(self, health_tracker: HealthTracker, home: OnLoop) -> None:
+        self.health_tracker = health_tracker
         self.home = home
         self.outboxes: list[Outbox] = []
         self.unsaved: list[list[Entry]] = []
@@ -56,20 +56,20 @@ class Resources:
     def open_outbox(self, path: Path | None, max_bytes: int) -> "Outbox":
         from ..outbox.outbox import Outbox
 
-        self.outboxes.append(outbox := Outbox(path, max_bytes, self.ledger, self.spawn))
+        self.outboxes.append(outbox := Outbox(path, max_bytes, self.health_tracker, self.spawn))
         outbox._queue.restore(self.unsaved.pop(0) if self.unsaved else ())
         return outbox
 
     def listen(self, address: Address | str | int, handle: ClientHandler, max_clients: int) -> Server:
         address = address if isinstance(address, Address) else Address.parse(address)
-        self._servers.append(server := Server(address, handle, max_clients, self.ledger))
+        self._servers.append(server := Server(address, handle, max_clients, self.health_tracker))
         self.has_audience, self.home.has_tasks = bool(self.has_audience), True
         return server
 
     def broadcast(
         self, address: Address | str | int, handle: ClientHandler | None, max_clients: int, buffer_limit: int
     ) -> Broadcast:
-        broadcast = Broadcast(self.home, self.ledger, buffer_limit, self.note_audience)
+        broadcast = Broadcast(self.home, self.health_tracker, buffer_limit, self.note_audience)
         self.spawn(self.listen(address, partial(broadcast._attend, handle), max_clients).open)
         self._broadcasts.append(broadcast)
         return broadcast
@@ -102,12 +102,12 @@ class Resources:
                 if inspect.isawaitable(running := job() if callable(job) else job):
                     await running
                 else:
-                    self.ledger.note_error("spawn", TypeError("its job ran once, and is not an async function"))
+                    self.health_tracker.note_error("spawn", TypeError("its job ran once, and is not an async function"))
                 return
             except BaseException as error:  # Also sys.exit().
                 if isinstance(error, GeneratorExit) or is_cancelling():
                     raise
-                self.ledger.note_error("a task", error)
+                self.health_tracker.note_error("a task", error)
             if not callable(job):
                 return
             await asyncio.sleep(backoff.next())

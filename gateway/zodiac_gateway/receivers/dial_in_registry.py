@@ -8,16 +8,16 @@ from ..config.file import Config, DialInSettings
 from ..net.network import Address, bind
 from ..sources.connection import Connection
 from ..sources.dial_in.listener import DialIn
-from ..system.health_tracker import Ledger
+from ..system.health_tracker import HealthTracker
 from .receivers import Receivers
 
 NAMES_PER_CONNECTION = 4
 """Plugins keep state for each name, so callers may not invent names without end."""
 
 
-class Door:
-    def __init__(self, receivers: Receivers, ledger: Ledger) -> None:
-        self.dial_in = DialIn(self._connection_for, ledger)
+class DialInRegistry:
+    def __init__(self, receivers: Receivers, health_tracker: HealthTracker) -> None:
+        self.dial_in = DialIn(self._connection_for, health_tracker)
         self.settings: DialInSettings | None = None
         self._receivers = receivers
         self._taken: Collection[str] = ()

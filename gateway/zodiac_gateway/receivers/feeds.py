@@ -7,14 +7,14 @@ from collections.abc import Collection
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ..dialogue.corrections import FRAME_BYTES, Correction
+from ..dialogue.corrections import FRAME_BYTES, QueuedCorrection
 from ..dialogue.session import Session
 from ..gnss.geodesy import distance
 from ..gnss.orbits import Ephemeris
 from ..gnss.rtcm2 import Rtcm2Encoder, Rtcm2Splitter, Segment, Words, message_type
 from ..gnss.rtcm3 import LONGEST_FRAME, Rtcm3Splitter
-from ..system.health_tracker import Ledger
-from ..system.plugin_threads import Home
+from ..system.health_tracker import HealthTracker
+from ..system.plugin_threads import OnLoop
 from .receivers import Receivers
 
 if TYPE_CHECKING:
@@ -37,14 +37,14 @@ class CorrectionFeed:
     def __init__(
         self,
         name: str,
-        host: Home,
+        host: OnLoop,
         receivers: Receivers,
-        ledger: Ledger,
+        health_tracker: HealthTracker,
         only: Collection[str],
         types: Collection[int],
         live: bool,
     ) -> None:
-        self._name, self._host, self._receivers, self._ledger = name, host, receivers, ledger
+        self._name, self._host, self._receivers, self._health = name, host, receivers, health_tracker
         self._only, self._types, self._live = dict.fromkeys(only), types, live
         self._transcoder: Transcoder | None = None
         self._made_at = -SHORTEST_INTERVAL
@@ -63,16 +63,16 @@ class CorrectionFeed:
         still_rtcm3 = payloads or (self.is_rtcm3 and self._unrecognised < 2 * LONGEST_FRAME)
         segments = self._transcoded(payloads) if still_rtcm3 else self._rtcm2.feed(data)
         self.is_rtcm3 = bool(payloads) or (self.is_rtcm3 and bool(still_rtcm3 or not segments))
-        self._ledger.counts["rtcm_bytes_discarded"] += (self._rtcm3 if still_rtcm3 else self._rtcm2).discarded_bytes
+        self._health.counts["rtcm_bytes_discarded"] += (self._rtcm3 if still_rtcm3 else self._rtcm2).discarded_bytes
         self._rtcm2.discarded_bytes = self._rtcm3.discarded_bytes = 0
         self._watch_format(len(data), recognised=bool(payloads or segments))
         corrections = []
         for words, wire, follows_on in segments:
             self._number += not follows_on
             if self._types and message_type(words) not in self._types:
-                self._ledger.counts["rtcm_filtered"] += 1
+                self._health.counts["rtcm_filtered"] += 1
             else:
-                corrections.append(Correction(words, wire, (self._stream, self._number), self._live))
+                corrections.append(QueuedCorrection(words, wire, (self._stream, self._number), self._live))
             self._number += 1
         if corrections:
             self._host.result_of(partial(self._hand_over, corrections))
@@ -99,9 +99,9 @@ class CorrectionFeed:
                 for orbit in self._host.result_of(self._receivers_ephemerides):
                     transcoder.ephemerides.add(orbit, is_from_stream=False)
         for counter in ("malformed_messages", "implausible_ranges", "epochs_without_corrections"):
-            self._ledger.counts[f"rtcm3_{counter}"] += transcoder.counts.pop(counter, 0)
+            self._health.counts[f"rtcm3_{counter}"] += transcoder.counts.pop(counter, 0)
         complaint = transcoder.complaint and f"{self._name} carries RTCM 3, but {transcoder.complaint}"
-        self._ledger.set_problem(f"content {self._name}", complaint)
+        self._health.set_problem(f"content {self._name}", complaint)
         return [Segment(words, self._encoder.encode(words), True) for words in messages]
 
     def _watch_format(self, size: int, recognised: bool) -> None:
@@ -111,16 +111,16 @@ class CorrectionFeed:
         self._unrecognised += 0 if recognised else size
         lasting = self._unrecognised > 100 and now - self._unrecognised_since > NOT_RTCM_AFTER
         if recognised:
-            self._ledger.set_problem(f"format {self._name}", None)
+            self._health.set_problem(f"format {self._name}", None)
         elif lasting or self._unrecognised > LONGEST_FRAME + 100:
             problem = f"what {self._name} sends is not RTCM 2 or 3; check its address or mount point, and its baud rate"
-            self._ledger.set_problem(f"format {self._name}", problem)
+            self._health.set_problem(f"format {self._name}", problem)
 
     # The rest runs on the gateway's loop.
 
-    def _hand_over(self, corrections: list[Correction]) -> None:
+    def _hand_over(self, corrections: list[QueuedCorrection]) -> None:
         sessions, now = self._sessions(), time.monotonic()
-        self._ledger.counts["rtcm_messages" if sessions else "rtcm_without_receiver"] += len(corrections)
+        self._health.counts["rtcm_messages" if sessions else "rtcm_without_receiver"] += len(corrections)
         for session, correction in itertools.product(sessions, corrections):
             session.add_correction(correction, now)
         if self.is_rtcm3 and self._transcoder and (base := self._transcoder.base):
@@ -128,7 +128,7 @@ class CorrectionFeed:
             spans = [distance(base.latitude, base.longitude, fix.latitude or 0, fix.longitude or 0) for fix in fixes]
             far = f"the base of {self._name} is more than {FAR // 1000} km away, so its corrections may do harm"
             if spans:
-                self._ledger.set_problem(f"distance {self._name}", far if max(spans) > FAR else None)
+                self._health.set_problem(f"distance {self._name}", far if max(spans) > FAR else None)
 
     def _receivers_ephemerides(self) -> list[Ephemeris]:
         sessions = [each for each in self._sessions() if each.status.protocol == "binary"][:3]

@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 from ..gnss.gpstime import RELEASE_DATE, from_gps
 from ..gnss.ionutc import IonUtc
-from ..system.health_tracker import Ledger
+from ..system.health_tracker import HealthTracker
 
 LIFE = timedelta(days=7)
 
@@ -16,10 +16,10 @@ def _now() -> datetime:
 class TrueQzss:
     """Values from RINEX count from their own date. Those in a NovAtel log count from when they are read."""
 
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, health_tracker: HealthTracker) -> None:
         self.values: IonUtc | None = None
         self.rinex_dates: dict[str, datetime | None] = {}
-        self._ledger = ledger
+        self._health = health_tracker
         self._expires = _now()
 
     def offer(self, values: IonUtc, from_file: bool, to_live_gateway: bool) -> bool:
@@ -29,7 +29,7 @@ class TrueQzss:
         is_old = from_file and to_live_gateway and (dated is None or _now() - dated > LIFE)
         age = f"are of {dated:%Y-%m-%d}" if dated else "have no date"
         outcome = "are not used; give it a newer file" if is_rinex else "should be replaced by a newer log"
-        self._ledger.set_problem("qzss", f"the QZSS values in {name} {age}, and {outcome}" if is_old else None)
+        self._health.set_problem("qzss", f"the QZSS values in {name} {age}, and {outcome}" if is_old else None)
         if is_old and is_rinex:
             return False
         self.values, self._expires = values, (dated if is_rinex and dated and to_live_gateway else _now()) + LIFE
@@ -39,6 +39,6 @@ class TrueQzss:
         """Whether they have just become too old."""
         if not self.values or _now() <= self._expires:
             return False
-        self._ledger.set_problem("qzss", f"the QZSS values from {self.values.receiver} are a week old; GPS's stand in")
+        self._health.set_problem("qzss", f"the QZSS values from {self.values.receiver} are a week old; GPS's stand in")
         self.values = None
         return True

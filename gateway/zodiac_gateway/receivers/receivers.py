@@ -18,18 +18,20 @@ from ..records.records import Event, Fix
 from ..sources.connection import Connection
 from ..sources.files.replay import Replay
 from ..sources.place import Place
-from ..system.health_tracker import Ledger
+from ..system.health_tracker import HealthTracker
 from .health import ReceiverHealth
 from .qzss import TrueQzss
 
 
 class Receivers:
-    def __init__(self, publish: Callable[[Sequence[Event]], None], demand: Demand, ledger: Ledger) -> None:
+    def __init__(
+        self, publish: Callable[[Sequence[Event]], None], demand: Demand, health_tracker: HealthTracker
+    ) -> None:
         self.connections: dict[str, Connection] = {}
         self.fixes = 0
         self._replays: dict[str, Replay] = {}
         self._to_bus, self._demand = publish, demand
-        self._qzss = TrueQzss(ledger)
+        self._qzss = TrueQzss(health_tracker)
         self.takes_callers = False
 
     @property

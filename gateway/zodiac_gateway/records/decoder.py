@@ -27,7 +27,7 @@ from ..protocol.nmea.sentence import InputSentence
 from ..protocol.novatel import NovatelLog, decode_log
 from .demand import Demand
 from .diagnostics import Diagnostics
-from .navigation.navigation_data import BroadcastData
+from .navigation.navigation_data import NavigationData
 from .navigation.subframes import Subframes
 from .position.epochs import Epoch, Epochs
 from .position.fixes import BinaryFixes, Datums
@@ -75,7 +75,7 @@ class Decoder:
         self.line = self._timing.line
         self._subframes = Subframes(self.diagnostics)
         self._relayed = RelayedRtcm(self.diagnostics)
-        self.broadcast = BroadcastData(self.diagnostics, live, near)
+        self.broadcast = NavigationData(self.diagnostics, live, near)
         self.fix = Fix(receiver, 1)
         self._geodetic_seen = False
         self._epoch: object = None

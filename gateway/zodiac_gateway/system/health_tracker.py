@@ -22,7 +22,7 @@ def as_text(value: object) -> str:
     return text[:LONGEST_TEXT].encode(errors="replace").decode() or type(value).__name__
 
 
-class Ledger:
+class HealthTracker:
     """Any thread may use it."""
 
     def __init__(self, plugin: str | None = None, clock: Callable[[], float] = time.monotonic) -> None:

@@ -10,7 +10,7 @@ from functools import partial
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
-from .health_tracker import Ledger
+from .health_tracker import HealthTracker
 from .threads import ThreadPerCall, as_error, is_cancelling, run_into, run_to_end
 
 ANSWER_WAIT = 10.0
@@ -18,7 +18,7 @@ ANSWER_WAIT = 10.0
 Result = TypeVar("Result")
 
 
-class Home:
+class OnLoop:
     """The loop on which it is made."""
 
     def __init__(self) -> None:
@@ -54,18 +54,18 @@ class Home:
         pass
 
 
-class Worker(Home):
+class OnThread(OnLoop):
     """Runs jobs in order, and its loop between them. It cannot keep the process alive.
 
     A plain hook runs while the loop is at rest, so that it may call `asyncio.run`. Once the plugin has tasks or
     servers, it runs inside the loop, just as it would on the gateway's.
     """
 
-    def __init__(self, name: str, ledger: Ledger) -> None:
+    def __init__(self, name: str, health_tracker: HealthTracker) -> None:
         self.loop = asyncio.new_event_loop()
         self.loop.set_default_executor(ThreadPerCall())
         self.has_tasks = self._resting = False
-        self._note_stray = partial(ledger.note_error, "a task")
+        self._note_stray = partial(health_tracker.note_error, "a task")
         self._jobs: SimpleQueue[Callable[[], object] | None] = SimpleQueue()
         (thread := threading.Thread(target=self._work, name=f"plugin {name}", daemon=True)).start()
         self.thread = thread.ident or 0

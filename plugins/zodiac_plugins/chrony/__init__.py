@@ -11,7 +11,7 @@ from zodiac_gateway import Context, Settings, Timing, hookimpl
 from zodiac_gateway.toolkit import describe_error
 
 if TYPE_CHECKING:
-    from .shm import Segment
+    from .shm import SharedMemory
 
 RUNS_ON_LOOP = True
 
@@ -35,7 +35,7 @@ class Refclock:
         self._path = settings.socket or (USUAL_SOCKET if settings.shm is None else None)
         self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
-        self._segment: Segment | None = None
+        self._segment: SharedMemory | None = None
 
     @hookimpl
     def on_timing(self, timing: Timing) -> None:
@@ -51,10 +51,10 @@ class Refclock:
                 self._share(self._settings.shm, *sample)
 
     def _share(self, unit: int, host_time: float, offset: float, leap: int) -> None:
-        from .shm import Segment
+        from .shm import SharedMemory
 
         try:
-            self._segment = self._segment or Segment(unit)
+            self._segment = self._segment or SharedMemory(unit)
         except OSError as error:
             self._context.count("samples_dropped")
             remedy = "; units 0 and 1 are root's, so use shm = 2" * isinstance(error, PermissionError)

@@ -19,7 +19,7 @@ class _Layout(ctypes.Structure):
     )
 
 
-class Segment:
+class SharedMemory:
     """Raises `OSError`. By custom, units 0 and 1 are for their owner alone, and the others for everyone."""
 
     def __init__(self, unit: int) -> None:

@@ -6,7 +6,7 @@ from typing import BinaryIO
 from zodiac_gateway import Context, Settings, hookimpl
 from zodiac_gateway.toolkit import Address
 
-from .server import Server
+from .server import GpsdServer
 from .settings import GpsdSettings
 from .writer import GpsdWriter
 
@@ -19,8 +19,8 @@ def settings_type() -> type[Settings]:
 
 
 @hookimpl
-def start(context: Context, settings: GpsdSettings) -> Server:
-    server = Server(context, settings)
+def start(context: Context, settings: GpsdSettings) -> GpsdServer:
+    server = GpsdServer(context, settings)
     context.log.info("listening on %s", Address.parse(settings.listen))
     return server
 

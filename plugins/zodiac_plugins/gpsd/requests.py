@@ -29,7 +29,7 @@ class Watch(Struct, tag_field="class", tag="WATCH"):
     device: str | msgspec.UnsetType = msgspec.UNSET
 
 
-class Request(NamedTuple):
+class GpsdRequest(NamedTuple):
     verb: str
     arguments: dict[str, object] | None
 
@@ -72,11 +72,11 @@ def _end_of_object(buffer: bytes, position: int) -> int | None:
     return None
 
 
-def parse_request(text: bytes) -> Request:
+def parse_request(text: bytes) -> GpsdRequest:
     verb, equals, arguments = text.partition(b"=")
     name = verb[:40].decode("latin-1")
     try:
-        return Request(name, _read_object(arguments.strip()) if equals else None)
+        return GpsdRequest(name, _read_object(arguments.strip()) if equals else None)
     except ValueError as error:
         raise BadRequest(f"Invalid {name.lstrip('?')}: {error}") from None
 

@@ -36,7 +36,7 @@ BUFFER_LIMIT = 400_000
 Client = asyncio.StreamWriter
 
 
-class Server:
+class GpsdServer:
     def __init__(self, context: Context, settings: GpsdSettings) -> None:
         self._context = context
         self._settings = settings

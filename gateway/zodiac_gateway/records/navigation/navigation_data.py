@@ -25,7 +25,7 @@ Decoded = TypeVar("Decoded")
 Record = IonUtc | Almanac | Ephemeris
 
 
-class BroadcastData:
+class NavigationData:
     def __init__(self, diagnostics: Diagnostics, live: bool, near: date | None) -> None:
         self._diagnostics = diagnostics
         self._receiver, self._live, self._near = diagnostics.receiver, live, near

@@ -15,8 +15,8 @@ from ...protocol.nmea.others import Gll, Gns, Gst, Zda
 from ...protocol.nmea.outputs import Gga, Gsa, Rmc, Vtg
 from ...protocol.nmea.sentence import Sentence
 from ..diagnostics import Diagnostics
-from .nmea_validity import Position, claim_of
-from .sentence_schedule import Habits, Key
+from .nmea_validity import Position, validity_of
+from .sentence_schedule import Key, SentenceSchedule
 
 REMEMBERED_EPOCHS = 4
 MAX_SENTENCES = 64
@@ -69,7 +69,7 @@ class Epoch:
 class Epochs:
     def __init__(self, diagnostics: Diagnostics) -> None:
         self._diagnostics = diagnostics
-        self._habits = Habits()
+        self._habits = SentenceSchedule()
         self._epochs = deque([Epoch(0, set())], REMEMBERED_EPOCHS)
         self._early: dict[type, Gst | Zda] = {}
         self._previous: Sentence | None = None
@@ -103,7 +103,7 @@ class Epochs:
         if (epoch := self._epoch_for(sentence, clock)) is None:
             epoch = self._start(clock)
             done = self._close(epoch.number - 1 - (self._interleaved and clock is not None))
-        elif not epoch.open and claim_of(sentence):
+        elif not epoch.open and validity_of(sentence):
             self._count_if_missed(epoch, sentence)
         if epoch.clock is None and clock is not None:
             epoch.clock, epoch.whole_seconds = clock, "." not in (sentence.time or "")
@@ -150,7 +150,7 @@ class Epochs:
 
     def _epoch_for(self, sentence: Position, clock: float | None) -> Epoch | None:
         """Among those that have a position already."""
-        latest, key, valid = self._epochs[-1], (type(sentence), sentence.talker), claim_of(sentence)
+        latest, key, valid = self._epochs[-1], (type(sentence), sentence.talker), validity_of(sentence)
         if (epoch := self._at(sentence)) and (valid or key not in epoch.sentences):
             if not latest.has_position and (not self._interleaved or epoch is self._epochs[-2]):
                 epoch.sentences |= self._epochs.pop().sentences  # They came between two of this epoch's.
@@ -199,7 +199,7 @@ class Epochs:
 
     def _is_whole(self, epoch: Epoch) -> bool:
         rmc, gga = epoch.best(Rmc), epoch.best(Gga)
-        if any(not claim_of(each) and not epoch.awaits(type(each)) for each in epoch.positions):
+        if any(not validity_of(each) and not epoch.awaits(type(each)) for each in epoch.positions):
             return bool(epoch.expected) or all(each.talker is None for each in epoch.positions)
         if self.started == 1:  # Nothing is known of this receiver yet, but a Zodiac sends no more than these two.
             return bool(gga and rmc and self.like_a_zodiac)

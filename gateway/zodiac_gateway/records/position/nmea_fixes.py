@@ -15,7 +15,7 @@ from ..records import Fix
 from ..time.utc import utc_moment
 from . import fixes
 from .epochs import Epoch, clock_of
-from .nmea_validity import NOT_MEASURED, Claim, claim_of
+from .nmea_validity import NOT_MEASURED, Validity, validity_of
 
 MAX_SATELLITES = 96
 MAX_DGPS_AGE = 65_535
@@ -47,7 +47,7 @@ class NmeaFixes:
 
     def note_date(self, sentence: Rmc | Zda) -> None:
         """Without a fix, a date is made up."""
-        trusted = claim_of(sentence) if isinstance(sentence, Rmc) else self._has_fix
+        trusted = validity_of(sentence) if isinstance(sentence, Rmc) else self._has_fix
         if trusted and sentence.date and (clock := clock_of(sentence.time)) is not None:
             self._last_date = sentence.date, clock
 
@@ -55,7 +55,7 @@ class NmeaFixes:
         self._mode = max(mode or 0, self._mode[0] if epoch == self._mode[1] else 0), epoch
 
     def fix(self, epoch: Epoch) -> Fix:
-        claims = list(map(claim_of, epoch.positions))
+        claims = list(map(validity_of, epoch.positions))
         self._has_fix = all(claims)
         if not (self._has_fix and claims[0]):
             self._last_height = None
@@ -67,7 +67,7 @@ class NmeaFixes:
         except (ValueError, fixes.UndefinedDatum) as error:
             return fixes.refuse_fix(error, self._diagnostics, self._datums)
 
-    def _valid_fix(self, epoch: Epoch, clock: float, claim: Claim) -> Fix:
+    def _valid_fix(self, epoch: Epoch, clock: float, claim: Validity) -> Fix:
         position, within = epoch.positions[0], self._within
         gga = position if isinstance(position, Gga | Gns) else Gga()
         rmc, vtg, gst = epoch.best(Rmc) or Rmc(), epoch.best(Vtg) or Vtg(), epoch.best(Gst) or Gst("", ())

@@ -9,32 +9,32 @@ from ..records import Quality
 Position = Gga | Gns | Rmc | Gll
 
 
-class Claim(NamedTuple):
+class Validity(NamedTuple):
     dgps: bool | None
     quality: Quality | None = None
 
 
 # What is missing from these is no measurement: dead reckoning, manual input and simulation.
-BY_GGA_QUALITY: dict[int | None, Claim] = {
-    1: Claim(False),
-    2: Claim(True),
-    3: Claim(False),
-    4: Claim(True, "rtk-fixed"),
-    5: Claim(True, "rtk-float"),
-    9: Claim(True, "sbas"),
+BY_GGA_QUALITY: dict[int | None, Validity] = {
+    1: Validity(False),
+    2: Validity(True),
+    3: Validity(False),
+    4: Validity(True, "rtk-fixed"),
+    5: Validity(True, "rtk-float"),
+    9: Validity(True, "sbas"),
 }
 BY_MODE_LETTER = {
     "R": BY_GGA_QUALITY[4],
     "F": BY_GGA_QUALITY[5],
-    "D": Claim(True),
-    "P": Claim(False),
-    "A": Claim(False),
+    "D": Validity(True),
+    "P": Validity(False),
+    "A": Validity(False),
 }
 """The best first."""
 NOT_MEASURED = frozenset("EMSN")
 
 
-def claim_of(sentence: Position) -> Claim | None:
+def validity_of(sentence: Position) -> Validity | None:
     """None unless it holds a measured position, and says when."""
     if sentence.time is None or sentence.latitude is None or sentence.longitude is None:
         return None
@@ -44,12 +44,12 @@ def claim_of(sentence: Position) -> Claim | None:
     best = next((claim for letter, claim in BY_MODE_LETTER.items() if letter in letters), None)
     if isinstance(sentence, Gns):
         return best
-    return best or Claim(None) if sentence.valid and letters not in NOT_MEASURED else None
+    return best or Validity(None) if sentence.valid and letters not in NOT_MEASURED else None
 
 
 def without_false_position(sentence: Position) -> Position:
     """Without a fix a receiver sends a stored position and a made-up date. Nobody should see them."""
-    if claim_of(sentence):
+    if validity_of(sentence):
         return sentence
     receiver, talker = sentence.receiver, sentence.talker
     if isinstance(sentence, Rmc):

@@ -13,7 +13,7 @@ MAX_KEYS = 64
 
 
 @dataclass
-class _Habit:
+class _Rhythm:
     last: int
     gaps: deque[int] = field(default_factory=lambda: deque(maxlen=8))
 
@@ -25,14 +25,14 @@ class _Habit:
         return since <= max(PATIENCE if steady else PATIENCE_IF_IRREGULAR, per_second) or since in gaps
 
 
-class Habits:
+class SentenceSchedule:
     def __init__(self) -> None:
-        self._habits: dict[Key, _Habit] = {}
+        self._habits: dict[Key, _Rhythm] = {}
 
     def note(self, key: Key, epoch: int) -> None:
         if (habit := self._habits.get(key)) is None:
             if len(self._habits) < MAX_KEYS:
-                self._habits[key] = _Habit(epoch)
+                self._habits[key] = _Rhythm(epoch)
         elif epoch > habit.last:
             habit.gaps.append(epoch - habit.last)
             habit.last = epoch

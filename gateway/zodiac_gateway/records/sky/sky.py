@@ -19,7 +19,7 @@ REPEAT_FOR = timedelta(seconds=70)
 
 Directions = dict[int, tuple[float, float] | None]
 """Azimuth and elevation, by PRN."""
-Claim = tuple[int, bool, int, Satellite]
+Validity = tuple[int, bool, int, Satellite]
 """What one channel says of a satellite. They sort by PRN, and then with the best last."""
 
 
@@ -33,7 +33,7 @@ def _known_snr(snr: int) -> int | None:
     return snr if 0 < snr <= MAX_SNR else None
 
 
-def _claim(channel: Channel) -> Claim:
+def _claim(channel: Channel) -> Validity:
     return channel.prn, channel.used, channel.cno, Satellite(channel.prn, channel.used, _known_snr(channel.cno))
 
 

@@ -15,7 +15,7 @@ MOST_LATE = 0.25
 REMEMBERED = 8
 
 
-class Line:
+class SerialDelay:
     def __init__(self) -> None:
         self.baud = 9600
         self.solution_ticks = USUAL_SOLUTION_TICKS

@@ -11,7 +11,7 @@ from ...gnss.ionutc import IonUtc
 from ...protocol.binary.timing import TimeMark, TimingSettings, TimingStatus
 from ..records import Fix, Timing
 from .leaps import MAX_LEAP_SECONDS, SETTLED_AFTER, LeapSeconds
-from .serial_delay import Line, Punctuality
+from .serial_delay import Punctuality, SerialDelay
 
 REPEAT_TICKS = 21
 FIXES_WITHOUT_MARK = 3
@@ -31,7 +31,7 @@ class TimingTracker:
         """`leaps` is given for a live receiver."""
         self._receiver = receiver
         self._leaps = leaps
-        self.line = Line()
+        self.line = SerialDelay()
         self.ionutc: IonUtc | None = None
         self.gps_time: int | None = None
         """Roughly now, in seconds from the GPS epoch; made up unless `has_fix`."""

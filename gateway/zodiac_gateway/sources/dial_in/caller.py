@@ -25,7 +25,7 @@ _END_OF_ID = re.compile(rb"[^\t -~]|\$[GP][A-Z]{4}")
 
 
 @dataclass(frozen=True)
-class DoorPolicy:
+class AdmissionPolicy:
     allow: Sequence[IPv4Network | IPv6Network]
     """Empty allows any address."""
     max_connections: int
@@ -34,8 +34,8 @@ class DoorPolicy:
     only_named: bool
 
 
-class Door(Protocol):
-    policy: DoorPolicy
+class Admission(Protocol):
+    policy: AdmissionPolicy
     callers: set["Caller"]
     batcher: Batcher | None
 
@@ -53,7 +53,7 @@ def _descriptor_limit() -> int:
 
 
 class Caller(TcpLink):
-    def __init__(self, door: Door) -> None:
+    def __init__(self, door: Admission) -> None:
         super().__init__(self._read_greeting)
         self._door = door
         self._greeting = b""

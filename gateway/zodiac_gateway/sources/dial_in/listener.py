@@ -10,11 +10,11 @@ from collections.abc import Callable
 from ipaddress import ip_address
 
 from ...net.network import Address
-from ...system.health_tracker import Ledger
+from ...system.health_tracker import HealthTracker
 from ..connection import Connection
 from ..place import is_name, safe_name
 from .batcher import Batcher
-from .caller import Caller, DoorPolicy
+from .caller import AdmissionPolicy, Caller
 
 log = logging.getLogger("zodiac_gateway.sources")
 
@@ -22,10 +22,10 @@ RIVALRY = 300.0
 
 
 class DialIn:
-    def __init__(self, connection_for: Callable[[str], Connection | None], ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, connection_for: Callable[[str], Connection | None], health_tracker: HealthTracker) -> None:
+        self._health = health_tracker
         self._ousted: dict[str, float] = {}
-        self.policy = DoorPolicy((), 0, False, {}, False)
+        self.policy = AdmissionPolicy((), 0, False, {}, False)
         self.counts: Counter[str] = Counter()
         self.callers: set[Caller] = set()
         self.batcher: Batcher | None = None
@@ -49,7 +49,7 @@ class DialIn:
         for caller in list(self.callers):
             caller.hang_up(reason)
 
-    def set_policy(self, policy: DoorPolicy) -> None:
+    def set_policy(self, policy: AdmissionPolicy) -> None:
         if policy.by_greeting != self.policy.by_greeting:
             self.hang_up_all("dial_in.identify changed")
         self.policy = policy
@@ -103,7 +103,7 @@ class DialIn:
         if connection.session.status.online and (now := time.monotonic()) - connection.session.last_heard < 3:
             if now - self._ousted.get(name, -RIVALRY) < RIVALRY:
                 remedy = "give each its own ID" if self.policy.by_greeting else 'set dial_in.identify = "greeting"'
-                self._ledger.note_drop(
+                self._health.note_drop(
                     "rivals", f"two modems seem to share the name {name}, and oust each other; {remedy}"
                 )
             self._ousted[name] = now
@@ -111,7 +111,7 @@ class DialIn:
     def refuse(self, caller: Caller, counter: str, reason: str) -> None:
         self.counts[f"refused_{counter}"] += 1
         log.warning("refused a receiver from %s: %s", caller.peer, reason)
-        self._ledger.show_briefly(counter, f"refused a receiver from {caller.peer}: {reason}")
+        self._health.show_briefly(counter, f"refused a receiver from {caller.peer}: {reason}")
         caller.close(reason)
 
 

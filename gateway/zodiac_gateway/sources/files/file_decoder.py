@@ -18,7 +18,7 @@ log = logging.getLogger("zodiac_gateway.sources")
 LONGEST_HEADER = 2000
 
 
-class Reading:
+class FileDecoder:
     """Iterate for each piece of bytes with its events, and for None between two streams.
 
     A file that is cut short or spoilt is logged and the others are still read; `errors` has each. Among several files,

@@ -16,7 +16,7 @@ from ...protocol.message import Message
 from ...records.decoder import Decoder
 from ...records.records import Event, Fix, RawData, Status
 from ..links.links import READ_SIZE
-from .file_decoder import Reading
+from .file_decoder import FileDecoder
 
 log = logging.getLogger("zodiac_gateway.sources")
 
@@ -28,7 +28,7 @@ class Replay:
     def __init__(
         self, where: str, new_decoder: Callable[[], Decoder], pace: bool, publish: Callable[[Sequence[Event]], None]
     ) -> None:
-        self._reading = Reading(where, new_decoder, PACED_READ_SIZE if pace else READ_SIZE)
+        self._reading = FileDecoder(where, new_decoder, PACED_READ_SIZE if pace else READ_SIZE)
         self.status = Status(self.decoder.diagnostics.receiver, online=True, source=where, live=False)
         self._pace = pace
         self._publish = publish

@@ -48,7 +48,7 @@ class LinkError(Exception):
         self.code = code
 
 
-class Link:
+class BrokerLink:
     def __init__(self, broker: Url, login: Login, version5: bool, limits: Limits) -> None:
         self._loop = asyncio.get_running_loop()
         self.lost: asyncio.Future[Loss] = self._loop.create_future()

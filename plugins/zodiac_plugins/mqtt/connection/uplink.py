@@ -13,7 +13,7 @@ from zodiac_gateway.toolkit import Backoff, Url
 from ..delivery.broker_interface import NO_QOS, NO_RETAIN, Limits
 from ..delivery.delivery import Delivery
 from ..settings import MqttSettings, is_secure
-from .link import Link, LinkError, Login, Loss
+from .link import BrokerLink, LinkError, Login, Loss
 
 STEADY_AFTER = 10.0
 GOODBYE_WAIT = 1.5
@@ -30,7 +30,7 @@ class Uplink:
         self._delivery = delivery
         self._loop = asyncio.get_running_loop()
         self._subscriptions: dict[str, OnMessage] = {}
-        self._link: Link | None = None
+        self._link: BrokerLink | None = None
         self._client_id = settings.client_id or _stable_client_id(context)
         self._password = settings.read_password()
         self._tls = settings.tls_context() if any(map(is_secure, settings.brokers())) else None
@@ -83,13 +83,13 @@ class Uplink:
             self._delivery.pump()
             self._link.flush()
 
-    async def _connect(self, broker: Url) -> Link:
+    async def _connect(self, broker: Url) -> BrokerLink:
         """A broker refuses a will that it cannot keep, and only then says so."""
         settings = self._settings
         version5 = settings.version != "3.1.1" and not settings.embedded
         while True:
             will = self._will_limits.get(broker, self._wanted)
-            link = Link(broker, self._login(broker), version5, will)
+            link = BrokerLink(broker, self._login(broker), version5, will)
             try:
                 await link.connect(self._wanted)
             except BaseException as error:
@@ -117,7 +117,7 @@ class Uplink:
             will_topic=self._delivery.status_topic,
         )
 
-    async def _use(self, link: Link, broker: Url) -> bool:
+    async def _use(self, link: BrokerLink, broker: Url) -> bool:
         """Until it is lost. Returns whether to try again at once."""
         context, delivery, connected_at = self._context, self._delivery, self._loop.time()
         lacks = ["retained messages"] * (not link.limits.retain) + ["QoS 1"] * (not link.limits.qos)
@@ -141,7 +141,7 @@ class Uplink:
             self._suspect_a_twin(loss, loss.hung_up and not (steady or explained))
         return steady or explained or delivery.made_progress
 
-    async def _watch(self, link: Link) -> None:
+    async def _watch(self, link: BrokerLink) -> None:
         timeout = self._settings.ack_timeout
         while not (await asyncio.wait([link.lost], timeout=min(1, timeout / 4, self._settings.keepalive / 4)))[0]:
             if min(self._delivery.waited(), self._loop.time() - link.answered_at) > timeout:

@@ -27,7 +27,7 @@ class Limits(NamedTuple):
     """The most QoS 1 messages that may await their acknowledgement."""
 
 
-class Wire(Protocol):
+class BrokerInterface(Protocol):
     """Each call returns a token, which comes back with the broker's answer."""
 
     limits: Limits
@@ -39,7 +39,7 @@ class Wire(Protocol):
     def ping(self) -> int: ...
 
 
-class Message(NamedTuple):
+class OutgoingMessage(NamedTuple):
     kind: str
     """entry, state, reply, transient, subscribe, probe or unsubscribe."""
     topic: str

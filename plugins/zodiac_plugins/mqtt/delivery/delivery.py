@@ -17,9 +17,9 @@ from typing import Protocol
 
 from zodiac_gateway.toolkit import Entry, Outbox
 
-from .broker_interface import BAD_FORMAT, REASONS, TOO_LARGE, Message, Wire
-from .in_flight import Flight
-from .retained_check import Probes
+from .broker_interface import BAD_FORMAT, REASONS, TOO_LARGE, BrokerInterface, OutgoingMessage
+from .in_flight import InFlight
+from .retained_check import RetainedCheck
 
 TRANSIENT_LIMIT = 5000
 TRANSIENT_LIFE = 2.0
@@ -36,7 +36,7 @@ class Reporter(Protocol):
     def set_problem(self, text: str | None, subject: str = "") -> None: ...
 
 
-class Payloads(Protocol):
+class PayloadRules(Protocol):
     live_first: bool
 
     def stamp(self, entry: Entry, age: float | None) -> bytes: ...
@@ -45,7 +45,7 @@ class Payloads(Protocol):
 
 class Delivery:
     def __init__(
-        self, reporter: Reporter, outbox: Outbox, payloads: Payloads, status_topic: str, clock: Callable[[], float]
+        self, reporter: Reporter, outbox: Outbox, payloads: PayloadRules, status_topic: str, clock: Callable[[], float]
     ) -> None:
         self.status_topic = status_topic
         self.on_news: Callable[[], object] = lambda: None
@@ -54,16 +54,16 @@ class Delivery:
         self.expects_wire = True
         """Until the first attempt to connect has failed, transient messages wait for it."""
         self._reporter, self._outbox, self._payloads, self._clock = reporter, outbox, payloads, clock
-        self._wire: Wire | None = None
-        self._flight = Flight()
-        self._probes = Probes(status_topic, payloads.time_of, when_unknown=not payloads.live_first)
-        self._standing: dict[str, Message] = {}
+        self._wire: BrokerInterface | None = None
+        self._flight = InFlight()
+        self._probes = RetainedCheck(status_topic, payloads.time_of, when_unknown=not payloads.live_first)
+        self._standing: dict[str, OutgoingMessage] = {}
         self._due: dict[str, None] = {}
-        self._next_up: deque[Message] = deque()
-        self._transient: deque[tuple[Message, float]] = deque()
-        self._subscribing: dict[int, Message] = {}
+        self._next_up: deque[OutgoingMessage] = deque()
+        self._transient: deque[tuple[OutgoingMessage, float]] = deque()
+        self._subscribing: dict[int, OutgoingMessage] = {}
         self._suspects: set[str] = set()
-        self._alone: Message | None = None
+        self._alone: OutgoingMessage | None = None
         self._rests: dict[str, tuple[float, float]] = {}
         """By subject: until when, and for how long."""
         outbox.limit_under_way(100)
@@ -82,14 +82,14 @@ class Delivery:
         self.on_news()
 
     def state(self, topic: str, payload: bytes) -> None:
-        self._stand(Message("state", topic, payload))
+        self._stand(OutgoingMessage("state", topic, payload))
 
     def subscribe(self, topic: str, qos: int) -> None:
-        self._stand(Message("subscribe", topic, qos=qos))
+        self._stand(OutgoingMessage("subscribe", topic, qos=qos))
 
     def reply(self, topic: str, payload: bytes) -> None:
         if self._wire and len(self._next_up) < MAX_REPLIES:
-            self._next_up.append(Message("reply", topic, payload))
+            self._next_up.append(OutgoingMessage("reply", topic, payload))
             self.on_news()
         else:
             self._reporter.count("transient_dropped")
@@ -102,7 +102,7 @@ class Delivery:
             self._shed()
         else:
             expires = self._clock() + TRANSIENT_LIFE if live and self._wire else float("inf")
-            self._transient.append((Message("transient", topic, payload, qos=0), expires))
+            self._transient.append((OutgoingMessage("transient", topic, payload, qos=0), expires))
             self.on_news()
 
     def give_up_on_transient(self) -> None:
@@ -110,7 +110,7 @@ class Delivery:
         self._reporter.count("transient_dropped", len(self._transient))
         self._transient.clear()
 
-    def attach(self, wire: Wire) -> None:
+    def attach(self, wire: BrokerInterface) -> None:
         self._wire, self.made_progress, now = wire, False, self._clock()
         self._transient = deque((each, now + TRANSIENT_LIFE * 5) for each, _ in self._transient)
         self._outbox.rewind()
@@ -128,7 +128,7 @@ class Delivery:
             self._reporter.count("transient_unconfirmed", count)
         self._reporter.count("transient_dropped", sum(each.kind in ("transient", "reply") for each in self._next_up))
         self._probes.note_lost(hung_up)
-        self._wire, self._flight, self._alone = None, Flight(), None
+        self._wire, self._flight, self._alone = None, InFlight(), None
         self._next_up.clear()
         self._subscribing.clear()
         self.give_up_on_transient()
@@ -139,7 +139,7 @@ class Delivery:
         """A clean disconnect suppresses the will."""
         self.leaving = True
         if self._wire:
-            self._send(self._wire, Message("state", self.status_topic, b"offline"))
+            self._send(self._wire, OutgoingMessage("state", self.status_topic, b"offline"))
 
     def on_message(self, topic: str, payload: bytes) -> None:
         self._probes.note_message(topic, payload)
@@ -169,7 +169,7 @@ class Delivery:
         if wire is None:
             return
         if self._probes.parked:
-            self._next_up += (Message("entry", entry.key, entry=entry) for entry in self._probes.release(now))
+            self._next_up += (OutgoingMessage("entry", entry.key, entry=entry) for entry in self._probes.release(now))
         # Refilling a full window answer by answer would cost a system call for each message.
         self._window_is_full &= len(flight.awaiting) > wire.limits.window // 2
         while not (self._alone or self.leaving or self._window_is_full):
@@ -189,7 +189,7 @@ class Delivery:
         if flight.wants_ping():
             flight.add_ping(wire.ping(), now)
 
-    def _stand(self, message: Message) -> None:
+    def _stand(self, message: OutgoingMessage) -> None:
         self._standing.pop(message.subject, None)
         self._standing[message.subject] = message
         for subject in (message.subject, *[self.status_topic] * (self.status_topic in self._due)):
@@ -200,7 +200,7 @@ class Delivery:
     def _is_resting(self, subject: str, now: float) -> bool:
         return subject in self._rests and self._rests[subject][0] > now
 
-    def _next(self, now: float) -> Message | None:
+    def _next(self, now: float) -> OutgoingMessage | None:
         if self._next_up:
             return self._next_up.popleft()
         while self._due:
@@ -211,7 +211,7 @@ class Delivery:
         while entry := self._outbox.take(live_first and not self._flight.has_room_to_spare(now)):
             needs_probe = self._outbox.age(entry) is None and self._outbox.is_latest(entry)
             if not ((needs_probe or self._probes.parked) and self._probes.holds_back(entry, needs_probe, now)):
-                return Message("entry", entry.key, entry=entry)
+                return OutgoingMessage("entry", entry.key, entry=entry)
         if self._probes.outgoing:
             return self._probes.outgoing.popleft()
         while self._transient and self._flight.has_room_to_spare(now):
@@ -224,7 +224,7 @@ class Delivery:
                 return message
         return None
 
-    def _send(self, wire: Wire, message: Message) -> None:
+    def _send(self, wire: BrokerInterface, message: OutgoingMessage) -> None:
         kind, topic, payload, entry, qos = message
         now, limits, retain = self._clock(), wire.limits, kind == "state"
         if kind in ("subscribe", "probe", "unsubscribe"):
@@ -246,7 +246,7 @@ class Delivery:
         self._flight.add(message, size, now, token if qos else None)
         self._flight.needs_ping |= not qos and kind != "transient"
 
-    def _on_passed(self, message: Message) -> None:
+    def _on_passed(self, message: OutgoingMessage) -> None:
         self._alone = None if message is self._alone else self._alone
         if message.entry:
             self._outbox.acknowledge(message.entry)
@@ -257,7 +257,7 @@ class Delivery:
             del self._rests[message.subject]
             self._reporter.set_problem(None, message.subject)
 
-    def _on_refused(self, message: Message, code: int, reason: str) -> None:
+    def _on_refused(self, message: OutgoingMessage, code: int, reason: str) -> None:
         self._alone = None if message is self._alone else self._alone
         final, subject = code in (TOO_LARGE, BAD_FORMAT), message.subject
         if message.entry:

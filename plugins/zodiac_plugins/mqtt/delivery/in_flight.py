@@ -9,7 +9,7 @@ from collections import deque
 from math import inf
 from typing import NamedTuple
 
-from .broker_interface import Message
+from .broker_interface import OutgoingMessage
 
 LEAST_ALLOWANCE, MOST_ALLOWANCE = 1500, 2_000_000
 PROMPT = 0.5
@@ -17,13 +17,13 @@ PROMPT = 0.5
 
 
 class Sent(NamedTuple):
-    message: Message
+    message: OutgoingMessage
     at: float
     end: int
     """How many bytes had been written, with it."""
 
 
-class Flight:
+class InFlight:
     def __init__(self) -> None:
         self.awaiting: dict[int, Sent] = {}
         self.unanswered: deque[Sent] = deque()
@@ -35,7 +35,7 @@ class Flight:
     def __bool__(self) -> bool:
         return bool(self.awaiting or self.unanswered)
 
-    def add(self, message: Message, size: int, now: float, token: int | None) -> None:
+    def add(self, message: OutgoingMessage, size: int, now: float, token: int | None) -> None:
         self._written += size
         if token is None:
             self.unanswered.append(Sent(message, now, self._written))
@@ -59,7 +59,7 @@ class Flight:
         oldest = next(iter(self.awaiting.values())).at if self.awaiting else now
         return now - min(oldest, self._ping[1] if self._ping else now)
 
-    def answer(self, token: int, now: float) -> tuple[Message | None, list[Message]]:
+    def answer(self, token: int, now: float) -> tuple[OutgoingMessage | None, list[OutgoingMessage]]:
         """The message that it answers, and those without an answer of their own that it confirms."""
         message = None
         if sent := self.awaiting.pop(token, None):

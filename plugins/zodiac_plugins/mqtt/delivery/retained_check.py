@@ -10,14 +10,14 @@ from collections.abc import Callable
 
 from zodiac_gateway.toolkit import Entry
 
-from .broker_interface import Message
+from .broker_interface import OutgoingMessage
 
 PATIENCE = 3.0
 
 
-class Probes:
+class RetainedCheck:
     def __init__(self, status_topic: str, time_of: Callable[[bytes], float], when_unknown: bool) -> None:
-        self.outgoing: deque[Message] = deque()
+        self.outgoing: deque[OutgoingMessage] = deque()
         self.parked: dict[str, list[Entry]] = {}
         """Entries whose topic is being asked about."""
         self._status_topic, self._time_of, self._when_unknown = status_topic, time_of, when_unknown
@@ -29,7 +29,7 @@ class Probes:
             for topic in (self._status_topic, entry.key):
                 if topic not in self._deadlines:
                     self._deadlines[topic] = now + PATIENCE
-                    self.outgoing.append(Message("probe", topic, qos=0))
+                    self.outgoing.append(OutgoingMessage("probe", topic, qos=0))
             self.parked[entry.key] = []
         if entry.key in self.parked:
             self.parked[entry.key].append(entry)
@@ -39,9 +39,9 @@ class Probes:
         if topic in self._deadlines:
             self._retained.setdefault(topic, payload)
 
-    def note_answer(self, message: Message) -> None:
+    def note_answer(self, message: OutgoingMessage) -> None:
         if message.kind == "probe":
-            self.outgoing.append(Message("unsubscribe", message.topic))
+            self.outgoing.append(OutgoingMessage("unsubscribe", message.topic))
         else:
             self._deadlines[message.topic] = 0.0
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..errors import GatewayError
 from ..net.network import describe_error
-from ..system.health_tracker import Ledger
+from ..system.health_tracker import HealthTracker
 from . import salvage
 from .entry import Entry
 from .queue import MEMORY_LIMIT, Queue
@@ -19,12 +19,23 @@ DISK_RETRY = 5.0
 FULL = "the outbox is full; dropping its oldest messages"
 
 
-class Keeper:
+class DiskSync:
     def __init__(
-        self, queue: Queue, path: Path, open_store: Callable[[], Store], ledger: Ledger, clock: Callable[[], float]
+        self,
+        queue: Queue,
+        path: Path,
+        open_store: Callable[[], Store],
+        health_tracker: HealthTracker,
+        clock: Callable[[], float],
     ) -> None:
         """Raises `GatewayError` if the file is another gateway's, or a newer release's."""
-        self._queue, self._path, self._open_store, self._ledger, self._clock = queue, path, open_store, ledger, clock
+        self._queue, self._path, self._open_store, self._health, self._clock = (
+            queue,
+            path,
+            open_store,
+            health_tracker,
+            clock,
+        )
         self._store: Store | None = None
         self._stocked = self._looked = False
         self._retry_at = 0.0
@@ -71,9 +82,9 @@ class Keeper:
             if passing and isinstance(error, passing):
                 raise
             self._retry_at = self._clock() + DISK_RETRY
-            self._ledger.counts["outbox_disk_errors"] += 1
+            self._health.counts["outbox_disk_errors"] += 1
             problem = f"cannot {'read' if reading else 'write'} {self._path}: {describe_error(error)}"
-            self._ledger.set_problem("outbox", f"{problem}; until that passes, messages wait in memory only")
+            self._health.set_problem("outbox", f"{problem}; until that passes, messages wait in memory only")
             if reading or not self._stocked:
                 self._close_store()
 
@@ -103,12 +114,12 @@ class Keeper:
             self._store.write_version()
         if new or not done:
             self._retry_at = 0.0
-            self._ledger.set_problem("outbox", None)
+            self._health.set_problem("outbox", None)
 
     def _commit(self, store: Store, new: list[Entry], done: list[int]) -> None:
         pushed_out = store.commit(new, done, list(self._queue.refusals()))
         if lost := self._queue.note_committed(new, done, pushed_out, store.rows):
-            self._ledger.note_drop("outbox_dropped", FULL, lost)
+            self._health.note_drop("outbox_dropped", FULL, lost)
 
     def _read_pages(self) -> None:
         for key, after, limit in self._queue.pages_wanted():
@@ -154,8 +165,8 @@ class Keeper:
             f"lost {lost}" if self._expected is not None else f"lost at least {lost}" if lost else "may have lost some"
         )
         kept = salvage.final_name(rescue.aside)
-        self._ledger.counts["outbox_dropped"] += lost
-        self._ledger.note_drop(
+        self._health.counts["outbox_dropped"] += lost
+        self._health.note_drop(
             "outbox_damaged",
             f"the outbox is damaged ({self._damage}); rescued {self._rescued} messages, {loss}, and kept it as {kept}",
         )

@@ -9,7 +9,7 @@ from ..records.records import Fix, Status
 NO_FIX_WARNING = 900.0
 
 
-class Story:
+class SessionLog:
     """Each kind of line has a budget of its own in the log, so a fleet cannot drown the rare ones."""
 
     def __init__(self, receiver: str) -> None:

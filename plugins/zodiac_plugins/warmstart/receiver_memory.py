@@ -24,12 +24,14 @@ CLOCK_TOLERANCE = timedelta(minutes=1)
 class WarmStart:
     def __init__(self, context: Context, interval: float, import_from: Path | None) -> None:
         self._context, self._interval, self._import_from = context, interval, import_from
-        self._keepers: dict[str, Keeper] = {}
+        self._keepers: dict[str, ReceiverMemory] = {}
 
     @hookimpl
     def on_status(self, status: Status) -> None:
         if status.live and status.receiver not in self._keepers:
-            self._keepers[status.receiver] = Keeper(self._context, status.receiver, self._interval, self._import_from)
+            self._keepers[status.receiver] = ReceiverMemory(
+                self._context, status.receiver, self._interval, self._import_from
+            )
         if status.live:
             self._keepers[status.receiver].on_status(status)
 
@@ -64,7 +66,7 @@ class WarmStart:
             keeper.learn(record)
 
 
-class Keeper:
+class ReceiverMemory:
     def __init__(self, context: Context, receiver: str, interval: float, import_from: Path | None) -> None:
         self._context, self._receiver, self._interval = context, receiver, interval
         self._folder = context.state_dir / receiver
