@@ -1,5 +1,7 @@
 """What tests need from outside the process: data, programs, ports and patience."""
 
+import atexit
+import functools
 import itertools
 import os
 import shutil
@@ -13,10 +15,25 @@ import pytest
 ROOT = Path(__file__).resolve().parents[2]
 GATEWAY = str(Path(sys.executable).with_name("zodiac-gateway"))
 PATIENCE = 40
+PORTS_A_BLOCK = 300
 
-# Below the kernel's ephemeral range, with a block for each worker, so that nobody takes a port in between.
-_first_port = 12_000 + 600 * int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
-_ports = itertools.cycle(range(_first_port, _first_port + 600))
+
+@functools.cache
+def _own_ports():
+    """A block of ports that no other test process uses, so that nobody takes a port between choosing and binding.
+
+    The blocks lie below the kernel's ephemeral range. A process owns one by holding its first port.
+    """
+    for first in range(12_000, 32_000, PORTS_A_BLOCK):
+        claim = socket.socket()
+        try:
+            claim.bind(("127.0.0.1", first))
+        except OSError:
+            claim.close()
+            continue
+        atexit.register(claim.close)
+        return itertools.cycle(range(first + 1, first + PORTS_A_BLOCK))
+    raise AssertionError("every block of ports is taken")
 
 
 def missing(reason):
@@ -40,7 +57,7 @@ def program(name):
 
 
 def free_port():
-    for port in _ports:
+    for port in _own_ports():
         with socket.socket() as probe:
             try:
                 probe.bind(("127.0.0.1", port))
