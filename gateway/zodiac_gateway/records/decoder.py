@@ -29,13 +29,15 @@ from .demand import Demand
 from .diagnostics import Diagnostics
 from .navigation.navigation_data import NavigationData
 from .navigation.subframes import Subframes
+from .position.datums import Datums
 from .position.epochs import Epoch, Epochs
-from .position.fixes import BinaryFixes, Datums
+from .position.fixes import BinaryFixes
 from .position.nmea_fixes import NmeaFixes
 from .position.nmea_validity import Position, without_false_position
 from .records import Event, Fix
 from .relayed import RelayedRtcm
 from .sky.sky import SkyView
+from .time.clock import HOST_CLOCK, Clock
 from .time.leaps import LeapSeconds
 from .time.rollover import Rollover
 from .time.timing import TimingTracker
@@ -55,6 +57,7 @@ class Decoder:
         near: date | None = None,
         accept_unchecked: bool = False,
         demand: Demand | None = None,
+        clock: Clock = HOST_CLOCK,
     ) -> None:
         self._receiver = receiver
         self.accept_unchecked = accept_unchecked
@@ -64,18 +67,18 @@ class Decoder:
         self.diagnostics = Diagnostics(receiver, self.framer.counts)
         self.datums = Datums()
         self.on_greeting: Callable[[bytes], None] = lambda greeting: None
-        self._rollover = Rollover(receiver, near) if near or (live and rollover) else None
+        self._rollover = Rollover(receiver, near, clock) if near or (live and rollover) else None
         self._leaps = LeapSeconds(receiver) if live else None
         self._binary = BinaryFixes(self.diagnostics, self.datums, self._leaps)
         self._nmea = NmeaFixes(self.diagnostics, self.datums)
         self._epochs = Epochs(self.diagnostics)
         self._sky = SkyView(self.diagnostics)
         self._sky_is_owed = False
-        self._timing = TimingTracker(receiver, self._leaps)
+        self._timing = TimingTracker(receiver, self._leaps, clock)
         self.line = self._timing.line
         self._subframes = Subframes(self.diagnostics)
         self._relayed = RelayedRtcm(self.diagnostics)
-        self.broadcast = NavigationData(self.diagnostics, live, near)
+        self.broadcast = NavigationData(self.diagnostics, live, near, clock)
         self.fix = Fix(receiver, 1)
         self._geodetic_seen = False
         self._epoch: object = None

@@ -14,6 +14,7 @@ from ...protocol.binary.aiding import RawAlmanac, RawEphemeris, RawIonUtc
 from ...protocol.novatel import NovatelLog
 from ...protocol.rinex import RinexValues
 from ..diagnostics import Diagnostics
+from ..time.clock import Clock
 from ..time.rollover import reference_week
 from .subframes import Subframe
 
@@ -26,7 +27,8 @@ Record = IonUtc | Almanac | Ephemeris
 
 
 class NavigationData:
-    def __init__(self, diagnostics: Diagnostics, live: bool, near: date | None) -> None:
+    def __init__(self, diagnostics: Diagnostics, live: bool, near: date | None, clock: Clock) -> None:
+        self._clock = clock
         self._diagnostics = diagnostics
         self._receiver, self._live, self._near = diagnostics.receiver, live, near
         self.gps: IonUtc | None = None
@@ -110,7 +112,7 @@ class NavigationData:
         era_is_known = self._live or self._near or gps_time or self._week
         if not (era_is_known or at_all_costs):
             return []
-        week = gps_time // WEEK_SECONDS if gps_time else self._week or reference_week(self._near)
+        week = gps_time // WEEK_SECONDS if gps_time else self._week or reference_week(self._near, self._clock)
         waiting, self._undated, records = self._undated, [], list[Record]()
         for each in waiting:
             if each.toe > WEEK_SECONDS - NEAR_WEEKS_END and not (gps_time or at_all_costs):

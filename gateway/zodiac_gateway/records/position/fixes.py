@@ -5,16 +5,16 @@ from math import atan2, degrees, hypot
 
 from msgspec.structs import replace
 
-from ...gnss.datums import USER_DATUMS, Datum, rom_datum
-from ...gnss.geodesy import SPEED_OF_LIGHT, Ellipsoid, east_north_up
+from ...gnss.geodesy import SPEED_OF_LIGHT, east_north_up
 from ...gnss.gpstime import ERA_WEEKS, WEEK_SECONDS, gps_seconds
-from ...protocol.binary.navigation import DefineDatum
 from ...protocol.binary.position import EcefPosition, GeodeticPosition
 from ...protocol.binary.tracking import DgpsStatus
 from ..diagnostics import Diagnostics
 from ..records import Fix
 from ..time.leaps import MAX_LEAP_SECONDS, LeapSeconds
 from ..time.utc import utc_moment
+from .datums import Datums
+from .refusal import ImpossibleFix, UndefinedDatum, refuse_fix
 
 DGPS_STATUS_LIFE = 1000
 """In ticks of 10 ms."""
@@ -24,41 +24,6 @@ MAX_LATITUDE, MAX_LONGITUDE, MAX_TRACK = 90.000001, 180.000001, 360.1
 MAX_HEIGHT, MAX_SEPARATION, MAX_SPEED, MAX_CLIMB = 50_000, 200, 1000, 300
 MAX_VARIATION, MAX_STATION = 180, 1023
 ERA_SECONDS = ERA_WEEKS * WEEK_SECONDS
-
-
-class ImpossibleFix(ValueError):
-    """The checksum is right, but no receiver can mean these values."""
-
-
-class UndefinedDatum(Exception):
-    pass
-
-
-class Datums:
-    """The datum that a receiver reports in, and the definitions that are known for it."""
-
-    def __init__(self) -> None:
-        self.current = 0
-        self._defined: dict[int, Datum] = {}
-
-    def define(self, message: DefineDatum) -> None:
-        sane = 6.3e6 <= message.semi_major_axis <= 6.4e6 and 280 <= message.inverse_flattening <= 320
-        if sane and message.datum in USER_DATUMS:
-            ellipsoid = Ellipsoid(message.semi_major_axis, message.inverse_flattening)
-            self._defined[message.datum] = Datum(ellipsoid, (message.dx, message.dy, message.dz))
-
-    def in_use(self) -> Datum:
-        if datum := self._defined.get(self.current) or rom_datum(self.current):
-            return datum
-        raise UndefinedDatum if self.current in USER_DATUMS else ImpossibleFix
-
-    def to_wgs84(self, fix: Fix, height: float) -> Fix:
-        latitude, longitude, height = self.in_use().geodetic_to_wgs84(fix.latitude or 0, fix.longitude or 0, height)
-        fix = replace(fix, latitude=latitude, longitude=None if fix.longitude is None else longitude)
-        if fix.altitude_hae is None or fix.altitude_msl is None:
-            return replace(fix, geoid_separation=None)
-        # Sea level is where it was; only the ellipsoid has moved.
-        return replace(fix, altitude_hae=round(height, 2), geoid_separation=round(height - fix.altitude_msl, 2))
 
 
 class BinaryFixes:
@@ -75,13 +40,13 @@ class BinaryFixes:
             return self._no_fix
         if not message.measurements_used:
             return self._no_fix
-        self._datums.current = message.datum
+        self._datums.note_reported(message.datum)
         try:
             if message.measurements_used > 12:
                 raise ImpossibleFix
             fix = self._geodetic(message) if isinstance(message, GeodeticPosition) else self._ecef(message)
         except (ValueError, UndefinedDatum) as error:
-            return refuse_fix(error, self._diagnostics, self._datums)
+            return refuse_fix(error, self._diagnostics)
         if message.altitude_used or message.invalid_altitude_used:
             fix = as_2d(fix)
         if message.differential and (status := self.dgps_status):
@@ -127,10 +92,11 @@ class BinaryFixes:
         )
         if message.polar:
             fix = replace(fix, longitude=None, track=None)
-        return self._datums.to_wgs84(fix, height) if message.datum else fix
+        return self._datums.to_wgs84(message.datum, fix, height) if message.datum else fix
 
     def _ecef(self, message: EcefPosition) -> Fix:
-        latitude, longitude, height = self._datums.in_use().ecef_to_wgs84(message.x, message.y, message.z)
+        datum = self._datums.definition(message.datum)
+        latitude, longitude, height = datum.ecef_to_wgs84(message.x, message.y, message.z)
         east, north, up = east_north_up(
             latitude, longitude, (message.velocity_x, message.velocity_y, message.velocity_z)
         )
@@ -181,15 +147,3 @@ class BinaryFixes:
 def as_2d(fix: Fix) -> Fix:
     """A held altitude is not a measured one."""
     return replace(fix, mode=2, altitude_hae=None, altitude_msl=None, climb=None, vertical_error=None)
-
-
-def refuse_fix(error: Exception, diagnostics: Diagnostics, datums: Datums) -> Fix:
-    if isinstance(error, UndefinedDatum):
-        diagnostics.drop(
-            "undefined_datum_fixes",
-            f"positions are in user datum {datums.current}, whose definition is unknown, so they are withheld; "
-            "give it in the receiver's user_datums setting, or send 'datum datum=0'",
-        )
-    else:
-        diagnostics.drop("impossible_fixes", "a position with impossible values counts as no fix")
-    return Fix(diagnostics.receiver, 1)

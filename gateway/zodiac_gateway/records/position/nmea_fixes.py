@@ -14,8 +14,10 @@ from ..diagnostics import Diagnostics
 from ..records import Fix
 from ..time.utc import utc_moment
 from . import fixes
+from .datums import Datums
 from .epochs import Epoch, clock_of
 from .nmea_validity import NOT_MEASURED, Validity, validity_of
+from .refusal import ImpossibleFix, UndefinedDatum, refuse_fix
 
 MAX_SATELLITES = 96
 MAX_DGPS_AGE = 65_535
@@ -32,7 +34,7 @@ Number = TypeVar("Number", int, float)
 
 
 class NmeaFixes:
-    def __init__(self, diagnostics: Diagnostics, datums: fixes.Datums) -> None:
+    def __init__(self, diagnostics: Diagnostics, datums: Datums) -> None:
         self._diagnostics = diagnostics
         self._datums = datums
         self._has_fix = False
@@ -64,8 +66,8 @@ class NmeaFixes:
             self.note_date(zda)
         try:
             return self._valid_fix(epoch, epoch.clock or 0.0, claims[0])
-        except (ValueError, fixes.UndefinedDatum) as error:
-            return fixes.refuse_fix(error, self._diagnostics, self._datums)
+        except (ValueError, UndefinedDatum) as error:
+            return refuse_fix(error, self._diagnostics)
 
     def _valid_fix(self, epoch: Epoch, clock: float, claim: Validity) -> Fix:
         position, within = epoch.positions[0], self._within
@@ -74,7 +76,7 @@ class NmeaFixes:
         if vtg.mode in NOT_MEASURED:
             vtg = Vtg()
         if abs(gga.altitude_msl or 0) > fixes.MAX_HEIGHT:
-            raise fixes.ImpossibleFix
+            raise ImpossibleFix
         altitude, separation = (
             gga.altitude_msl,
             within(-fixes.MAX_SEPARATION, fixes.MAX_SEPARATION, gga.geoid_separation),
@@ -106,7 +108,7 @@ class NmeaFixes:
             quality=claim.quality,
         )
         if self._datums.current:
-            fix = self._datums.to_wgs84(fix, fix.altitude_hae or 0)
+            fix = self._datums.to_wgs84(self._datums.current, fix, fix.altitude_hae or 0)
         mode = epoch.mode or (self._mode[0] if epoch.number - self._mode[1] < MODE_LIFE else None)
         if altitude is None or mode == 2 or 0 < (fix.satellites_used or 0) < 4:
             self._last_height = None

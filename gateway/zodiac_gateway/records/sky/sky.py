@@ -1,12 +1,12 @@
 """Joins what is tracked with where it stands, from either protocol."""
 
 from datetime import datetime, timedelta
+from functools import lru_cache
 
 from msgspec.structs import replace
 
 from ...gnss.dop import Dops, dilution
 from ...gnss.systems import Identity
-from ...memo import Memo
 from ...protocol.binary.tracking import Channel, VisibleSatellites
 from ...protocol.nmea.outputs import Gsa, Gsv, Zch
 from ..diagnostics import Diagnostics
@@ -33,11 +33,11 @@ def _known_snr(snr: int) -> int | None:
     return snr if 0 < snr <= MAX_SNR else None
 
 
+@lru_cache(maxsize=4096)
 def _claim(channel: Channel) -> Validity:
     return channel.prn, channel.used, channel.cno, Satellite(channel.prn, channel.used, _known_snr(channel.cno))
 
 
-_CLAIMS = Memo(_claim, limit=4096)
 _UNHEARD = Satellite(0, False)
 
 
@@ -112,7 +112,7 @@ class SkyView:
 
     def _from_channels(self) -> tuple[Satellite, ...]:
         """Searching channels repeat a PRN, so the best claim to each wins."""
-        claims, directions = sorted(map(_CLAIMS.__getitem__, self._channels)), self._directions
+        claims, directions = sorted(map(_claim, self._channels)), self._directions
         heard = {prn: satellite for prn, _, _, satellite in claims if 0 < prn <= MAX_PRN}
         if not directions:
             return tuple(heard.values())

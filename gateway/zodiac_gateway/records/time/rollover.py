@@ -1,6 +1,5 @@
 """Moves the dates of old firmware, which fall 1024 weeks behind, to where they belong."""
 
-import time
 from datetime import date, timedelta
 
 from msgspec.structs import replace
@@ -13,6 +12,7 @@ from ...protocol.message import Message
 from ...protocol.nmea.others import Zda
 from ...protocol.nmea.outputs import Rmc
 from ..diagnostics import log
+from .clock import Clock
 
 _EPOCH_DAY = GPS_EPOCH.date()
 _EPOCH_SECONDS = GPS_EPOCH.timestamp()
@@ -20,15 +20,16 @@ _RELEASE_SECONDS = RELEASE_DATE.timestamp()
 _DATED = {ChannelSummary, Rmc, Zda, RawIonUtc, OscillatorTable, RawAlmanac}
 
 
-def reference_week(near: date | None = None) -> int:
+def reference_week(near: date | None, clock: Clock) -> int:
     """The week of `near`, or of the host's clock but never before the release."""
     if near:
         return (near - _EPOCH_DAY).days // 7
-    return int(max(time.time(), _RELEASE_SECONDS) - _EPOCH_SECONDS) // WEEK_SECONDS
+    return int(max(clock.time(), _RELEASE_SECONDS) - _EPOCH_SECONDS) // WEEK_SECONDS
 
 
 class Rollover:
-    def __init__(self, receiver: str, near: date | None) -> None:
+    def __init__(self, receiver: str, near: date | None, clock: Clock) -> None:
+        self._clock = clock
         self._receiver = receiver
         self._near = near
         self._shift = 0
@@ -38,7 +39,7 @@ class Rollover:
     def correct(self, message: Message) -> Message:
         if type(message) is GeodeticPosition or type(message) is EcefPosition:
             # The answer changes only with the day, or if the host's clock does.
-            key = (message.gps_week, message.utc_year, message.utc_month, message.utc_day, time.time() // 3600)
+            key = (message.gps_week, message.utc_year, message.utc_month, message.utc_day, self._clock.time() // 3600)
             if key != self._corrected[0]:
                 self._corrected = key, self._changes(message)
             return replace(message, **self._corrected[1])
@@ -77,7 +78,7 @@ class Rollover:
         }
 
     def _week(self, week: int) -> int:
-        return nearest_congruent(week, ERA_WEEKS, reference_week(self._near))
+        return nearest_congruent(week, ERA_WEEKS, reference_week(self._near, self._clock))
 
     def _day(self, day: date) -> date:
         week = (day - _EPOCH_DAY).days // 7

@@ -4,8 +4,9 @@ A receiver makes 1108 about 0.49 s before the pulse, and the solution some 40 ti
 for the line to be free, and takes ten bits a byte to cross it.
 """
 
-import time
 from collections import deque
+
+from .clock import Clock
 
 MARK_LEAD = 0.45 + 40 / 960
 """1108 has 40 bytes, and arrives 0.45 s before its pulse at 9600 baud."""
@@ -37,9 +38,10 @@ class SerialDelay:
 class Punctuality:
     """A stall in the host or the network can only make a message late, so the quickest recent one is the measure."""
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
         self._lags: deque[float] = deque(maxlen=REMEMBERED)
 
     def is_on_time(self, true_time: float) -> bool:
-        self._lags.append(lag := time.monotonic() - true_time)
+        self._lags.append(lag := self._clock.monotonic() - true_time)
         return lag - min(self._lags) <= MOST_LATE

@@ -1,6 +1,5 @@
 """The timing record, from 1108 and a timing receiver's 1055 and 1056."""
 
-import time
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -10,6 +9,7 @@ from ...gnss.gpstime import GPS_EPOCH, WEEK_SECONDS, nearest_congruent
 from ...gnss.ionutc import IonUtc
 from ...protocol.binary.timing import TimeMark, TimingSettings, TimingStatus
 from ..records import Fix, Timing
+from .clock import Clock
 from .leaps import MAX_LEAP_SECONDS, SETTLED_AFTER, LeapSeconds
 from .serial_delay import Punctuality, SerialDelay
 
@@ -27,10 +27,11 @@ _MODES = {"navigation": "navigation", "hold-here": "hold", "hold-at": "hold"}
 
 
 class TimingTracker:
-    def __init__(self, receiver: str, leaps: LeapSeconds | None) -> None:
+    def __init__(self, receiver: str, leaps: LeapSeconds | None, clock: Clock) -> None:
         """`leaps` is given for a live receiver."""
         self._receiver = receiver
         self._leaps = leaps
+        self._clock = clock
         self.line = SerialDelay()
         self.ionutc: IonUtc | None = None
         self.gps_time: int | None = None
@@ -40,7 +41,7 @@ class TimingTracker:
         """The fields that only a timing receiver gives; empty for any other."""
         self._mark: TimeMark | None = None
         self._latest = Timing(receiver)
-        self._punctuality = Punctuality()
+        self._punctuality = Punctuality(clock)
         self._fixes_since_mark = self._marks_since_solution = self._solution_ticks = self._solution_time = 0
         self._nmea_signal = self._nmea_second = 0
         self._nmea_is_sound = False
@@ -91,7 +92,7 @@ class TimingTracker:
         """NMEA does not show its leap count. A stale one puts its time ahead, which a good host clock gives away."""
         if not (self._leaps and fix.time) or (second := int(fix.time.timestamp())) == self._nmea_second:
             return None
-        lead, step, self._nmea_second = fix.time.timestamp() - time.time(), second - self._nmea_second, second
+        lead, step, self._nmea_second = fix.time.timestamp() - self._clock.time(), second - self._nmea_second, second
         if not 0 < step <= LONGEST_NMEA_GAP:  # It may have restarted.
             self._nmea_signal, self._nmea_is_sound = 0, False
         else:
@@ -154,5 +155,5 @@ class TimingTracker:
                 timing = replace(timing, leap_pending=ionutc.leap_step)
         if delay is None or not self._punctuality.is_on_time(moment.timestamp() + delay):
             return timing
-        now = time.time()
+        now = self._clock.time()
         return replace(timing, host_time=now, clock_offset=moment.timestamp() + delay - now)
