@@ -1,26 +1,26 @@
 """A session and the simulated receiver, joined by a wire in memory and run on a made-up clock."""
 
-import time
-
 from zodiac_gateway.dialogue.search import RATES
 from zodiac_gateway.dialogue.session import Behaviour, Session
 from zodiac_gateway.records.records import Status
 from zodiac_gateway.simulator.receiver import SimulatedReceiver
 
-from .frames import split_frames
+from .frames import START, split_frames
 
 STEP = 0.01
 
 
 class Bench:
-    def __init__(self, behaviour=None, **receiver):
-        self.first_second = int(time.time())
+    """It is the session's port and its clock, which starts at `start` whatever today's date is."""
+
+    def __init__(self, behaviour=None, start=START, **receiver):
+        self.first_second = int(start.timestamp())
         self.receiver = SimulatedReceiver(self.first_second, **receiver)
         self.events, self.written, self.powered = [], [], True
         self.baud, self.steps, self._due, self._answers = None, 0, 0.0, b""
         self._echo = b""
         status = Status("gps", online=False, source="bench", live=True)
-        self.session = Session(status, behaviour or Behaviour(RATES), self, self.events.extend)
+        self.session = Session(status, behaviour or Behaviour(RATES), self, self.events.extend, clock=self)
         self.session.opened(self.now)
 
     @property
@@ -31,6 +31,12 @@ class Bench:
     @property
     def now(self):
         return 1000 + self.steps * STEP
+
+    def time(self):
+        return self.true_time
+
+    def monotonic(self):
+        return self.now
 
     def write(self, data):
         self.written.append((self.now, data))

@@ -21,6 +21,7 @@ from ..protocol.novatel import NovatelLog
 from ..records.decoder import Decoder
 from ..records.diagnostics import log
 from ..records.records import Event, Fix, RawData, Rtcm, Status
+from ..records.time.clock import HOST_CLOCK, Clock
 from . import requests, search
 from .commands import Reply, asks_for
 from .corrections import QueuedCorrection
@@ -59,11 +60,16 @@ class Behaviour:
 
 class Session:
     def __init__(
-        self, status: Status, behaviour: Behaviour, port: Port, publish: Callable[[Sequence[Event]], None]
+        self,
+        status: Status,
+        behaviour: Behaviour,
+        port: Port,
+        publish: Callable[[Sequence[Event]], None],
+        clock: Clock = HOST_CLOCK,
     ) -> None:
         self.status = status
         self.last_heard = 0.0
-        self.decoder = Decoder(status.receiver, live=True, rollover=behaviour.rollover)
+        self.decoder = Decoder(status.receiver, live=True, rollover=behaviour.rollover, clock=clock)
         self.decoder.on_greeting = self._answer_greeting
         for definition in (*behaviour.user_datums, *behaviour.startup):
             if isinstance(definition, DefineDatum):
