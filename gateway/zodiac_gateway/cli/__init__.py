@@ -23,18 +23,22 @@ COMMANDS = (
     "check",
     "schema",
 )
+"""In the order of the help."""
 GC_THRESHOLD = 4000
-"""With the usual 700, each batch of records sets off a search for cycles that they do not have."""
+"""Allocations between collections. With the usual 700, each batch of records sets off a search for cycles in vain."""
 
 
 class _Commands(click.Group):
+    """Finds each command in the module of its name, and turns its errors into a line and an exit status."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        command: click.Command = getattr(importlib.import_module(f"{__name__}.{cmd_name}"), cmd_name)
+        module = importlib.import_module(f"{__name__}.{cmd_name}")
+        command: click.Command = getattr(module, cmd_name)
         return command
 
     def invoke(self, ctx: click.Context) -> object:
@@ -45,6 +49,7 @@ class _Commands(click.Group):
             report(error)
             ctx.exit(exit_status(error))
         except BrokenPipeError:  # As after `| head`, which is no failure.
+            # Python flushes stdout at the exit, which would fail again.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             ctx.exit(0)
 
@@ -54,6 +59,7 @@ def report(error: GatewayError) -> None:
 
 
 def exit_status(error: GatewayError) -> int:
+    """2 for wrong usage or configuration, 1 for any other failure."""
     return 2 if isinstance(error, ConfigError) else 1
 
 

@@ -15,10 +15,12 @@ from .options import DEFAULT_OUTPUT, base_table, config_option, plugin_option
 @plugin_option
 def check(file: Path | None, config_file: Path | None, plugins: tuple[str, ...]) -> None:
     """Validate a configuration, and say what it would run. Nothing is opened or started."""
-    if not (file := file or config_file):
+    file = file or config_file
+    if not file:
         raise ConfigError("name the configuration file to check")
     config = build_config(*base_table(file, plugins))
-    loaded = load_in_time(select(config, discover(config.plugin_files), DEFAULT_OUTPUT))
+    selected = select(config, discover(config.plugin_files), DEFAULT_OUTPUT)
+    loaded = load_in_time(selected)
     settings = {}
     for name, plugin in loaded.items():
         if isinstance(plugin, str):

@@ -23,8 +23,14 @@ from ..system.logs import log_to_stderr
 from . import report
 from .options import near_option
 
-LONG_FILE = 2_000_000
-OUTPUT_BUFFER = 1 << 16
+LONG_FILE_BYTES = 2_000_000
+"""A shorter file is decoded too soon to need a progress bar."""
+OUTPUT_BUFFER_BYTES = 1 << 16
+"""Gathers a format's many small writes into few system calls."""
+DEFAULT_FORMAT = "messages"
+
+MakeFormat = Callable[[BinaryIO], object]
+"""Given the output, makes an object whose hooks write the events to it."""
 
 
 @click.command()
@@ -55,42 +61,54 @@ def decode(
     A FILE may be compressed, a zip archive, a hex dump, or a folder. NAME=FILE names the receiver.
     """
     log_to_stderr(logging.WARNING)
-    suffix = output_file.suffix.lower()[1:] if output_file else ""
-    make_writer = _find_format(format_name or (suffix if suffix in ("gpx", "csv") else "messages"), plugin_files)
-    sources = [_checked(*split_name(file), output_file) for file in files]
+    make_format = _find_format(format_name or _format_for(output_file), plugin_files)
+    sources = []
+    for given_name, where in map(split_name, files):
+        _check_source(where, output_file)
+        sources.append((given_name or _default_name(where), where))
+
     errors: list[GatewayError] = []
     with ExitStack() as stack:
-        writer = _Writer(make_writer, lambda: stack.enter_context(_opened(output_file)))
+        writer = _Writer(make_format, lambda: stack.enter_context(_opened(output_file)))
         try:
             for name, where in sources:
-                errors += _decode_one(
-                    name, FileDecoder(where, partial(Decoder, name, near=near, demand=writer.demand)), writer
-                )
+                new_decoder = partial(Decoder, name, near=near, demand=writer.demand)
+                errors += _decode_one(name, FileDecoder(where, new_decoder), writer)
         finally:
             with suppress(BrokenPipeError):
                 writer.finish()
-    for error in errors[:-1]:
-        report(error)
     if errors:
-        raise errors[-1]
+        for error in errors[:-1]:
+            report(error)
+        raise errors[-1]  # It is reported like the others, and sets the exit status.
 
 
-def _checked(name: str | None, where: str, output: Path | None) -> tuple[str, str]:
+def _format_for(output_file: Path | None) -> str:
+    if output_file and output_file.suffix.lower() in (".gpx", ".csv"):
+        return output_file.suffix.lower().removeprefix(".")
+    return DEFAULT_FORMAT
+
+
+def _default_name(where: str) -> str:
+    if where == "-":
+        return "stdin"
+    return Place("file", str(Path(where).absolute())).default_name
+
+
+def _check_source(where: str, output: Path | None) -> None:
     path = Path(where)
     if path.is_char_device() and where not in ("/dev/stdin", "/dev/null"):
         raise ConfigError(f"{where} is a device; read it with 'run', or pipe it to 'decode -'")
     if output and path.resolve() in (output.resolve(), output.resolve().parent):
         raise ConfigError(f"writing {output} would spoil what is being read; choose another place")
-    return name or ("stdin" if where == "-" else Place("file", str(path.absolute())).default_name), where
 
 
 @contextmanager
 def _opened(file: Path | None) -> Iterator[BinaryIO]:
     to_stdout = file is None or str(file) == "-"
+    target = sys.stdout.fileno() if to_stdout else str(file)
     try:
-        with open(
-            sys.stdout.fileno() if to_stdout else str(file), "wb", OUTPUT_BUFFER, closefd=not to_stdout
-        ) as output:
+        with open(target, "wb", OUTPUT_BUFFER_BYTES, closefd=not to_stdout) as output:
             yield output
     except BrokenPipeError:
         raise
@@ -99,12 +117,14 @@ def _opened(file: Path | None) -> Iterator[BinaryIO]:
 
 
 def _decode_one(name: str, reading: FileDecoder, writer: "_Writer") -> list[GatewayError]:
+    """Writes one source's events and its summary, and returns what went wrong."""
     try:
         for piece in _with_progress(reading):
             if piece is None:
                 writer.end_stream(name)
             else:
-                writer.write(piece[1])
+                _, events = piece
+                writer.write(events)
     except GatewayError as error:
         return [error]
     writer.end_stream(name)
@@ -115,34 +135,44 @@ def _decode_one(name: str, reading: FileDecoder, writer: "_Writer") -> list[Gate
 
 
 class _Writer:
-    """Starts the format at the first message, so that an unreadable file prints nothing."""
+    """Hands events to a format.
 
-    def __init__(self, make: Callable[[BinaryIO], object], open_output: Callable[[], BinaryIO]) -> None:
-        self._make, self._open_output = make, open_output
+    The output is opened and the format made at the first event, so that an unreadable file prints nothing.
+    From then on, `demand` tells the decoders which records the format takes.
+    """
+
+    def __init__(self, make_format: MakeFormat, open_output: Callable[[], BinaryIO]) -> None:
         self.demand = Demand()
-        self._started: tuple[BinaryIO, HookSet] | None = None
+        self._make_format = make_format
+        self._open_output = open_output
+        self._output: BinaryIO | None = None
+        self._hooks: HookSet | None = None
 
     def write(self, events: list[Event]) -> None:
-        if events:
-            output, hooks = self._started = self._started or (out := self._open_output(), HookSet(self._make(out)))
-            handlers = hooks.handlers
-            self.demand.update(handlers.__getitem__)
-            for event in events:
-                for handler in handlers[type(event)]:
-                    handler(event)
-            output.flush()
+        if not events:
+            return
+        if self._output is None or self._hooks is None:
+            self._output = self._open_output()
+            self._hooks = HookSet(self._make_format(self._output))
+        handlers = self._hooks.handlers
+        self.demand.update(handlers.__getitem__)
+        for event in events:
+            for handler in handlers[type(event)]:
+                handler(event)
+        self._output.flush()
 
     def end_stream(self, receiver: str) -> None:
-        if self._started:
+        if self._hooks is not None:
             self.write([Status(receiver, online=False, source=receiver, live=False, problem="end of file")])
 
     def finish(self) -> None:
-        if self._started:
-            self._started[1].call("stop")
+        if self._hooks is not None:
+            self._hooks.call("stop")
 
 
-def _find_format(name: str, plugin_files: tuple[Path, ...]) -> Callable[[BinaryIO], object]:
-    known: dict[str, Callable[[BinaryIO], object]] = {}
+def _find_format(name: str, plugin_files: tuple[Path, ...]) -> MakeFormat:
+    """Loads plugins only until one has the format."""
+    known: dict[str, MakeFormat] = {}
     for source in discover(plugin_files).values():
         try:
             for formats in source.load().hooks.call("decode_formats"):
@@ -155,17 +185,17 @@ def _find_format(name: str, plugin_files: tuple[Path, ...]) -> Callable[[BinaryI
 
 
 def _with_progress(reading: FileDecoder) -> Iterator[tuple[bytes, list[Event]] | None]:
+    """The pieces of `reading`. A long file gets a bar, if stderr is a terminal that the results do not go to."""
     pieces = iter(reading)
-    yield from islice(pieces, 1)
+    yield from islice(pieces, 1)  # This opens the container, which knows the size.
     container = reading.container
-    if not container or (container.size or 0) < LONG_FILE or not sys.stderr.isatty() or sys.stdout.isatty():
+    has_free_terminal = sys.stderr.isatty() and not sys.stdout.isatty()
+    if not (has_free_terminal and container and container.size and container.size >= LONG_FILE_BYTES):
         yield from pieces
         return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
-        task = progress.add_task("Decoding", total=container.size)
+    with click.progressbar(length=container.size, label="Decoding", file=sys.stderr) as bar:
+        bytes_shown = 0
         for piece in pieces:
-            progress.update(task, completed=container.bytes_read)
+            bar.update(container.bytes_read - bytes_shown)
+            bytes_shown = container.bytes_read
             yield piece

@@ -4,6 +4,7 @@ import logging
 import socket
 import tempfile
 import time
+from functools import partial
 
 import click
 
@@ -20,10 +21,13 @@ from ..system.logs import log_to_stderr
 from .process import on_stop_signal, run_and_exit
 
 USUAL_PORTS = {"gpsd": 2947, "mqtt": 1883, "rtcm_out": 2101, "ionutc": 3001, "http": 8080}
+"""By plugin. Any free port stands in for one that is taken."""
+CORRECTIONS_PER_LINE = 5
+"""The beacon sends one a second, and printing each would crowd out the fixes."""
 
 
 class Console:
-    """Prints what is on the bus."""
+    """A plugin that prints what is on the bus."""
 
     def __init__(self) -> None:
         self._corrections = 0
@@ -34,13 +38,12 @@ class Console:
             print("fix      none yet")
             return
         dgps = f"  DGPS from station {fix.dgps_station}" if fix.dgps_station is not None else ""
-        print(
-            f"fix      {fix.time:%Y-%m-%d %H:%M:%S}Z  {fix.latitude:.6f} {fix.longitude:.6f}  {fix.speed:.1f} m/s{dgps}"
-        )
+        place = f"{fix.latitude:.6f} {fix.longitude:.6f}"
+        print(f"fix      {fix.time:%Y-%m-%d %H:%M:%S}Z  {place}  {fix.speed:.1f} m/s{dgps}")
 
     @hookimpl
     def on_rtcm(self, rtcm: Rtcm) -> None:
-        if self._corrections % 5 == 0:
+        if self._corrections % CORRECTIONS_PER_LINE == 0:
             print(f"rtcm     type {rtcm.type} from station {rtcm.station} went in as 1351 and came back as 1150")
         self._corrections += 1
 
@@ -59,33 +62,51 @@ def demo(seconds: float | None) -> None:
     plugins: Table = {name: {"listen": port} for name, port in ports.items() if name != "mqtt"}
     if importlib.util.find_spec("amqtt"):
         plugins["mqtt"] = {"url": "embedded", "embedded_listen": ports["mqtt"]}
-    mqtt = f"mosquitto_sub -p {ports['mqtt']} -v -t 'zodiac/demo/fix' -t 'zodiac/demo/ionutc/#'"
+    click.echo(_invitation(ports, has_broker="mqtt" in plugins))
+    run_and_exit(partial(_run, plugins, seconds))
 
-    async def main() -> None:
-        receiver = SimulatedReceiver(int(time.time()) - 1, time_to_fix=0)
-        line, beacon = Tcp(receiver.receive), Tcp(lambda data: b"")
-        source, corrections = [f"socket://{LOOPBACK}:{await each.listen(LOOPBACK, 0)}" for each in (line, beacon)]
-        plugins["rtcm_in"] = {"feeds": [{"source": corrections}]}
-        world = list(map(asyncio.create_task, (keep_time(receiver, line.send), broadcast_corrections(beacon.send))))
-        with tempfile.TemporaryDirectory() as state:
-            config = build_config({"state_dir": state, "receivers": {"demo": {"source": source}}, "plugins": plugins})
-            gateway = Gateway(config, [*select(config, discover()), PluginSource("console", "the demo", Console)])
-            on_stop_signal(gateway.stop)
-            if seconds is not None:
-                asyncio.get_running_loop().call_later(seconds, gateway.stop)
-            await gateway.run()
-        for task in world:
-            task.cancel()
 
-    click.echo(f"""A simulated Jupiter is driving round Utrecht. Connect from another terminal; Ctrl-C stops.
+def _invitation(ports: dict[str, int], has_broker: bool) -> str:
+    if has_broker:
+        mqtt = f"mosquitto_sub -p {ports['mqtt']} -v -t 'zodiac/demo/fix' -t 'zodiac/demo/ionutc/#'"
+    else:
+        mqtt = "off: it needs the 'broker' extra (pip install amqtt)"
+    return f"""A simulated Jupiter is driving round Utrecht. Connect from another terminal; Ctrl-C stops.
 
   page     http://{LOOPBACK}:{ports["http"]}/
   gpsd     cgps {LOOPBACK}:{ports["gpsd"]}    or    zodiac-gateway probe {ports["gpsd"]}
-  MQTT     {mqtt if "mqtt" in plugins else "off: it needs the 'broker' extra (pip install amqtt)"}
+  MQTT     {mqtt}
   RTCM     str2str -in ntrip://{LOOPBACK}:{ports["rtcm_out"]}/demo | gpsdecode
   ION/UTC  nc {LOOPBACK} {ports["ionutc"]}
-""")
-    run_and_exit(main)
+"""
+
+
+async def _run(outputs: Table, seconds: float | None) -> None:
+    """Runs a simulated receiver, a simulated beacon, and a gateway that reads both over TCP."""
+    receiver = SimulatedReceiver(int(time.time()) - 1, time_to_fix=0)
+    receiver_line = Tcp(receiver.receive)
+    beacon_line = Tcp(answer=lambda data: b"")
+    receivers = {"demo": {"source": await _serve(receiver_line)}}
+    plugins = {**outputs, "rtcm_in": {"feeds": [{"source": await _serve(beacon_line)}]}}
+    simulations = [
+        asyncio.create_task(keep_time(receiver, receiver_line.send)),
+        asyncio.create_task(broadcast_corrections(beacon_line.send)),
+    ]
+    with tempfile.TemporaryDirectory() as state_dir:
+        config = build_config({"state_dir": state_dir, "receivers": receivers, "plugins": plugins})
+        gateway = Gateway(config, [*select(config, discover()), PluginSource("console", "the demo", Console)])
+        on_stop_signal(gateway.stop)
+        if seconds is not None:
+            asyncio.get_running_loop().call_later(seconds, gateway.stop)
+        await gateway.run()
+    for task in simulations:
+        task.cancel()
+
+
+async def _serve(line: Tcp) -> str:
+    """Listens on a free port, and returns it as a SOURCE."""
+    port = await line.listen(LOOPBACK, 0)
+    return f"socket://{LOOPBACK}:{port}"
 
 
 def _free_port(usual: int) -> int:

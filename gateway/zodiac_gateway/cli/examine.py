@@ -16,7 +16,8 @@ from ..sources.files.captures import RECORDING_HEADER
 from ..sources.place import Place, split_name
 from ..system.logs import log_to_stderr
 
-ANSWER_WAIT = 1.0
+ANSWER_WAIT_SECONDS = 1.0
+"""Before the next query goes out. An answer that comes later still counts."""
 
 
 @click.command()
@@ -30,23 +31,27 @@ def examine(port: str, output: Path | None, baud: int | None, seconds: float) ->
     It changes no setting. For the fullest report, wait until the receiver has had a fix for a quarter of an hour.
     """
     log_to_stderr(logging.ERROR)
-    if (place := Place.parse(split_name(port)[1])).kind == "file":
+    _, where = split_name(port)
+    place = Place.parse(where)
+    if place.kind == "file":
         raise ConfigError(f"{port} is a file; name a serial port, socket:// or rfc2217://")
     output = output or Path(time.strftime("examine-%Y%m%dT%H%M%S.bin"))
     try:
         with output.open("xb") as file:
             file.write(RECORDING_HEADER)
-            click.echo("\n".join(asyncio.run(_examine(place, baud, seconds, file))))
+            report = asyncio.run(_examine(place, baud, seconds, file))
+            click.echo("\n".join(report))
     except OSError as error:
         raise GatewayError(f"cannot write {output}: {describe_error(error)}") from None
     except GatewayError:
-        if output.stat().st_size == len(RECORDING_HEADER):
+        if output.stat().st_size == len(RECORDING_HEADER):  # Nothing was heard.
             output.unlink()
         raise
     click.echo(f"\nThe bytes are saved in {output}. They hold your position, so take care whom you give them to.")
 
 
 async def _examine(place: Place, baud: int | None, seconds: float, file: BinaryIO) -> list[str]:
+    """Saves what the receiver sends in `file`, and returns the lines of the report."""
     examination = Examination()
 
     def note(events: Sequence[Event]) -> None:
@@ -58,10 +63,12 @@ async def _examine(place: Place, baud: int | None, seconds: float, file: BinaryI
         click.echo(f"Examining {place.where}, which takes about half a minute.", err=True)
         protocol = session.status.protocol
         for query in QUERIES[protocol]:
-            examination.asked[query] = reply = session.submit(query)
-            await until(reply.done, ANSWER_WAIT)
+            reply = session.submit(query)
+            examination.asked[query] = reply
+            await until(reply.done, ANSWER_WAIT_SECONDS)
         for _ in range(round(seconds)):
-            for query in STREAMED if protocol == "binary" else ():
-                session.submit(query)
+            if protocol == "binary":
+                for query in STREAMED:
+                    session.submit(query)
             await asyncio.sleep(1)
         return examination.report(session.status, session.decoder)

@@ -12,14 +12,20 @@ from ..errors import ConfigError
 from ..sources.place import Place, split_name
 
 DEFAULT_OUTPUT = "gpsd"
+"""The plugin that runs when no output is named."""
+
+_DATE = re.compile(r"(?P<year>\d{4})(?:[-/.]?(?P<month>\d\d?)(?:[-/.]?(?P<day>\d\d?))?)?")
+_MIDDLE_MONTH = 7
+"""A year alone stands for its middle."""
 
 
 def _day(text: str) -> date:
     if text.lower() in ("today", "now"):
         return datetime.now(UTC).date()
-    if not (parts := re.fullmatch(r"(\d{4})(?:[-/.]?(\d\d?)(?:[-/.]?(\d\d?))?)?", text)):
+    parts = _DATE.fullmatch(text)
+    if not parts:
         raise ValueError("write it as 2026-12-01, as a year, or as 'today'")
-    day = date(int(parts[1]), int(parts[2] or 7), int(parts[3] or 1))
+    day = date(int(parts["year"]), int(parts["month"] or _MIDDLE_MONTH), int(parts["day"] or 1))
     if not 1990 <= day.year < 2070:
         raise ValueError("the year must be from 1990 to 2069")
     return day
@@ -42,11 +48,12 @@ def base_table(config_file: Path | None, plugins: Sequence[str] = ()) -> tuple[T
             table["plugin_files"] = [*table.get("plugin_files", ()), str(Path(plugin).absolute())]
         else:
             subtable(table, "plugins", plugin)
-    return table, config_file.absolute().parent if config_file else Path.cwd()
+    folder = config_file.absolute().parent if config_file else Path.cwd()
+    return table, folder
 
 
 def subtable(table: Table, *keys: str) -> Table:
-    """Created if it is missing."""
+    """The table under these keys, created if it is missing."""
     for depth, key in enumerate(keys, 1):
         table = table.setdefault(key, {})
         if not isinstance(table, dict):
@@ -56,7 +63,10 @@ def subtable(table: Table, *keys: str) -> Table:
 
 
 def set_receivers(table: Table, sources: Sequence[str], flags: Mapping[str, object]) -> None:
-    """Sources replace the file's receivers, though one that is named like them keeps their settings."""
+    """Sources replace the file's receivers, though one that is named like them keeps their settings.
+
+    `flags` then override each receiver's settings, except those that are None.
+    """
     receivers: Table = {}
     for given, where in map(split_name, sources):
         place = Place.parse(where, Path.cwd())
@@ -68,5 +78,6 @@ def set_receivers(table: Table, sources: Sequence[str], flags: Mapping[str, obje
         receivers[name] = {**subtable(table, "receivers", name), "source": place.where}
     if receivers:
         table["receivers"] = receivers
+    given_flags = {key: value for key, value in flags.items() if value is not None}
     for name in subtable(table, "receivers"):
-        subtable(table, "receivers", name).update({key: value for key, value in flags.items() if value is not None})
+        subtable(table, "receivers", name).update(given_flags)

@@ -20,4 +20,5 @@ def plugins(config_file: Path | None, plugins: tuple[str, ...]) -> None:
         if isinstance(outcome, str):
             click.echo(f"{name:{width}}  FAILED  {outcome}{origin}")
         else:
-            click.echo(f"{name:{width}}  loaded  {outcome.summary or ', '.join(outcome.hooks.names)}{origin}")
+            summary = outcome.summary or ", ".join(outcome.hooks.names)
+            click.echo(f"{name:{width}}  loaded  {summary}{origin}")

@@ -8,7 +8,10 @@ import msgspec
 from ..errors import GatewayError
 from ..net.network import Address, describe_error
 
-TIMEOUT = 5.0
+TIMEOUT_SECONDS = 5.0
+"""For connecting, and for each answer. gpsd-py3 sets none, and would wait for ever."""
+RETRY_SECONDS = 0.2
+"""Between attempts, with `--wait`."""
 
 
 @click.command()
@@ -17,8 +20,9 @@ TIMEOUT = 5.0
 @click.option("--wait", type=click.FloatRange(0), default=0, metavar="SECONDS", help="Keep asking this long for a fix.")
 def probe(server: str, flag: str | None, wait: float) -> None:
     """Ask a gpsd server for its fix, with gpsd-py3, and print it. Exits 1 without one."""
-    address, deadline = Address.parse(flag or server), time.monotonic() + wait
-    socket.setdefaulttimeout(TIMEOUT)  # gpsd-py3 sets none.
+    address = Address.parse(flag or server)
+    deadline = time.monotonic() + wait
+    socket.setdefaulttimeout(TIMEOUT_SECONDS)
     while True:
         try:
             click.echo(msgspec.json.encode(_current_fix(address)))
@@ -26,7 +30,7 @@ def probe(server: str, flag: str | None, wait: float) -> None:
         except GatewayError:
             if time.monotonic() >= deadline:
                 raise
-        time.sleep(0.2)
+        time.sleep(RETRY_SECONDS)
 
 
 def _current_fix(address: Address) -> dict[str, object]:
@@ -42,6 +46,8 @@ def _current_fix(address: Address) -> dict[str, object]:
     if current.mode < 2:
         raise GatewayError(f"no fix: {current.sats} satellites in view; check the receiver and its antenna")
     fix = {"mode": current.mode, "time": current.time, "latitude": current.lat, "longitude": current.lon}
-    fix |= {"altitude_msl": current.alt} if current.mode == 3 else {}
+    if current.mode == 3:
+        fix["altitude_msl"] = current.alt
     fix |= {"speed": current.hspeed, "satellites": current.sats, "satellites_used": current.sats_valid}
+    # gpsd-py3 gives "" for a time that it was not told.
     return {name: value for name, value in fix.items() if value != ""}

@@ -17,15 +17,20 @@ from ..system.health_tracker import HealthTracker
 from ..system.threads import run_to_end
 from . import exit_status, report
 
-LAST_RESORT = 4.7
-"""Seconds from a stop signal to the exit, whatever is still running."""
+LAST_RESORT_SECONDS = 4.7
+"""From a stop signal to the exit, whatever is still running. The manual promises 5 s."""
+LAST_WORDS_SECONDS = 0.5
+"""The longest wait for the last output, which may be going to a pipe that nobody reads."""
+WANTED_OPEN_FILES = 65_536
+"""Each receiver and client takes a descriptor, and the usual soft limit is only 1,024."""
 
 
 def on_stop_signal(stop: Callable[[], object]) -> None:
+    """SIGINT and SIGTERM call `stop` on the running loop, and end the process if that takes too long."""
     loop = asyncio.get_running_loop()
 
     def handle(*_: object) -> None:
-        timer = threading.Timer(LAST_RESORT, os._exit, [1])
+        timer = threading.Timer(LAST_RESORT_SECONDS, os._exit, [1])
         timer.daemon = True
         timer.start()
         loop.call_soon_threadsafe(stop)
@@ -57,8 +62,9 @@ def run_and_exit(main: Callable[[], Awaitable[None]]) -> NoReturn:
         run_to_end(_new_loop(), main(), partial(HealthTracker().note_error, "a plugin's task"))
     except GatewayError as error:
         failure = error
-    (flusher := threading.Thread(target=_last_words, args=[failure], daemon=True)).start()
-    flusher.join(0.5)
+    flusher = threading.Thread(target=_last_words, args=[failure], daemon=True)
+    flusher.start()
+    flusher.join(LAST_WORDS_SECONDS)
     os._exit(exit_status(failure) if failure else 0)
 
 
@@ -83,4 +89,6 @@ def _allow_many_connections() -> None:
         import resource
 
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 65_536)), hard))
+        allowed = min(hard, WANTED_OPEN_FILES)
+        if allowed > soft:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, hard))

@@ -1,5 +1,6 @@
 import gc
 import logging
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from ..sources.place import Place, split_name
 from ..system.logs import log_to_stderr
 from .options import DEFAULT_OUTPUT, base_table, config_option, near_option, plugin_option, set_receivers, subtable
 from .process import ignore_hang_up, on_hang_up, on_stop_signal, run_and_exit
+
+log = logging.getLogger("zodiac_gateway")
 
 LISTEN = "[HOST:]PORT"
 
@@ -67,26 +70,33 @@ def run(
     Only the outputs that are named run; with none, gpsd runs on port 2947. Flags override the file.
     SIGHUP reads the file again, and restarts only what has changed.
     """
-    log_to_stderr(logging.DEBUG if verbose else logging.WARNING if quiet else logging.INFO, in_background=True)
+    log_to_stderr(_log_level(quiet, verbose), in_background=True)
     ignore_hang_up()
-    sources = tuple(each for source in sources for each in _resolved(source, probe and not read_only, baud))
+    expanded_sources = expand_auto(sources, probe and not read_only, baud)
+
+    # A flag that was not given leaves the file's setting alone.
+    live_flags: dict[str, object] = {}
+    if read_only:
+        live_flags["read_only"] = True
+    if no_rollover:
+        live_flags["rollover"] = False
+    receiver_flags = {**live_flags, "baud": baud, "pace": pace or None, "near": near}
 
     def read() -> tuple[Config, list[PluginSource]]:
+        """The file with the flags laid over it, and the plugins to run. Each reload calls this again."""
         table, folder = base_table(config_file, plugins)
-        live_flags = {"read_only": read_only or None, "rollover": False if no_rollover else None}
-        set_receivers(table, sources, {**live_flags, "baud": baud, "pace": pace or None, "near": near})
+        set_receivers(table, expanded_sources, receiver_flags)
         for name, listen in (("gpsd", gpsd), ("rtcm_out", rtcm_out), ("http", http)):
             if listen is not None:
                 subtable(table, "plugins", name)["listen"] = listen
         if mqtt:
             subtable(table, "plugins", "mqtt")["url"] = list(mqtt)
         if rtcm_in:
-            feeds = [{"source": where if "://" in where else Place.parse(where, Path.cwd()).where} for where in rtcm_in]
-            subtable(table, "plugins", "rtcm_in")["feeds"] = feeds
+            subtable(table, "plugins", "rtcm_in")["feeds"] = [_feed(where) for where in rtcm_in]
         if dial_in is not None:
             subtable(table, "dial_in")["listen"] = dial_in
         if "dial_in" in table:
-            subtable(table, "dial_in").update({key: value for key, value in live_flags.items() if value is not None})
+            subtable(table, "dial_in").update(live_flags)
         if state_dir:
             table["state_dir"] = str(state_dir.absolute())
         if gateway_id is not None:
@@ -97,9 +107,7 @@ def run(
         return config, select(config, discover(config.plugin_files), DEFAULT_OUTPUT)
 
     config, selected = read()
-    for name, source in discover().items():
-        if not source.built_in and not any(each.origin == source.origin for each in selected):
-            logging.getLogger("zodiac_gateway").info("plugin %s is installed; run it with --plugin %s", name, name)
+    _mention_idle_plugins(selected)
 
     async def main() -> None:
         gateway = Gateway(config, selected)
@@ -111,11 +119,40 @@ def run(
     run_and_exit(main)
 
 
-def _resolved(source: str, probe: bool, baud: int | None) -> list[str]:
-    name, where = split_name(source)
-    if where != "auto" or Path(where).exists():
-        return [source]
-    from .scan import find_receivers
+def expand_auto(sources: Sequence[str], probe: bool, baud: int | None) -> list[str]:
+    """Replaces 'auto' with the ports on which a scan finds receivers. The first of them gets its NAME."""
+    expanded = []
+    for source in sources:
+        name, where = split_name(source)
+        if where != "auto" or Path(where).exists():
+            expanded.append(source)
+            continue
+        from .scan import find_receivers
 
-    first, *others = find_receivers((), probe, baud, to_stderr=True)
-    return [f"{name}={first}" if name else first, *others]
+        found = find_receivers((), probe, baud, to_stderr=True)
+        if name:
+            found[0] = f"{name}={found[0]}"
+        expanded += found
+    return expanded
+
+
+def _log_level(quiet: bool, verbose: bool) -> int:
+    if verbose:
+        return logging.DEBUG
+    if quiet:
+        return logging.WARNING
+    return logging.INFO
+
+
+def _feed(where: str) -> dict[str, str]:
+    """A path in a flag starts at the working folder, not at the configuration file's."""
+    if "://" in where:
+        return {"source": where}
+    return {"source": Place.parse(where, Path.cwd()).where}
+
+
+def _mention_idle_plugins(selected: list[PluginSource]) -> None:
+    running = {source.origin for source in selected}
+    for name, source in discover().items():
+        if not source.built_in and source.origin not in running:
+            log.info("plugin %s is installed; run it with --plugin %s", name, name)

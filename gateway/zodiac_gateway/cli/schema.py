@@ -16,8 +16,11 @@ def schema(kind: str | None, plugin_files: tuple[Path, ...]) -> None:
     for name, plugin in load_in_time(discover(plugin_files).values()).items():
         if isinstance(plugin, str):
             click.echo(f"warning: plugin {name} was not loaded: {plugin}", err=True)
-        else:
-            known = {key: each for found in plugin.hooks.call("payload_schemas") for key, each in found.items()} | known
+            continue
+        offered: dict[str, object] = {}
+        for schemas in plugin.hooks.call("payload_schemas"):
+            offered |= schemas
+        known = offered | known  # The first plugin to describe a kind keeps it.
     if kind and kind not in known:
         raise ConfigError(f"unknown kind {kind!r}; {nearest(kind, known)}")
     click.echo(json.dumps(known[kind] if kind else known, indent=2))

@@ -22,6 +22,9 @@ OUTCOMES = {
     "refused": "the receiver refused it; its firmware may lack this message",
     "unanswered": "the receiver did not answer; its firmware may lack this message, or it has no data for it yet",
 }
+"""By the status of the reply."""
+DRAIN_MARGIN_SECONDS = 0.05
+"""Added to the time at which the last byte should have left, before the port is closed."""
 
 
 def _describe(name: str) -> str:
@@ -30,19 +33,22 @@ def _describe(name: str) -> str:
     number = f" ({kind.ID})" if hasattr(kind, "ID") else ""
     lines = [f"  {name}{number}: {inspect.getdoc(kind)}"]
     for field, declaration in command_fields(kind).items():
-        default = defaults[field]
-        note = (
-            "required"
-            if default is msgspec.NODEFAULT
-            else "optional"
-            if default is None
-            else f"default {default}".lower()
-        )
-        lines.append(f"      {field}={declaration.accepts() or 'a value'} [{note}]")
+        accepted = declaration.accepts() or "a value"
+        lines.append(f"      {field}={accepted} [{_describe_default(defaults[field])}]")
     return "\n".join(lines)
 
 
+def _describe_default(default: object) -> str:
+    if default is msgspec.NODEFAULT:
+        return "required"
+    if default is None:
+        return "optional"
+    return f"default {default}".lower()
+
+
 class _WithCommandList(click.Command):
+    """Ends the help with every command and query that can be sent."""
+
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         formatter.write("\nCommands:\n" + "\n".join(map(_describe, COMMANDS)) + "\n")
         with formatter.section("Queries (an output's name or ID)"):
@@ -73,9 +79,11 @@ def send(
         zodiac-gateway send /dev/ttyUSB0 user-settings
     """
     log_to_stderr(logging.ERROR)
+    words = [command, *fields]
     try:
-        confirmation = ["confirm=true"] if confirm and command_name(command) in COMMANDS else []
-        message = parse_command_words([command, *fields, *confirmation])
+        if confirm and command_name(command) in COMMANDS:
+            words.append("confirm=true")
+        message = parse_command_words(words)
     except CommandError as error:
         raise ConfigError(str(error)) from None
     if dry_run:
@@ -99,8 +107,10 @@ async def _exchange(name: str, place: Place, baud: int | None, wait: float, mess
         session = connection.session
         await until(lambda: session.status.online or not connection.link, wait)
         if wait and not session.status.online:
-            blind = "; or send blind with --wait 0" * bool(connection.link)
-            raise GatewayError(f"no receiver answered on {place.where}: {session.status.problem}{blind}")
+            problem = f"no receiver answered on {place.where}: {session.status.problem}"
+            if connection.link:
+                problem += "; or send blind with --wait 0"
+            raise GatewayError(problem)
         reply = await asyncio.wrap_future(session.submit(message, blind=not wait))
         for answer in reply.messages:
             click.echo(answer.to_json())
@@ -108,7 +118,7 @@ async def _exchange(name: str, place: Place, baud: int | None, wait: float, mess
             click.echo(f"{message.name}: {OUTCOMES[reply.status]}", err=True)
         # Stay until the bytes have left and the rate limit has passed, so that the next `send` cannot break it.
         transmitter = session.transmitter
-        await asyncio.sleep(
-            max(transmitter.free_at + 0.05, transmitter.commands.allowed_at(type(message))) - time.monotonic()
-        )
+        drained_at = transmitter.free_at + DRAIN_MARGIN_SECONDS
+        allowed_again_at = transmitter.commands.allowed_at(type(message))
+        await asyncio.sleep(max(drained_at, allowed_again_at) - time.monotonic())
         return reply

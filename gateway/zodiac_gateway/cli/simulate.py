@@ -1,6 +1,7 @@
 import asyncio
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import click
@@ -47,36 +48,50 @@ def simulate(
 ) -> None:
     """Offer a simulated receiver on a pty or a TCP port, and print the SOURCE to read it from."""
     address = Address.parse(tcp) if tcp else None
-    if link and (tcp or (link.exists() and not link.is_symlink())):
+    would_replace_file = link and link.exists() and not link.is_symlink()
+    if would_replace_file or (link and tcp):
         raise ConfigError("--link needs a pty, and a path at which there is no file")
     receiver = SimulatedReceiver(
-        int(time.time()) - 1, model, protocol, baud, time_to_fix, not no_rollover, leap_seconds, faults, firmware
+        second=int(time.time()) - 1,
+        model=model,
+        protocol=protocol,
+        baud=baud,
+        time_to_fix=time_to_fix,
+        rollover=not no_rollover,
+        leap_seconds=leap_seconds,
+        faults=faults,
+        firmware=firmware,
     )
-
-    async def main() -> None:
-        line = Tcp(receiver.receive) if address else Pty(receiver)
-        running = asyncio.create_task(keep_time(receiver, line.send))
-        on_stop_signal(running.cancel)
-        if isinstance(line, Pty):
-            source = _linked(line.path, link) if link else line.path
-        elif address:
-            with explaining_bind(address):
-                await line.listen(hosts_to_bind(address), address.port)
-            source = f"socket://{address}"
-        click.echo(source)
-        click.echo(f"Simulating model {model}. Read it with: zodiac-gateway run {source}", err=True)
-        with suppress(asyncio.CancelledError):
-            await running
-        if link:
-            link.unlink(missing_ok=True)
-
-    run_and_exit(main)
+    run_and_exit(partial(_serve, receiver, address, link))
 
 
-def _linked(path: str, link: Path) -> str:
+async def _serve(receiver: SimulatedReceiver, address: Address | None, link: Path | None) -> None:
+    """On TCP if there is an address, and otherwise on a pty; until a stop signal."""
+    line: Tcp | Pty
+    if address:
+        line = Tcp(receiver.receive)
+        with explaining_bind(address):
+            await line.listen(hosts_to_bind(address), address.port)
+        source = f"socket://{address}"
+    else:
+        line = Pty(receiver)
+        source = line.path
+    running = asyncio.create_task(keep_time(receiver, line.send))
+    on_stop_signal(running.cancel)
+    if link:
+        _make_link(link, source)
+        source = str(link)
+    click.echo(source)
+    click.echo(f"Simulating model {receiver.model}. Read it with: zodiac-gateway run {source}", err=True)
+    with suppress(asyncio.CancelledError):
+        await running
+    if link:
+        link.unlink(missing_ok=True)
+
+
+def _make_link(link: Path, target: str) -> None:
     try:
         link.unlink(missing_ok=True)
-        link.symlink_to(path)
+        link.symlink_to(target)
     except OSError as error:
         raise GatewayError(f"cannot create {link}: {describe_error(error)}") from None
-    return str(link)

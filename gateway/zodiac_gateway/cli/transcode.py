@@ -1,6 +1,5 @@
 import sys
 from collections import Counter
-from itertools import chain
 
 import click
 
@@ -10,7 +9,8 @@ from ..gnss.rtcm3 import Rtcm3Splitter
 from ..gnss.transcoder import Transcoder
 from ..sources.files.containers import plain_contents
 
-SAMPLE = 4096
+SAMPLE_BYTES = 4096
+"""If this much has come with no RTCM 3 in it, it is tried as RTCM 2."""
 
 
 @click.command()
@@ -23,25 +23,57 @@ def transcode(file: str) -> None:
     """
     if sys.stdout.isatty():
         raise click.UsageError("RTCM 2 is not for a terminal; send it to a file or a pipe")
-    splitter, transcoder, encoder = Rtcm3Splitter(), Transcoder(), Rtcm2Encoder()
-    head, frames, written, complaint = b"", 0, 0, None
-    for chunk in chain(plain_contents(file), [None]):
-        head += (chunk or b"")[: SAMPLE - len(head)]
-        payloads = splitter.feed(chunk or b"", ended=chunk is None)
-        messages = [words for payload in payloads for words in transcoder.feed(payload)]
-        messages += transcoder.flush() if chunk is None else []
-        sys.stdout.buffer.write(b"".join(map(encoder.encode, messages)))
-        sys.stdout.buffer.flush()
-        frames, written = frames + len(payloads), written + len(messages)
-        if not frames and len(head) == SAMPLE and len(Rtcm2Splitter().feed(head)) > 1:
+    conversion = _Conversion()
+    sample = b""
+    for chunk in plain_contents(file):
+        conversion.feed(chunk)
+        sample += chunk[: SAMPLE_BYTES - len(sample)]
+        if not conversion.frames_read and _is_rtcm2(sample):
             raise GatewayError(f"{file} is RTCM 2 already")
-        if transcoder.complaint != complaint and (complaint := transcoder.complaint):
+    conversion.feed(b"", ended=True)
+    if not conversion.frames_read:
+        raise GatewayError(f"{file} holds no RTCM 3")
+    if not conversion.messages_written:
+        raise GatewayError(f"no corrections could be made: {conversion.transcoder.obstacle}")
+    click.echo(conversion.summary(), err=True)
+
+
+def _is_rtcm2(sample: bytes) -> bool:
+    return len(sample) == SAMPLE_BYTES and len(Rtcm2Splitter().feed(sample)) > 1
+
+
+class _Conversion:
+    """Takes RTCM 3 bytes, and writes each correction to stdout as soon as it is made.
+
+    The transcoder's complaint goes to stderr whenever it changes.
+    """
+
+    def __init__(self) -> None:
+        self.transcoder = Transcoder()
+        self.frames_read = 0
+        self.messages_written = 0
+        self._splitter = Rtcm3Splitter()
+        self._encoder = Rtcm2Encoder()
+        self._last_complaint: str | None = None
+
+    def feed(self, data: bytes, ended: bool = False) -> None:
+        messages = []
+        for payload in self._splitter.feed(data, ended=ended):
+            self.frames_read += 1
+            messages += self.transcoder.feed(payload)
+        if ended:
+            messages += self.transcoder.flush()
+        sys.stdout.buffer.write(b"".join(map(self._encoder.encode, messages)))
+        sys.stdout.buffer.flush()
+        self.messages_written += len(messages)
+
+        complaint = self.transcoder.complaint
+        if complaint and complaint != self._last_complaint:
             click.echo(f"no corrections for now: {complaint}", err=True)
-    if not written:
-        raise GatewayError(
-            f"no corrections could be made: {transcoder.obstacle}" if frames else f"{file} holds no RTCM 3"
-        )
-    counts = transcoder.counts + Counter(noise_bytes=splitter.discarded_bytes)
-    click.echo(
-        ", ".join([f"{written} messages", *(f"{n} {what.replace('_', ' ')}" for what, n in counts.items())]), err=True
-    )
+        self._last_complaint = complaint
+
+    def summary(self) -> str:
+        counts = self.transcoder.counts + Counter(noise_bytes=self._splitter.discarded_bytes)
+        parts = [f"{self.messages_written} messages"]
+        parts += [f"{count} {what.replace('_', ' ')}" for what, count in counts.items()]
+        return ", ".join(parts)
