@@ -8,6 +8,7 @@ import pty
 import random
 import re
 import subprocess
+import sys
 import zipfile
 from xml.etree import ElementTree
 
@@ -18,6 +19,7 @@ from tests.support.frames import channels, no_fix, position, sentence
 from tests.support.peers import Stream
 from tests.support.world import GATEWAY, program, shared
 from zodiac_gateway import GatewayError, StreamDecoder
+from zodiac_gateway.simulator.rtcm import Beacon
 from zodiac_gateway.sources.files.captures import Capture
 from zodiac_gateway.sources.files.containers import Container
 from zodiac_gateway.sources.files.diagnosis import looks_like
@@ -37,11 +39,11 @@ def read(tmp_path, data):
     return [event for chunk in capture for event in decoder.feed(chunk)] + decoder.flush()
 
 
-def test_formats(cli):
+def test_formats(command):
     stream = position(0) + no_fix(1) + position(2, latitude=-1.5)
 
     def decode(*flags):
-        return cli("decode", "van=-", *flags, stdin=stream)
+        return command("decode", "van=-", *flags, stdin=stream)
 
     default = decode()
     assert default.stderr == "van: 3 messages, 2 fixes\n"
@@ -58,10 +60,10 @@ def test_formats(cli):
     assert "2007-04-26T12:00:00" in decode("--format", "gpsd", "--near", "2008-01-01").stdout
 
 
-def test_usage_errors(cli, tmp_path):
-    assert "did you mean 'gpx'" in cli("decode", "-", "--format", "gpxx", status=2).stderr
-    assert "no such file" in cli("decode", tmp_path / "gone", status=1).stderr
-    result = cli("decode", "-", "--format", "gpx", stdin=b"Dear diary", status=1)
+def test_usage_errors(command, tmp_path):
+    assert "did you mean 'gpx'" in command("decode", "-", "--format", "gpxx", status=2).stderr
+    assert "no such file" in command("decode", tmp_path / "gone", status=1).stderr
+    result = command("decode", "-", "--format", "gpx", stdin=b"Dear diary", status=1)
     assert result.stdout == "" and "looks like plain text" in result.stderr
 
 
@@ -83,8 +85,13 @@ def test_an_unreadable_file_is_recognised(head, verdict):
     assert verdict in looks_like(head)
 
 
-def test_corrections_are_recognised(cli):
-    assert "--rtcm-in" in cli("decode", shared("data/rtcm2-beacon.log"), status=1).stderr
+def test_corrections_are_recognised(command):
+    corrections = b"".join(map(Beacon().message, range(20)))
+    assert "--rtcm-in" in command("decode", "-", stdin=corrections, status=1).stderr
+
+
+def test_a_real_beacons_corrections_are_recognised(command):
+    assert "--rtcm-in" in command("decode", shared("data/rtcm2-beacon.log"), status=1).stderr
 
 
 NMEA_AS_SAVED = {
@@ -118,7 +125,7 @@ def test_files_as_people_save_them(tmp_path, form):
 
 
 @pytest.mark.parametrize(
-    "command",
+    "dumper",
     [
         "xxd",
         "xxd -p",
@@ -140,8 +147,8 @@ def test_files_as_people_save_them(tmp_path, form):
     ],
 )
 @pytest.mark.parametrize("clean", [BINARY, NMEA], ids=["binary", "nmea"])
-def test_the_output_of_real_dump_programs(tmp_path, command, clean):
-    name, *flags = command.split()
+def test_the_output_of_real_dump_programs(tmp_path, dumper, clean):
+    name, *flags = dumper.split()
     dump = subprocess.run([program(name), *flags], input=clean, capture_output=True, check=True).stdout
     assert read(tmp_path, dump) == read(tmp_path, clean)
 
@@ -157,8 +164,8 @@ def test_a_lone_sentence_without_a_checksum_is_suspect_in_a_file_too(tmp_path):
     )
 
 
-def test_a_cut_gzip_file_gives_what_it_has_and_says_so(cli):
-    result = cli("decode", "-", stdin=gzip.compress(b"".join(map(position, range(500))))[:-200], status=1)
+def test_a_cut_gzip_file_gives_what_it_has_and_says_so(command):
+    result = command("decode", "-", stdin=gzip.compress(b"".join(map(position, range(500))))[:-200], status=1)
     assert len(result.stdout.splitlines()) > 400 and "cut short" in result.stderr
 
 
@@ -167,21 +174,48 @@ def test_an_unreadable_folder_entry_is_an_error(tmp_path):
         Container(str(tmp_path / "gone"))
 
 
-def test_a_long_file_shows_progress_on_a_terminal_and_a_closed_pipe_is_no_error(tmp_path, closing):
-    (path := tmp_path / "long.log").write_bytes(b"".join(map(position, range(20_000))))
-    master, slave = pty.openpty()
-    terminal = closing(Stream(master))
-    subprocess.run(
-        [GATEWAY, "decode", path, "-f", "csv"],
-        stdout=subprocess.DEVNULL,
-        stderr=slave,
-        check=True,
-        env={**os.environ, "TERM": "xterm"},
-    )
-    terminal.until(lambda: b"Decoding" in terminal.data and b"20000 fixes" in terminal.data)
-    piped = subprocess.run(
-        ["bash", "-o", "pipefail", "-c", f"'{GATEWAY}' decode '{path}' | head -1"], capture_output=True, text=True
-    )
+@pytest.fixture
+def on_a_terminal(command, closing, monkeypatch):
+    """Runs a command with the named streams on a pty, and returns what the pty shows."""
+
+    def call(streams, *arguments):
+        master, slave = pty.openpty()
+        screen = closing(Stream(master))
+        with os.fdopen(slave, "w") as terminal, monkeypatch.context() as patch:
+            for name in streams:
+                patch.setattr(sys, name, terminal)
+            command(*arguments)
+        screen.until(lambda: screen.ended)
+        os.close(master)
+        return screen.data.decode()
+
+    return call
+
+
+@pytest.fixture
+def long_file(tmp_path, monkeypatch):
+    monkeypatch.setattr("zodiac_gateway.cli.decode.LONG_FILE_BYTES", 200_000)
+    (path := tmp_path / "long.log").write_bytes(b"".join(map(position, range(2000))))
+    return path
+
+
+def test_a_long_file_shows_progress_on_a_terminal(on_a_terminal, long_file):
+    shown = on_a_terminal(["stderr"], "decode", long_file, "-f", "csv")
+    percentages = [int(each) for each in re.findall(r"Decoding .*?(\d+)%", shown)]
+    assert percentages == sorted(percentages) and percentages[0] < 100 and percentages[-1] == 100
+    assert shown.endswith("\nlong: 2000 messages, 2000 fixes\r\n")
+
+
+def test_no_progress_is_shown_in_a_pipe_among_results_or_for_a_short_file(command, on_a_terminal, long_file):
+    assert command("decode", long_file, "-f", "csv").stderr == "long: 2000 messages, 2000 fixes\n"
+    assert "Decoding" not in on_a_terminal(["stdout", "stderr"], "decode", long_file, "-f", "ionutc")
+    long_file.write_bytes(BINARY)
+    assert on_a_terminal(["stderr"], "decode", long_file) == "long: 10 messages, 5 fixes\r\n"
+
+
+def test_a_closed_pipe_is_no_error(long_file):
+    pipeline = f"'{GATEWAY}' decode '{long_file}' | head -1"
+    piped = subprocess.run(["bash", "-o", "pipefail", "-c", pipeline], capture_output=True, text=True)
     assert (piped.returncode, piped.stderr) == (0, "")
 
 
@@ -198,8 +232,38 @@ def test_a_long_file_shows_progress_on_a_terminal_and_a_closed_pipe_is_no_error(
         ("mixed-checksums", "17 fixes"),
     ],
 )
-def test_the_known_files(cli, name, summary):
-    assert cli("decode", shared(f"cases/files/{name}")).stderr.endswith(f"{summary}\n")
+def test_the_known_files(command, name, summary):
+    assert command("decode", shared(f"cases/files/{name}")).stderr.endswith(f"{summary}\n")
+
+
+def _rows(template):
+    return "\n".join(template(offset, BINARY[offset : offset + 16]) for offset in range(0, len(BINARY), 16)).encode()
+
+
+def _swapped(data):
+    return b"".join(data[start : start + 2][::-1] for start in range(0, len(data), 2))
+
+
+ODD_FORMS = {
+    "a hex editor's ruler": b"Offset(h) 00 01 02 03 04 05 06 07 08 09 0A 0B 0C 0D 0E 0F\n\n"
+    + _rows(lambda offset, row: f"{offset:08X}  {row.hex(' ').upper()}"),
+    "bracketed times": _rows(lambda offset, row: f"[2026-12-19 01:30:00.123] {row.hex(' ').upper()}"),
+    "no final newline": _rows(lambda offset, row: f"{offset:04x}: {row.hex(' ').upper()}"),
+    "swapped bytes": _swapped(BINARY),
+}
+
+
+@pytest.mark.parametrize("form", ODD_FORMS)
+def test_odd_forms_lose_nothing(command, form):
+    assert command("decode", "-", stdin=ODD_FORMS[form]).stderr.endswith("stdin: 10 messages, 5 fixes\n")
+
+
+def test_files_of_one_folder_may_overlap_in_time_and_differ_in_checksums(command, tmp_path):
+    (folder := tmp_path / "drives").mkdir()
+    (folder / "1.nmea").write_bytes(NMEA)
+    (folder / "2.nmea").write_bytes(NMEA_AS_SAVED["no checksums"])
+    (folder / "3.bin").write_bytes(BINARY)
+    assert command("decode", folder).stderr.endswith(f"{9 + 9 + 5} fixes\n")
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -217,26 +281,51 @@ def test_a_dump_is_read_by_its_shape(tmp_path, seed):
 
 
 @pytest.mark.parametrize("change", [(b"\r", b"\n"), (b"\n", b"\r\n")])
-def test_a_file_that_was_saved_in_text_mode_is_told_so(cli, change):
+def test_a_file_that_was_saved_in_text_mode_is_told_so(command, change):
     data = b"".join(map(position, range(20))).replace(*change)
-    assert "saved in text mode" in cli("decode", "-", stdin=data, status=1).stderr
+    assert "saved in text mode" in command("decode", "-", stdin=data, status=1).stderr
 
 
-def test_each_file_is_a_stream_of_its_own_and_none_is_skipped_in_silence(cli, tmp_path):
+def test_each_file_is_a_stream_of_its_own_and_none_is_skipped_in_silence(command, tmp_path):
     (folder := tmp_path / "drives").mkdir()
     with zipfile.ZipFile(folder / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("monday/1.bin", BINARY)
         archive.writestr("notes.txt", "Dear diary")
     (folder / "b.bz2").write_bytes(bz2.compress(BINARY))
     (tmp_path / "c.xz").write_bytes(lzma.compress(re.sub(rb"\*..", b"", NMEA)))
-    result = cli("decode", folder, tmp_path / "c.xz", "-o", tmp_path / "all.GPX")
+    result = command("decode", folder, tmp_path / "c.xz", "-o", tmp_path / "all.GPX")
     assert [len(each) for each in ElementTree.parse(tmp_path / "all.GPX").findall(".//{*}trkseg")] == [5, 5, 9]
     assert "notes.txt holds no Zodiac data" in result.stderr and not result.stdout
-    result = cli("decode", tmp_path / "gone", folder / "b.bz2", "-f", "CSV", status=1)
+    result = command("decode", tmp_path / "gone", folder / "b.bz2", "-f", "CSV", status=1)
     assert len(result.stdout.splitlines()) == 6 and "cannot read" in result.stderr
-    assert "would spoil" in cli("decode", folder / "b.bz2", "-o", folder / "b.bz2", status=2).stderr
+    assert "would spoil" in command("decode", folder / "b.bz2", "-o", folder / "b.bz2", status=2).stderr
 
 
-@pytest.mark.parametrize("near", ["today", "2026/12/01", "2026.12.1", "20261201", "2026"])
-def test_a_date_is_read_however_it_is_typed(cli, near):
-    assert '"time":"20' in cli("decode", "-", "-f", "gpsd", "--near", near, stdin=NMEA).stdout
+@pytest.mark.parametrize(
+    ("near", "day"),
+    [
+        # The capture says 1996-04-16. 1024 weeks on is 2015-12-01, and 1024 more is 2035-07-17: halfway is 2025-09-23.
+        *((near, "2035-07-17") for near in ("today", "NOW", "2025/10/01", "2025.10.1", "20251001", "2025-10", "2026")),
+        *((near, "2015-12-01") for near in ("2025", "2025-09", "2025-09-20")),
+        ("1990", "1996-04-16"),
+    ],
+)
+def test_a_date_is_read_however_it_is_typed(command, near, day):
+    assert f'"time":"{day}T' in command("decode", "-", "-f", "gpsd", "--near", near, stdin=NMEA).stdout
+
+
+@pytest.mark.parametrize(
+    ("near", "advice"), [("yesterday", "write it as 2026-12-01"), ("1989", "1990 to 2069"), ("2070", "1990 to 2069")]
+)
+def test_a_wrong_date_is_explained(command, near, advice):
+    assert advice in command("decode", "-", "--near", near, status=2).stderr
+
+
+def test_a_device_and_an_output_that_cannot_be_written_are_explained(command, line, tmp_path):
+    assert "is a device; read it with 'run'" in command("decode", line.path, status=2).stderr
+    assert "cannot write" in command("decode", "-", "-o", tmp_path / "gone/out", stdin=BINARY, status=1).stderr
+
+
+def test_every_file_that_fails_is_named(command, tmp_path):
+    first, second = command("decode", tmp_path / "one", tmp_path / "two", status=1).stderr.splitlines()
+    assert str(tmp_path / "one") in first and str(tmp_path / "two") in second

@@ -4,7 +4,6 @@ import re
 import shutil
 import subprocess
 import sys
-import sysconfig
 import tomllib
 import zipfile
 from pathlib import Path
@@ -32,7 +31,7 @@ def fresh(tmp_path):
     call(sys.executable, "-m", "venv", "--without-pip", tmp_path / "env", cwd=tmp_path)
     borrowed = tmp_path / "borrowed"
     borrowed.mkdir()
-    for entry in Path(sysconfig.get_path("purelib")).iterdir():
+    for entry in Path(pytest.__file__).parents[1].iterdir():  # Wherever this environment keeps its packages.
         if "zodiac" not in entry.name:
             (borrowed / entry.name).symlink_to(entry)
     next((tmp_path / "env/lib").glob("*/site-packages")).joinpath("borrowed.pth").write_text(str(borrowed))
