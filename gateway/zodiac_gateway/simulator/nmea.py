@@ -3,56 +3,85 @@
 from collections.abc import Callable
 
 from . import world
-from .binary import FIRMWARE_DATES
-from .state import State
+from .state import FIRMWARE_DATES, State
+
+KNOTS_PER_METRE_A_SECOND = 1.943844
+STEPS_PER_MINUTE = 10_000
+"""Minutes of arc have four decimals."""
+
+
+def _angle(angle: float, degree_digits: int) -> str:
+    # Rounding before splitting keeps the minutes from showing as 60.
+    steps_per_degree = 60 * STEPS_PER_MINUTE
+    degrees, steps = divmod(round(angle * steps_per_degree), steps_per_degree)
+    return f"{degrees:0{degree_digits}d}{steps / STEPS_PER_MINUTE:07.4f}"
 
 
 def _position(at: world.Motion) -> str:
-    latitude, longitude = (divmod(round(angle * 600_000), 600_000) for angle in (at.latitude, at.longitude))
-    return f"{latitude[0]:02d}{latitude[1] / 1e4:07.4f},N,{longitude[0]:03d}{longitude[1] / 1e4:07.4f},E"
+    return f"{_angle(at.latitude, 2)},N,{_angle(at.longitude, 3)},E"
+
+
+def _knots(at: world.Motion) -> str:
+    return f"{at.speed * KNOTS_PER_METRE_A_SECOND:.3f}"
 
 
 def _gga(state: State) -> list[str]:
     if state.invalid:
         return ["GPGGA,,,,,,0,00,,,,,,,"]
-    dgps = f"{state.second - state.corrected_at},{state.correction[0] & 1023:04d}" if state.dgps else ","
-    fix = f"{state.clock:%H%M%S},{_position(state.reported)},{1 + state.dgps},{len(state.used):02d},1.10"
-    return [f"GPGGA,{fix},{state.truth.height - world.SEPARATION:.1f},M,{world.SEPARATION:.1f},M,{dgps}"]
+    if state.dgps:
+        quality = 2
+        age_and_station = f"{state.correction_age},{state.station:04d}"
+    else:
+        quality = 1
+        age_and_station = ","
+    fix = f"{state.clock:%H%M%S},{_position(state.reported)},{quality},{len(state.used):02d},1.10"
+    heights = f"{state.truth.height - world.SEPARATION:.1f},M,{world.SEPARATION:.1f},M"
+    return [f"GPGGA,{fix},{heights},{age_and_station}"]
 
 
 def _gsa(state: State) -> list[str]:
     prns = [f"{seen.prn:02d}" for seen in state.used]
-    mode = 1 if state.invalid else 2 if len(prns) == 3 else 3
-    return [f"GPGSA,A,{mode},{','.join((prns + [''] * 12)[:12])},1.60,0.90,1.30"]
+    if state.invalid:
+        mode = 1
+    elif len(prns) == 3:
+        mode = 2
+    else:
+        mode = 3
+    twelve_slots = ",".join(prns + [""] * (12 - len(prns)))
+    return [f"GPGSA,A,{mode},{twelve_slots},1.60,0.90,1.30"]
 
 
 def _gsv(state: State) -> list[str]:
     sky = [
         f"{seen.prn:02d},{seen.elevation:02.0f},{int(seen.azimuth):03d},{seen.cno}" for seen in world.sky(state.second)
     ]
-    return [f"GPGSV,3,{part + 1},{len(sky)},{','.join(sky[4 * part : 4 * part + 4])}" for part in range(3)]
+    parts = [",".join(sky[start : start + 4]) for start in range(0, len(sky), 4)]
+    return [f"GPGSV,{len(parts)},{number},{len(sky)},{part}" for number, part in enumerate(parts, 1)]
 
 
 def _rmc(state: State) -> list[str]:
-    at, status = state.reported, "V" if state.invalid else "A"
-    velocity = f"{at.speed * 1.943844:.3f},{at.course:.1f}"
+    at = state.reported
+    status = "V" if state.invalid else "A"
+    velocity = f"{_knots(at)},{at.course:.1f}"
     return [f"GPRMC,{state.clock:%H%M%S},{status},{_position(at)},{velocity},{state.clock:%d%m%y},{world.VARIATION},E"]
 
 
 def _vtg(state: State) -> list[str]:
     at = state.truth
-    courses = f"{at.course:.1f},T,{(at.course - world.VARIATION) % 360:.1f},M"
-    return [f"GPVTG,{courses},{at.speed * 1.943844:.3f},N,{at.speed * 3.6:.3f},K"]
+    magnetic_course = (at.course - world.VARIATION) % 360
+    return [f"GPVTG,{at.course:.1f},T,{magnetic_course:.1f},M,{_knots(at)},N,{at.speed * 3.6:.3f},K"]
 
 
 def _zch(state: State) -> list[str]:
     used = state.used
-    return [
-        "PRWIZCH," + ",".join(f"{seen.prn:02d},{6 + (seen in used)}" for seen in world.sky(state.second)) + ",00,0,00,0"
-    ]
+    channels = []
+    for seen in world.sky(state.second):
+        status = 7 if seen in used else 6  # Bit 0 is "used". Each has an ephemeris, and is tracked.
+        channels.append(f"{seen.prn:02d},{status}")
+    channels += ["00,0"] * (12 - len(channels))
+    return ["PRWIZCH," + ",".join(channels)]
 
 
-# In the order of a cycle.
 OUTPUTS: dict[str, Callable[[State], list[str]]] = {
     "ZCH": _zch,
     "GGA": _gga,
@@ -63,3 +92,4 @@ OUTPUTS: dict[str, Callable[[State], list[str]]] = {
     "RID": lambda state: [f"PRWIRID,12,{state.firmware},{FIRMWARE_DATES[state.firmware]},0003,"],
     "BIT": lambda state: [f"PRWIBIT,0000,0000,0000,0000,0000,0000,0,0,15,0,{state.firmware}"],
 }
+"""In the order of a cycle."""
