@@ -13,7 +13,7 @@ from packaging.requirements import Requirement
 
 from tests.support.frames import position
 from tests.support.peers import get
-from tests.support.world import GATEWAY, ROOT, free_port, program
+from tests.support.world import ROOT, free_port, program
 
 PIP = ("-m", "pip", "--disable-pip-version-check", "-q")
 OFFLINE = ("--no-deps", "--no-index", "--no-build-isolation")
@@ -69,8 +69,32 @@ def test_it_installs_from_a_git_url(fresh, tmp_path):
     assert call(fresh / "zodiac-gateway", "decode", "drive.log", "--format", "gpsd", cwd=tmp_path).count('"TPV"') == 2
 
 
+HURRIED_DEMO = """
+import asyncio, itertools, time
+from zodiac_gateway.cli import demo, main
+from zodiac_gateway.simulator.rtcm import Beacon
+
+async def seconds():  # Ten of them in a real one.
+    for second in itertools.count(int(time.time())):
+        yield second
+        await asyncio.sleep(0.1)
+
+async def keep_time(receiver, send):
+    async for second in seconds():
+        send(receiver.epoch(second) + receiver.time_mark())
+
+async def broadcast_corrections(send):
+    beacon = Beacon()
+    async for second in seconds():
+        send(beacon.message(second))
+
+demo.keep_time, demo.broadcast_corrections = keep_time, broadcast_corrections
+main(["demo"])
+"""
+
+
 def test_the_demo_shows_all_four_outputs(spawn, watch, subscribe, connect):
-    demo = spawn(GATEWAY, "demo")
+    demo = spawn(sys.executable, "-c", HURRIED_DEMO)
     demo.until(lambda: all(text in demo.output for text in ("DGPS from station", "came back as 1150", "qzss record")))
     http, gpsd, mqtt, rtcm, ionutc = (
         int(re.search(pattern, demo.output)[1])
