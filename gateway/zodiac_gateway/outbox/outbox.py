@@ -4,26 +4,22 @@ While the other side keeps up, entries live in memory only and the disk is left 
 all are written.
 """
 
-import asyncio
-import inspect
 import threading
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 from ..system.health_tracker import HealthTracker, as_text
 from .disk_sync import FULL, TICK, DiskSync
 from .entry import Entry, count_abandoned
-from .forwarding import Forwarder
+from .forwarding import Forwarder, Spawn
 from .queue import Queue
 from .store import Store
 
 OPEN_WAIT = 0.2
 CLOSE_WAIT = 1.2
 LATE = 5.0
-
-Spawn = Callable[[Callable[[], Awaitable[None]]], None]
 
 
 class Outbox:
@@ -39,7 +35,6 @@ class Outbox:
         self, path: Path | None, max_bytes: int, health_tracker: HealthTracker, spawn: Spawn | None = None
     ) -> None:
         self.on_ready = lambda: None
-        self._wake_sender: Callable[[], object] = lambda: None
         self._health, self._spawn = health_tracker, spawn
         self._queue = Queue(health_tracker.clock, time.time())
         self._forwarder: Forwarder | None = None
@@ -112,22 +107,14 @@ class Outbox:
         """Pass each entry to `send`. If it raises, other than `Refused`, the entry is tried again later.
 
         A plain function runs on a thread of its own, and may block; an `async` one runs beside the plugin's hooks.
+        If it returns something that can be awaited, or a future, that is waited for too.
         `at_once` is for how many keys it may be running at the same time.
         """
         self.limit_under_way(1)
-        forwarder = self._forwarder = Forwarder(self, lambda entry: entry.key in self._queue.lanes.refused, at_once)
-
-        async def in_tasks() -> None:
-            loop, wake = asyncio.get_running_loop(), asyncio.Event()
-            self.on_ready = self._wake_sender = lambda: (
-                None if loop.is_closed() else loop.call_soon_threadsafe(wake.set)
-            )
-            await forwarder.in_tasks(send, wake)  # type: ignore[arg-type]
-
-        if inspect.iscoroutinefunction(send) and self._spawn:
-            self._spawn(in_tasks)
-        else:
-            self.on_ready = self._wake_sender = forwarder.on_threads(send)
+        forwarder = Forwarder(self, lambda entry: entry.key in self._queue.lanes.refused, send, at_once)
+        self._forwarder = forwarder
+        self.on_ready = self._wake_sender
+        forwarder.start(self._spawn)
 
     def close(self) -> None:
         """Save what waits. The host does this when the plugin stops."""
@@ -140,7 +127,7 @@ class Outbox:
         self._closing = True
         self._wake_keeper.set()
         if self._forwarder:
-            self._forwarder.closed = True
+            self._forwarder.close()
         if self._thread:
             self._thread.join(CLOSE_WAIT)
         safe = self._keeper.still_in_damaged_file if self._keeper else set()
@@ -148,6 +135,10 @@ class Outbox:
         if saved := self.backlog - len(left):
             self._health.log.info("%d messages wait in the outbox for the next start", saved)
         return left
+
+    def _wake_sender(self) -> None:
+        if self._forwarder:
+            self._forwarder.wake()
 
     def _watch(self) -> float:
         """Shows what is wrong, and returns how long the oldest entry has waited."""
