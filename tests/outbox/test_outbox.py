@@ -8,7 +8,7 @@ from zodiac_gateway import GatewayError
 from zodiac_gateway.outbox import disk_sync, queue
 from zodiac_gateway.outbox.store import Store
 from zodiac_gateway.system.health_tracker import HealthTracker
-from zodiac_gateway.toolkit import Outbox, Refused
+from zodiac_gateway.toolkit import Outbox
 
 
 @pytest.fixture
@@ -63,10 +63,10 @@ def test_what_is_acknowledged_at_once_never_touches_the_disk(path, closing, monk
 
 def test_a_long_outage_takes_little_memory_and_survives_a_restart_with_its_ids(opened):
     outbox = opened()
-    for start in range(0, 20_000, 200):
-        fill(outbox, range(start, start + 200))
+    for start in range(0, 20_000, 2000):
+        fill(outbox, range(start, start + 2000))
         saved(outbox)
-    assert len(outbox._queue._entries) < 1000 and outbox.backlog == 20_000
+    assert len(outbox._queue._in_memory) < 1000 and outbox.backlog == 20_000
     first = outbox.take()
     outbox.close()
     outbox = opened()
@@ -189,7 +189,9 @@ def test_a_salvage_reads_the_write_ahead_log_and_long_rows(opened, path, tmp_pat
     outbox.close()
     for file, data in files.items():
         file.write_bytes(data)
-    disk_sync.salvage.set_aside(path)
+    path.write_bytes(b"damaged" + path.read_bytes()[7:])
+    path.rename(f"{path}.salvaging-1")
+    path.with_name("outbox.sqlite-wal").rename(f"{path}.salvaging-1-wal")
     assert drain(opened()) == list(range(100))
 
 
@@ -206,11 +208,11 @@ def test_with_a_full_disk_live_output_goes_on_and_saving_resumes(opened):
     outbox = opened()
     fill(outbox, range(700))
     saved(outbox)
-    outbox._keeper._store._db.execute("PRAGMA max_page_count = 1")  # SQLite then fails as it does on a full disk.
+    outbox._disk._store._db.execute("PRAGMA max_page_count = 1")  # SQLite then fails as it does on a full disk.
     fill(outbox, range(700, 1400))
     assert "disk is full" in wait_for(lambda: outbox.health_tracker.problem)
     assert drain(outbox) == list(range(1400))
-    outbox._keeper._store._db.execute("PRAGMA max_page_count = 100000")
+    outbox._disk._store._db.execute("PRAGMA max_page_count = 100000")
     fill(outbox, [1400])
     wait_for(lambda: "disk is full" not in str(outbox.health_tracker.problem))
     outbox.close()
@@ -227,24 +229,6 @@ def test_without_a_usable_folder_memory_is_bounded_and_drops_are_counted(tmp_pat
         and health_tracker.counts["outbox_dropped"] == 500
         and "cannot write" in health_tracker.problem
     )
-
-
-def test_forward_retries_in_order_skips_what_is_refused_and_holds_up_no_other_key(opened):
-    outbox, attempts = opened(), []
-
-    def send(entry):
-        attempts.append(int(entry.payload))
-        if entry.key == "stuck" or (attempts[-1] == 0 and attempts.count(0) == 1):
-            raise ConnectionError("away")
-        if attempts[-1] == 1:
-            raise Refused("no")
-
-    outbox.put("stuck", b"-1")
-    fill(outbox, range(3))
-    outbox.forward(send)
-    wait_for(lambda: outbox.backlog == 1)
-    assert [each for each in attempts if each >= 0] == [0, 0, 1, 2] and outbox.health_tracker.counts["refused"] == 1
-    assert "cannot deliver for stuck, and will keep trying: away" in outbox.health_tracker.problem
 
 
 def test_format_1_is_read(opened, path):

@@ -47,7 +47,7 @@ class Disk(Store):
     _write_count = close
 
 
-class SerialDelay:
+class Line:
     """One connection, and the broker's side of it."""
 
     def __init__(self, world):
@@ -117,9 +117,7 @@ class World:
         health_tracker = self.health_tracker
         self.outbox, self.line, self.retry_at = Outbox(None, 0, health_tracker), None, self.now
         self.queue = self.outbox._queue = queue.Queue(health_tracker.clock, 1.8e9 + self.now + self.wall_step)
-        self.disk_sync = disk_sync.DiskSync(
-            self.queue, NOWHERE, lambda: Disk(self), health_tracker, health_tracker.clock
-        )
+        self.disk_sync = disk_sync.DiskSync(self.queue, NOWHERE, lambda: Disk(self), health_tracker)
         self.delivery = Delivery(self, self.outbox, Payloads(self.live_first), "status", health_tracker.clock)
 
     def count(self, counter, amount=1):
@@ -170,7 +168,7 @@ class World:
             (delivery.tick if whole_second else delivery.pump)()
             line.carry()
         elif self.now >= self.retry_at and "down" not in self.faults:
-            self.line = SerialDelay(self)
+            self.line = Line(self)
             delivery.attach(self.line)
         if whole_second:
             self.check_health()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..system.health_tracker import HealthTracker
 
-TICKS = 1_000_000
+TICKS_A_SECOND = 1_000_000
 """An entry's number is the time at which it was put, in microseconds. That keeps runs in order, and gives its age."""
 FIRST_TIMED_NUMBER = 1 << 40
 """Lower numbers only count: they come from the first release, or from a clock that was never set."""

@@ -8,64 +8,97 @@ and then tries one entry. An entry that was put `ahead` may pass its lane's back
 import heapq
 from bisect import bisect_left, bisect_right, insort
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import inf
 
-FIRST_REST, LONGEST_REST = 0.5, 30.0
+FIRST_REST = 0.5
+"""Seconds. Many refusals pass at once, such as a server's hiccup."""
+LONGEST_REST = 30.0
+"""Seconds. Whoever mends an ACL should see the backlog move within this."""
 MOST_AHEAD = 5
-"""Of one lane. More than this have not just come; they are a backlog."""
+"""Entries of one lane. More than this have not just come; they are a backlog."""
 MAX_IDLE_LANES = 10_000
+"""Empty lanes are forgotten beyond this, since a plugin may use a new key for each entry."""
+
+Turn = tuple[bool, float, str]
+"""A lane's place in the queue: whether it is catching up, the number of its oldest entry, and its key."""
 
 
 @dataclass(eq=False, slots=True)
 class Lane:
+    """The entries of one key, by their numbers. One that is in memory is either in `ready` or in `taken`."""
+
     key: str
     ready: list[int] = field(default_factory=list)
-    """The numbers that are in memory and not taken, in order."""
+    """In order."""
     taken: set[int] = field(default_factory=set)
+    """Under way: handed out, and not yet settled."""
     ahead: deque[int] = field(default_factory=lambda: deque(maxlen=MOST_AHEAD))
+    """Those that may pass the backlog."""
+    newest_ahead: int = 0
+    """This one may pass the backlog again if it is given back."""
     read_up_to: float = inf
     """Above this, the file may hold entries that are not in memory."""
     latest: int = 0
+    """The entry that supersedes all others."""
     has_own_latest: bool = False
-    newest_ahead: int = 0
+    """Whether `latest` was put in this run."""
     window: int = 1
+    """How many may be under way."""
     rest: float = 0.0
-    resting_until: float = 0.0
-    behind: bool = False
-    turn: tuple[bool, float, str] | None = None
+    """The seconds of its last rest, which the next one doubles."""
+    resting_until: float | None = None
+    is_catching_up: bool = False
+    """From a refusal until the lane is empty."""
+    turn: Turn | None = None
+    """None while it has nothing that it may send."""
 
     @property
     def head(self) -> float:
-        return min(self.ready[0], self.read_up_to + 1) if self.ready else self.read_up_to + 1
+        """The lowest number that may wait, in memory or in the file. It is infinite if none does."""
+        first_unread = self.read_up_to + 1
+        if self.ready:
+            return min(self.ready[0], first_unread)
+        return first_unread
 
     @property
     def at_hand(self) -> int:
+        """How many can be taken in order before the file must be read."""
         return bisect_right(self.ready, self.read_up_to)
 
+    @property
+    def is_empty(self) -> bool:
+        return not self.taken and self.head == inf
+
     def is_ready(self, number: int) -> bool:
-        return (at := bisect_left(self.ready, number)) < len(self.ready) and self.ready[at] == number
+        index = bisect_left(self.ready, number)
+        return index < len(self.ready) and self.ready[index] == number
 
 
 class Lanes(dict[str, Lane]):
+    """Every lane, by its key; asking for a new key makes its lane. After any change to a lane, call `review`."""
+
     def __init__(self) -> None:
         self.max_window: int | None = None
         """How many of a lane's entries may be under way. A lane starts with one, and gains one with each success."""
         self.refused: dict[str, str] = {}
         """The reason, by key, until one of the lane's entries passes."""
-        self._turns: list[tuple[bool, float, str]] = []
-        self._resting: list[tuple[float, str]] = []
+        self._turns: list[Turn] = []
+        """A heap. A turn that is no longer its lane's stays in it, and is skipped."""
+        self._rests: list[tuple[float, str]] = []
+        """A heap of when each rest ends, with the key."""
         self._with_ahead: dict[str, Lane] = {}
-        self._roused_at = -inf
+        self._rests_shortened_at = -inf
         self._prune_at = MAX_IDLE_LANES
 
     def __missing__(self, key: str) -> Lane:
         if len(self) >= self._prune_at:
-            for idle in [lane.key for lane in self.values() if lane.head == inf and not lane.taken]:
-                del self[idle]
+            for idle in [lane for lane in self.values() if lane.is_empty]:
+                del self[idle.key]
             self._prune_at = 2 * len(self) + MAX_IDLE_LANES
-        lane = self[key] = Lane(key)
-        return lane
+        self[key] = Lane(key)
+        return self[key]
 
     def add(self, lane: Lane, number: int, ahead: bool = False) -> None:
         insort(lane.ready, number)
@@ -76,21 +109,23 @@ class Lanes(dict[str, Lane]):
 
     def take(self, now: float, ahead_only: bool) -> tuple[Lane, int | None] | None:
         """The lane whose turn it is, and its entry; or no entry, if that has yet to be read from the file."""
-        while self._resting and self._resting[0][0] <= now:
-            until, key = heapq.heappop(self._resting)
-            if (lane := self[key]).resting_until == until:
-                lane.resting_until = 0.0
-                self.review(lane)
+        while self._rests and self._rests[0][0] <= now:
+            self._end_rest(*heapq.heappop(self._rests))
         while self._with_ahead:
             lane = self._with_ahead.pop(next(iter(self._with_ahead)))
-            while lane.ahead and self._may_send(lane, ahead=True):
-                if lane.is_ready(number := lane.ahead.popleft()):
+            while lane.ahead and self._may_send(lane, self.max_window):
+                number = lane.ahead.popleft()
+                if lane.is_ready(number):
                     return lane, self._hand_out(lane, number)
         while self._turns and not ahead_only:
-            if (lane := self[self._turns[0][2]]).turn is not self._turns[0]:
+            first = self._turns[0]
+            lane = self[first[2]]
+            if lane.turn is not first:
                 heapq.heappop(self._turns)
+            elif lane.at_hand:
+                return lane, self._hand_out(lane, lane.ready[0])
             else:
-                return lane, self._hand_out(lane, lane.ready[0]) if lane.at_hand else None
+                return lane, None
         return None
 
     def remove(self, lane: Lane, number: int) -> None:
@@ -98,45 +133,53 @@ class Lanes(dict[str, Lane]):
             lane.taken.remove(number)
         else:
             del lane.ready[bisect_left(lane.ready, number)]
-        if lane.behind and lane.head == inf and not lane.taken:
-            lane.behind = False
+        if lane.is_catching_up and lane.is_empty:
+            lane.is_catching_up = False
             self.refused.pop(lane.key, None)
         self.review(lane)
 
     def note_success(self, lane: Lane, now: float) -> None:
-        lane.window, lane.rest = min(lane.window + 1, self.max_window or 1), 0.0
-        if self.refused.pop(lane.key, None) and now - self._roused_at > LONGEST_REST:
-            self._roused_at = now  # What held this lane up may have held up the others too.
-            for key in self.refused:
-                self._rest(self[key], now + FIRST_REST)
+        lane.rest = 0.0
+        if self.max_window and lane.window < self.max_window:
+            lane.window += 1
+        if self.refused.pop(lane.key, None) is not None:
+            self._shorten_rests(now)
 
     def defer(self, lane: Lane, number: int, reason: str, now: float) -> None:
-        self.refused[lane.key], lane.behind = reason, True
-        if not lane.resting_until:
-            lane.rest = min(LONGEST_REST, 2 * lane.rest or FIRST_REST)
+        self.refused[lane.key] = reason
+        lane.is_catching_up = True
+        if lane.resting_until is None:  # Refusals of what was under way together count as one.
+            lane.rest = min(LONGEST_REST, max(FIRST_REST, 2 * lane.rest))
             self._rest(lane, now + lane.rest)
-        self._give_back(lane, [number] if number in lane.taken else [])
+        self._give_back(lane, lane.taken & {number})
 
     def rewind(self) -> None:
         for lane in self.values():
             self._give_back(lane, list(lane.taken))
 
     def review(self, lane: Lane) -> None:
-        """Call after any change to a lane."""
-        head = lane.head
-        if head == inf or not self._may_send(lane, ahead=False):
-            lane.turn = None
-        elif lane.turn != (turn := (lane.behind, head, lane.key)):
-            lane.turn = turn
-            heapq.heappush(self._turns, turn)
-            if len(self._turns) > 2 * len(self) + 100:  # Outdated ones pile up while nothing is taken.
-                self._turns = sorted(each.turn for each in self.values() if each.turn)
+        """Gives the lane its place in the queue."""
         if lane.ahead:
             self._with_ahead[lane.key] = lane
+        head = lane.head
+        if head == inf or not self._may_send(lane, lane.window):
+            lane.turn = None
+            return
+        turn = (lane.is_catching_up, head, lane.key)
+        if turn != lane.turn:
+            lane.turn = turn
+            heapq.heappush(self._turns, turn)
+            if len(self._turns) > 2 * len(self) + 100:  # Outdated turns pile up while nothing is taken.
+                self._turns = sorted(each.turn for each in self.values() if each.turn)
 
-    def _may_send(self, lane: Lane, ahead: bool) -> bool:
-        window = 1 if lane.key in self.refused else self.max_window and (self.max_window if ahead else lane.window)
-        return not lane.resting_until and len(lane.taken) < (window or inf)
+    def _may_send(self, lane: Lane, window: int | None) -> bool:
+        if lane.resting_until is not None:
+            return False
+        if lane.key in self.refused:  # One entry is enough to see whether that has passed.
+            return not lane.taken
+        if self.max_window is None or window is None:
+            return True
+        return len(lane.taken) < window
 
     def _hand_out(self, lane: Lane, number: int) -> int:
         del lane.ready[bisect_left(lane.ready, number)]
@@ -144,16 +187,31 @@ class Lanes(dict[str, Lane]):
         self.review(lane)
         return number
 
-    def _give_back(self, lane: Lane, numbers: list[int]) -> None:
-        lane.taken.difference_update(numbers)
+    def _give_back(self, lane: Lane, numbers: Iterable[int]) -> None:
         for number in numbers:
+            lane.taken.remove(number)
             insort(lane.ready, number)
         lane.window = 1
+        # Only the newest is still news. The others have become backlog.
         lane.ahead.clear()
-        lane.ahead += [lane.newest_ahead] * lane.is_ready(lane.newest_ahead)
+        if lane.is_ready(lane.newest_ahead):
+            lane.ahead.append(lane.newest_ahead)
         self.review(lane)
 
     def _rest(self, lane: Lane, until: float) -> None:
         lane.resting_until = until
-        heapq.heappush(self._resting, (until, lane.key))
+        heapq.heappush(self._rests, (until, lane.key))
         self.review(lane)
+
+    def _end_rest(self, until: float, key: str) -> None:
+        lane = self[key]
+        if lane.resting_until == until:  # Otherwise another rest has taken this one's place.
+            lane.resting_until = None
+            self.review(lane)
+
+    def _shorten_rests(self, now: float) -> None:
+        """What held up one lane may have held up the others too. One that comes and goes must not rouse them often."""
+        if now - self._rests_shortened_at > LONGEST_REST:
+            self._rests_shortened_at = now
+            for key in self.refused:
+                self._rest(self[key], now + FIRST_REST)

@@ -18,8 +18,11 @@ from .queue import Queue
 from .store import Store
 
 OPEN_WAIT = 0.2
+"""Seconds that a plugin's start waits for the file to be checked, so that a small backlog is known at once."""
 CLOSE_WAIT = 1.2
+"""Seconds that a stop waits for the last write. A disk that hangs must not keep the gateway from stopping."""
 LATE = 5.0
+"""Seconds. An entry that has waited longer shows as a problem."""
 
 
 class Outbox:
@@ -35,18 +38,20 @@ class Outbox:
         self, path: Path | None, max_bytes: int, health_tracker: HealthTracker, spawn: Spawn | None = None
     ) -> None:
         self.on_ready = lambda: None
-        self._health, self._spawn = health_tracker, spawn
+        self._health = health_tracker
+        self._spawn = spawn
         self._queue = Queue(health_tracker.clock, time.time())
         self._forwarder: Forwarder | None = None
-        self._wake_keeper, self._closing = threading.Event(), False
-        self._keeper = path and DiskSync(
-            self._queue, path, lambda: Store(path, max_bytes), health_tracker, health_tracker.clock
-        )
-        self._thread: threading.Thread | None = None
-        if self._keeper:
-            self._thread = threading.Thread(target=self._keep, args=[opened := threading.Event()], daemon=True)
-            self._thread.start()
-            opened.wait(OPEN_WAIT)
+        self._is_closed = False
+        self._disk: DiskSync | None = None
+        self._disk_thread: threading.Thread | None = None
+        self._disk_has_work = threading.Event()
+        if path:
+            self._disk = DiskSync(self._queue, path, lambda: Store(path, max_bytes), health_tracker)
+            is_checked = threading.Event()
+            self._disk_thread = threading.Thread(target=self._run_disk, args=(self._disk, is_checked), daemon=True)
+            self._disk_thread.start()
+            is_checked.wait(OPEN_WAIT)
 
     @property
     def backlog(self) -> int:
@@ -55,9 +60,14 @@ class Outbox:
 
     def put(self, key: str, payload: bytes, supersedes: bool = True, ahead: bool = False) -> None:
         """Never blocks. With `supersedes`, this becomes the latest of its key. With `ahead`, it passes the backlog."""
-        if type(payload) is not bytes or type(key) is not str or not key.isascii():
-            key, payload = as_text(key), payload.encode() if isinstance(payload, str) else bytes(memoryview(payload))
-        if dropped := self._queue.put(key, payload, bool(supersedes), ahead):
+        if type(key) is not str or not key.isascii():
+            key = as_text(key)
+        if isinstance(payload, str):
+            payload = payload.encode()
+        elif type(payload) is not bytes:
+            payload = bytes(memoryview(payload))  # Plain `bytes` would turn a number into zeros.
+        dropped = self._queue.put(key, payload, bool(supersedes), ahead)
+        if dropped:
             self._health.note_drop("outbox_dropped", FULL, dropped)
         self._wake_sender()
 
@@ -65,7 +75,7 @@ class Outbox:
         """The oldest entry that has not been taken since the last `rewind`, after any that were put `ahead`."""
         entry = self._queue.take(ahead_only)
         if self._queue.wants_pages:
-            self._wake_keeper.set()
+            self._disk_has_work.set()
         return entry
 
     def acknowledge(self, entry: Entry) -> None:
@@ -101,7 +111,9 @@ class Outbox:
 
     def age(self, entry: Entry) -> float | None:
         """How many seconds it has waited, or None if it comes from before the plugin started."""
-        return self._queue.age(entry.number) if entry.id.startswith(self._queue.run) else None
+        if not entry.id.startswith(self._queue.run):
+            return None
+        return self._queue.age(entry.number)
 
     def forward(self, send: Callable[[Entry], object], at_once: int = 1) -> None:
         """Pass each entry to `send`. If it raises, other than `Refused`, the entry is tried again later.
@@ -122,17 +134,19 @@ class Outbox:
 
     def _shut(self) -> list[Entry]:
         """Returns what is neither delivered nor saved."""
-        if self._closing:
+        if self._is_closed:
             return []
-        self._closing = True
-        self._wake_keeper.set()
+        self._is_closed = True
+        self._disk_has_work.set()
         if self._forwarder:
             self._forwarder.close()
-        if self._thread:
-            self._thread.join(CLOSE_WAIT)
-        safe = self._keeper.still_in_damaged_file if self._keeper else set()
-        left = [entry for entry in self._queue.unsaved() if entry.number not in safe]
-        if saved := self.backlog - len(left):
+        if self._disk_thread:
+            self._disk_thread.join(CLOSE_WAIT)
+        left = self._queue.unsaved()
+        if self._disk:
+            left = [entry for entry in left if not self._disk.is_in_damaged_file(entry)]
+        saved = self.backlog - len(left)
+        if saved:
             self._health.log.info("%d messages wait in the outbox for the next start", saved)
         return left
 
@@ -143,26 +157,28 @@ class Outbox:
     def _watch(self) -> float:
         """Shows what is wrong, and returns how long the oldest entry has waited."""
         self._show_refusals()
-        late = (age := self._queue.oldest_age()) > LATE
-        self._health.set_problem(f"late {id(self)}", f"messages have waited more than {LATE:g} s" if late else None)
+        age = self._queue.oldest_age()
+        problem = f"messages have waited more than {LATE:g} s" if age > LATE else None
+        self._health.set_problem(f"late {id(self)}", problem)
         return age
 
     def _show_refusals(self) -> None:
+        refusals = self._queue.refusals()
         problem = None
-        if refusals := self._queue.refusals():
-            key, others = min(refusals), " and others" * (len(refusals) > 1)
-            problem = f"cannot deliver for {key}{others}, and will keep trying: {refusals[key]}"
+        if refusals:
+            key = min(refusals)
+            keys = f"{key} and others" if len(refusals) > 1 else key
+            problem = f"cannot deliver for {keys}, and will keep trying: {refusals[key]}"
         self._health.set_problem(f"refused {id(self)}", problem)
 
-    def _keep(self, opened: threading.Event) -> None:
-        assert self._keeper
-        while not self._closing:
-            self._wake_keeper.clear()
-            busy = self._keeper.step()
+    def _run_disk(self, disk: DiskSync, is_checked: threading.Event) -> None:
+        while not self._is_closed:
+            self._disk_has_work.clear()
+            is_busy = disk.step()
             if self._queue:
                 with suppress(Exception):  # The plugin's loop may have closed.
                     self.on_ready()
-            if not busy:
-                opened.set()
-                self._wake_keeper.wait(TICK)
-        self._keeper.close()
+            if not is_busy:
+                is_checked.set()
+                self._disk_has_work.wait(TICK)
+        disk.close()

@@ -1,8 +1,10 @@
-"""Reads a damaged outbox without SQLite. Each row has a CRC, so nothing else in the file need be right."""
+"""Reads a damaged outbox without SQLite. Each row has a CRC, so nothing else in the file need be right.
+
+The layouts are those of SQLite's "Database File Format".
+"""
 
 import re
 import struct
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from functools import lru_cache
@@ -10,129 +12,162 @@ from pathlib import Path
 from typing import BinaryIO
 
 from .entry import FIRST_TIMED_NUMBER, Entry, checksum
-from .store import count_file
 
 PAGE_SIZE = 4096
-PAGES_AT_A_TIME = 500
-_PENDING, _DONE = ".salvaging-", ".damaged-"
+"""Bytes: SQLite's default, which every outbox has."""
+PAGES_A_STEP = 500
+ENTRIES_A_STEP = 2000
+"""Either takes a moment, between which new entries are saved."""
+LONGEST_ROW = 1 << 24
+"""Bytes. What claims to be longer is not a row's header."""
+LOG_HEADER = 32
+FRAME_HEADER = 24
+"""Bytes at the start of the write-ahead log, and before each page in it."""
+LINK = 4
+"""Bytes of the number of the page on which a long row goes on."""
 
-# A row is its length, its number, and then a header with the type and size of each column. The first is always null.
-_VARINT = rb"([\x80-\xff]{0,3}[\x00-\x7f])"
-_HEADER = re.compile(rb"(?=([\x07-\x10])\x00%s%s%s([\x08\x09])([\x01-\x05\x08\x09]))" % (_VARINT, _VARINT, _VARINT))
+# A row is its length, its number, and then a header: its own size, and the type of each column. A text's or a blob's
+# type gives its size. The first column is always null, and the types 8 and 9 are the integers 0 and 1.
+_SIZED = rb"[\x80-\xff]{0,3}[\x00-\x7f]"
+_HEADER = re.compile(
+    rb"(?=(?P<size>[\x07-\x10])\x00(?P<id>%s)(?P<key>%s)(?P<payload>%s)" % (_SIZED, _SIZED, _SIZED)
+    + rb"(?P<supersedes>[\x08\x09])(?P<crc>[\x01-\x05\x08\x09]))"
+)
 _NUMBER_BEFORE = re.compile(rb"[\x80-\xff]{0,7}[\x00-\x7f]\Z")
+_ONE = b"\x09"
 _INTEGER_SIZES = {1: 1, 2: 2, 3: 3, 4: 4, 5: 6, 8: 0, 9: 0}
-
-
-def set_aside(path: Path) -> int | None:
-    """Moves the file to where `pending` finds it, and returns how many entries it should hold, if that is known."""
-    stamp = time.strftime("%Y%m%dT%H%M%S")
-    aside = f"{path}{_PENDING}{stamp}-{len(list(path.parent.glob(f'*{stamp}*')))}"
-    for suffix in ("-wal", ""):
-        with suppress(FileNotFoundError):
-            Path(f"{path}{suffix}").rename(aside + suffix)
-    try:
-        return int(count_file(path).read_text())
-    except (OSError, ValueError):
-        return None
-    finally:
-        count_file(path).unlink(missing_ok=True)
-
-
-def pending(path: Path) -> Path | None:
-    """A file whose salvage has not finished, perhaps because the gateway was stopped."""
-    return min((each for each in path.parent.glob(f"{path.name}{_PENDING}*") if each.name[-4:] != "-wal"), default=None)
-
-
-def final_name(aside: Path) -> Path:
-    return aside.with_name(aside.name.replace(_PENDING, _DONE))
-
-
-def mark_done(aside: Path) -> None:
-    for suffix in ("", "-wal"):
-        with suppress(FileNotFoundError):
-            Path(f"{aside}{suffix}").rename(f"{final_name(aside)}{suffix}")
+"""Bytes, by the column's type."""
 
 
 class Salvage:
-    def __init__(self, aside: Path) -> None:
-        self.aside = aside
+    """One pass over one damaged file."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
         self.gaps = 0
         """How many entries the first release's consecutive numbers show to be missing."""
         self._pages: dict[int, tuple[BinaryIO, int]] = {}
+        """By a page's number, the file and the offset at which its newest form lies."""
 
     def batches(self) -> Iterator[list[Entry]]:
         """The entries in order, a little work at a time. The first batches, while the file is searched, are empty."""
         with ExitStack() as files:
             self._find_pages(files)
-            places = []
+            places: set[tuple[int, int]] = set()  # Only numbers and pages, since the entries may not fit in memory.
             for count, page in enumerate(self._pages, 1):
-                places += [(entry.number, page) for entry in self._rows(page)]
-                yield from [[]] * (count % PAGES_AT_A_TIME == 0)
-            places = sorted(set(places))
-            counted = {number for number, _ in places if number < FIRST_TIMED_NUMBER}
-            span = max(counted) - min(counted) + 1 if counted else 0
-            self.gaps = span - len(counted) if span < 10 * len(counted) else 0
-            rows, batch = lru_cache(16)(self._rows), dict[str, Entry]()
-            for number, page in places:
-                batch |= {entry.id: entry for entry in rows(page) if entry.number == number}
-                if len(batch) >= 4 * PAGES_AT_A_TIME:
+                places.update((entry.number, page) for entry in self._rows(page))
+                if count % PAGES_A_STEP == 0:
+                    yield []
+            self.gaps = _gaps({number for number, _ in places if number < FIRST_TIMED_NUMBER})
+            rows_of = lru_cache(16)(self._rows)
+            batch: dict[str, Entry] = {}  # By ID, since SQLite leaves copies behind when it moves a row.
+            for number, page in sorted(places):
+                batch.update((entry.id, entry) for entry in rows_of(page) if entry.number == number)
+                if len(batch) >= ENTRIES_A_STEP:
                     yield _renumbered(batch)
                     batch = {}
             yield _renumbered(batch)
 
     def _find_pages(self, files: ExitStack) -> None:
+        file = files.enter_context(self.path.open("rb"))
+        offsets = range(0, self.path.stat().st_size, PAGE_SIZE)
+        self._pages = {number: (file, offset) for number, offset in enumerate(offsets, 1)}
+        log = Path(f"{self.path}-wal")
+        if log.exists():
+            self._apply_log(files.enter_context(log.open("rb")), log.stat().st_size)
+
+    def _apply_log(self, log: BinaryIO, size: int) -> None:
         """What the write-ahead log has committed takes the place of the file's own pages."""
-        file, size = files.enter_context(self.aside.open("rb")), self.aside.stat().st_size
-        self._pages = {1 + offset // PAGE_SIZE: (file, offset) for offset in range(0, size, PAGE_SIZE)}
-        if (path := Path(f"{self.aside}-wal")).exists():
-            log, uncommitted, first_salt = files.enter_context(path.open("rb")), {}, None
-            for offset in range(32, path.stat().st_size - PAGE_SIZE - 23, 24 + PAGE_SIZE):
-                page, commits, salt = struct.unpack(">IIQ", _read(log, offset, 16))
-                if salt == (first_salt := first_salt or salt):
-                    uncommitted[page] = log, offset + 24
-                    if commits:
-                        self._pages.update(uncommitted)
-                        uncommitted.clear()
+        frame_size = FRAME_HEADER + PAGE_SIZE
+        *_, current_salt = _frame_header(log, LOG_HEADER)
+        uncommitted = {}
+        for offset in range(LOG_HEADER, size - frame_size + 1, frame_size):
+            page, commits, salt = _frame_header(log, offset)
+            if salt != current_salt:  # It is left over from before the log started afresh.
+                continue
+            uncommitted[page] = (log, offset + FRAME_HEADER)
+            if commits:
+                self._pages.update(uncommitted)
+                uncommitted.clear()
 
     def _page(self, number: int) -> bytes:
-        return _read(*self._pages[number], PAGE_SIZE) if number in self._pages else bytes(PAGE_SIZE)
+        file, offset = self._pages[number]
+        return _read(file, offset, PAGE_SIZE)
 
     def _rows(self, number: int) -> list[Entry]:
-        page, rows = self._page(number), []
-        for match in _HEADER.finditer(page):
-            header = match.end(6) - match.start()
-            before = _NUMBER_BEFORE.search(page, max(0, match.start() - 8), match.start())
-            sizes = [(_varint(match[group]) - 12) // 2 for group in (2, 3, 4)]
-            if before and header == match[1][0] and min(sizes) >= 0 and sum(sizes) < 1 << 24:
-                length = header + sum(sizes) + _INTEGER_SIZES[match[6][0]]
-                body = self._record(page, match.start(), length)[header:]
-                key, payload, crc = sizes[0], sizes[0] + sizes[1], sum(sizes)
-                texts = (text.decode(errors="replace") for text in (body[:key], body[key:payload]))
-                entry = Entry(_varint(before[0]), next(texts), next(texts), body[payload:crc], match[5] == b"\x09")
-                rows += [entry] * (checksum(entry) == int.from_bytes(body[crc:] or [match[6][0] & 1]))
-        return rows
+        page = self._page(number)
+        rows = (self._row(page, header) for header in _HEADER.finditer(page))
+        return [row for row in rows if row]
+
+    def _row(self, page: bytes, header: re.Match[bytes]) -> Entry | None:
+        """None unless what looks like a header begins a row whose checksum holds."""
+        start = header.start()
+        header_size = header.end("crc") - start
+        number = _NUMBER_BEFORE.search(page, max(0, start - 8), start)
+        sizes = [(_varint(header[column]) - 12) // 2 for column in ("id", "key", "payload")]
+        if not number or header_size != header["size"][0] or min(sizes) < 0 or sum(sizes) >= LONGEST_ROW:
+            return None
+        id_end = sizes[0]
+        key_end = id_end + sizes[1]
+        payload_end = key_end + sizes[2]
+        length = header_size + payload_end + _INTEGER_SIZES[header["crc"][0]]
+        body = self._record(page, start, length)[header_size:]
+        entry = Entry(
+            number=_varint(number[0]),
+            id=body[:id_end].decode(errors="replace"),
+            key=body[id_end:key_end].decode(errors="replace"),
+            payload=body[key_end:payload_end],
+            supersedes=header["supersedes"] == _ONE,
+        )
+        crc = 1 if header["crc"] == _ONE else int.from_bytes(body[payload_end:])
+        return entry if checksum(entry) == crc else None
 
     def _record(self, page: bytes, start: int, length: int) -> bytes:
-        """A long one goes on in a chain of further pages, by SQLite's own rule."""
-        most, least, step = PAGE_SIZE - 35, (PAGE_SIZE - 12) * 32 // 255 - 23, PAGE_SIZE - 4
-        if length <= most:
-            return page[start : start + length]
-        local = size if (size := least + (length - least) % step) <= most else least
-        parts, link = [page[start : start + local]], page[start + local : start + local + 4]
-        while len(parts) <= (length - local - 1) // step + 1 and int.from_bytes(link) in self._pages:
-            more = self._page(int.from_bytes(link))
-            link = more[:4]
-            parts.append(more[4:])
-        return b"".join(parts)[:length]
+        """A long one goes on in a chain of further pages, each of which begins with the number of the next."""
+        end = start + _on_first_page(length)
+        record = bytearray(page[start:end])
+        next_page = int.from_bytes(page[end : end + LINK])
+        while len(record) < length and next_page in self._pages:
+            more = self._page(next_page)
+            next_page = int.from_bytes(more[:LINK])
+            record += more[LINK:]
+        return bytes(record[:length])
+
+
+def _on_first_page(length: int) -> int:
+    """How many of a record's bytes stay in the table's own page, by SQLite's rule."""
+    most = PAGE_SIZE - 35
+    least = (PAGE_SIZE - 12) * 32 // 255 - 23
+    if length <= most:
+        return length
+    leaving_whole_pages = least + (length - least) % (PAGE_SIZE - LINK)
+    if leaving_whole_pages <= most:
+        return leaving_whole_pages
+    return least
+
+
+def _gaps(numbers: set[int]) -> int:
+    if not numbers:
+        return 0
+    span = max(numbers) - min(numbers) + 1
+    if span >= 10 * len(numbers):  # More likely a bit of some number is wrong.
+        return 0
+    return span - len(numbers)
 
 
 def _renumbered(batch: dict[str, Entry]) -> list[Entry]:
     """The CRC does not cover the number, so a wrong bit can give two entries the same one."""
     entries: dict[int, Entry] = {}
     for entry in batch.values():
-        number = -checksum(entry) if entry.number in entries else entry.number
-        entries[number] = entry._replace(number=number)
+        if entry.number in entries:
+            entry = entry._replace(number=-checksum(entry))  # No other entry's is negative.
+        entries[entry.number] = entry
     return list(entries.values())
+
+
+def _frame_header(log: BinaryIO, offset: int) -> tuple[int, ...]:
+    """The page's number, whether it ends a transaction, and the salt that all frames of one round share."""
+    return struct.unpack(">IIQ", _read(log, offset, 16))
 
 
 def _read(file: BinaryIO, offset: int, size: int) -> bytes:

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..errors import GatewayError
 from .entry import Entry, checksum
-from .queue import Stock
+from .queue import Page, Stock
 
 FORMAT_VERSION = 1
 """A later format must differ from this in more than one bit, or it would pass for damage."""
@@ -21,36 +21,49 @@ CREATE TABLE IF NOT EXISTS outbox (
 _COLUMNS = "number, id, key, payload, supersedes, crc"
 _PRAGMAS = (
     "journal_mode = WAL",
-    "synchronous = FULL",
-    "journal_size_limit = 1000000",
-    "wal_autocheckpoint = 250",
+    "synchronous = FULL",  # A commit outlasts a power cut.
+    "journal_size_limit = 1000000",  # Bytes to which the log shrinks after a large transaction.
+    "wal_autocheckpoint = 250",  # Pages, or about as many bytes, after which the log is copied into the file.
     "secure_delete = ON",  # Or a salvage would bring back what was delivered.
 )
 ROWS_A_STATEMENT = 150
+"""With six columns, that stays below the 999 values that an old SQLite allows."""
+DROPPED_AT_ONCE = 50
+"""A full file drops one in so many of its rows, so that it need not do so at every commit."""
 _DISK_TROUBLE = {"FULL", "IOERR", "CANTOPEN", "READONLY", "PERM", "NOMEM", "BUSY"}
 
 
 def is_damage(error: Exception) -> bool:
     """As opposed to a disk that is full or unwritable, which may pass."""
+    if isinstance(error, OSError):
+        return False
     name = getattr(error, "sqlite_errorname", "SQLITE_ERROR")
-    return not isinstance(error, OSError) and (name.split("_")[1] not in _DISK_TROUBLE or name.endswith("_READ"))
+    if name.endswith("_READ"):  # A bad sector, or a file that was cut short.
+        return True
+    return name.split("_")[1] not in _DISK_TROUBLE
 
 
 def _checked(row: Sequence[Any]) -> Entry:
     """SQLite checks its own structure, but not the content."""
     with suppress(TypeError, ValueError, AttributeError):
-        entry = Entry(int(row[0]), row[1].decode(), row[2].decode(), row[3], bool(row[4]))
-        if checksum(entry) == row[5]:
+        number, entry_id, key, payload, supersedes, crc = row
+        entry = Entry(int(number), entry_id.decode(), key.decode(), payload, bool(supersedes))
+        if checksum(entry) == crc:
             return entry
     raise sqlite3.DatabaseError("an entry fails its checksum")
 
 
 class Store:
-    """Raises `sqlite3.Error`, `OSError` and, for a damaged text, `ValueError`. The file is locked until `close`."""
+    """One open file, which is locked until `close`.
+
+    Its methods raise `sqlite3.Error`, `OSError` and, for a damaged text, `ValueError`.
+    """
 
     def __init__(self, path: Path, max_bytes: int) -> None:
         self.rows = 0
-        self._path, self._max_bytes = path, max_bytes
+        """How many entries it holds, once `take_stock` has counted them."""
+        self._path = path
+        self._max_bytes = max_bytes
         self._db = self._connect()
         self._db.text_factory = bytes
         try:
@@ -66,7 +79,8 @@ class Store:
 
     def take_stock(self) -> list[Stock]:
         """Reads the whole file, to be sure of it."""
-        if (verdict := self._db.execute("PRAGMA integrity_check(1)").fetchone()[0]) != b"ok":
+        (verdict,) = self._db.execute("PRAGMA integrity_check(1)").fetchone()
+        if verdict != b"ok":
             raise sqlite3.DatabaseError(verdict.decode(errors="replace").splitlines()[-1])
         try:
             self._db.execute("CREATE INDEX IF NOT EXISTS lanes ON outbox (key, number)")
@@ -78,9 +92,9 @@ class Store:
         self.rows = sum(each.rows for each in stock)
         return stock
 
-    def read(self, key: str, after: int, limit: int) -> list[Entry]:
+    def read(self, page: Page) -> list[Entry]:
         query = f"SELECT {_COLUMNS} FROM outbox WHERE key = ? AND number > ? ORDER BY number LIMIT ?"
-        return list(map(_checked, self._db.execute(query, (key, after, limit)).fetchall()))
+        return list(map(_checked, self._db.execute(query, (page.key, page.after, page.limit)).fetchall()))
 
     def commit(self, new: Sequence[Entry], done: Sequence[int], stuck: Sequence[str]) -> list[int]:
         """One transaction. Returns what the size limit pushed out: the oldest of a stuck key, or else of all."""
@@ -90,8 +104,12 @@ class Store:
             values = [(*entry, checksum(entry)) for entry in new]
             rows += self._execute_for("INSERT OR IGNORE INTO outbox VALUES {}", "(?, ?, ?, ?, ?, ?)", values)
             while new and rows and self._bytes_used() > self._max_bytes:
-                pushed_out += (victims := self._victims(stuck, 1 + rows // 50))
-                rows -= self._delete(victims) or rows
+                victims = self._victims(stuck, 1 + rows // DROPPED_AT_ONCE)
+                deleted = self._delete(victims)
+                if not deleted:
+                    raise sqlite3.DatabaseError("its index names rows that it does not have")
+                pushed_out += victims
+                rows -= deleted
         self.rows = rows
         self._write_count()
         return pushed_out
@@ -136,9 +154,12 @@ class Store:
             raise
 
     def _victims(self, stuck: Sequence[str], count: int) -> list[int]:
-        oldest = "SELECT number FROM outbox {} ORDER BY number LIMIT ?"
-        shares = (self._db.execute(oldest.format("WHERE key = ?"), (key, 1 + count // len(stuck))) for key in stuck)
-        rows = [row for share in shares for row in share] or self._db.execute(oldest.format(""), (count,))
+        rows: list[tuple[int]] = []
+        for key in stuck:
+            share = 1 + count // len(stuck)
+            rows += self._db.execute("SELECT number FROM outbox WHERE key = ? ORDER BY number LIMIT ?", (key, share))
+        if not rows:
+            rows += self._db.execute("SELECT number FROM outbox ORDER BY number LIMIT ?", (count,))
         return [number for (number,) in rows]
 
     def _delete(self, numbers: Sequence[int]) -> int:
@@ -156,7 +177,8 @@ class Store:
     def _write_count(self) -> None:
         """Beside the file, so that a salvage can tell how much is lost."""
         path = count_file(self._path)
-        with suppress(OSError), path.open("r+b" if path.exists() else "wb") as file:
+        mode = "r+b" if path.exists() else "wb"  # Writing over the old figure needs no room on the disk.
+        with suppress(OSError), path.open(mode) as file:
             file.write(b"%12d\n" % self.rows)
 
     def _bytes_used(self) -> int:
@@ -169,3 +191,11 @@ class Store:
 
 def count_file(path: Path) -> Path:
     return path.with_suffix(".count")
+
+
+def noted_count(path: Path) -> int | None:
+    """How many entries the outbox at `path` should hold, if that is known."""
+    try:
+        return int(count_file(path).read_text())
+    except (OSError, ValueError):
+        return None
