@@ -100,10 +100,13 @@ def test_the_demo_shows_all_four_outputs(spawn, watch, subscribe, connect):
         int(re.search(pattern, demo.output)[1])
         for pattern in (r":(\d+)/\n", r"probe (\d+)", r"-p (\d+)", r":(\d+)/demo", r"nc \S+ (\d+)")
     )
-    watcher, corrections, logs = watch(gpsd), connect(rtcm), connect(ionutc)
+    watcher = watch(gpsd)
+    corrections = connect(rtcm, b"GET /demo HTTP/1.0\r\nUser-Agent: NTRIP test\r\n\r\n")
+    logs = connect(ionutc)
     assert watcher.await_reports("TPV")[0]["speed"] == 13.9 and watcher.await_reports("RTCM2")
     assert subscribe(mqtt, "zodiac/demo/#").await_json("zodiac/demo/fix")[0]["dgps"]
-    assert corrections.until(lambda: corrections.data) and logs.until(lambda: b"#QZSSIONUTCA" in logs.data)
+    assert corrections.until(lambda: re.match(rb"ICY 200 OK\s+[@-\x7f]{10}", corrections.data))
+    assert logs.until(lambda: b"#QZSSIONUTCA" in logs.data)
     assert get(http, "/healthz")[0] == 200 and demo.stop() == 0 and "Traceback" not in demo.log
 
 
