@@ -7,6 +7,8 @@ log = logging.getLogger("zodiac_gateway.receiver")
 
 
 class Diagnostics:
+    """One receiver's counters. However often a fault repeats, the log has it once."""
+
     def __init__(self, receiver: str, counts: Counter[str]) -> None:
         self.receiver = receiver
         self.counts = counts

@@ -12,6 +12,11 @@ from ..protocol.message import Message
 
 Quality = Literal["sbas", "rtk-float", "rtk-fixed"]
 
+# gpsd's factors for the radius that holds 95% of positions.
+SIGMAS_FOR_95_PERCENT = 2.45
+METRES_PER_HDOP = 19.0
+DGPS_METRES_PER_HDOP = 4.75
+
 
 class Record(Struct, frozen=True, omit_defaults=True, gc=False):
     receiver: str
@@ -53,8 +58,10 @@ class Fix(Record, frozen=True):
     def accuracy(self) -> float | None:
         """The radius that holds the true position 95% of the time, as gpsd estimates it."""
         if self.horizontal_error:
-            return self.horizontal_error * 2.45
-        return self.hdop * (4.75 if self.dgps else 19.0) if self.hdop else None
+            return self.horizontal_error * SIGMAS_FOR_95_PERCENT
+        if self.hdop:
+            return self.hdop * (DGPS_METRES_PER_HDOP if self.dgps else METRES_PER_HDOP)
+        return None
 
 
 class Satellite(Struct, frozen=True, omit_defaults=True, cache_hash=True, gc=False):

@@ -8,10 +8,13 @@ from ..protocol.nmea.sentence import SENTENCES, RawSentence
 from .position.nmea_validity import BY_GGA_QUALITY
 from .records import Fix, Satellite, Sky
 
+# How many satellites one sentence holds.
 PER_GSV = 4
 PER_GSA = 12
+LAST_RMC_YEAR = 2079
+"""RMC has two digits for the year, and 80 is read as 1980."""
 
-_GGA_QUALITIES = {claim.quality: code for code, claim in BY_GGA_QUALITY.items() if claim.quality}
+_GGA_QUALITIES = {each.quality: code for code, each in BY_GGA_QUALITY.items() if each.quality}
 _MODE_LETTERS = {None: None, "sbas": "D", "rtk-fixed": "R", "rtk-float": "F"}
 
 
@@ -20,13 +23,13 @@ def fix_as_nmea(fix: Fix, sky: Sky | None = None) -> bytes:
     if fix.latitude is None or fix.longitude is None:
         return Gga(quality=0, satellites_used=0).encode() + Rmc(valid=False).encode() + Gsa("automatic", 1).encode()
     sky = sky or Sky(fix.receiver, ())
-    clock = fix.time.time().isoformat("milliseconds") if fix.time else None
+    time_of_day = fix.time.time().isoformat("milliseconds") if fix.time else None
     hdop = fix.hdop or sky.hdop
     gga = Gga(
-        time=clock,
+        time=time_of_day,
         latitude=fix.latitude,
         longitude=fix.longitude,
-        quality=_GGA_QUALITIES[fix.quality] if fix.quality else 2 if fix.dgps else 1,
+        quality=_gga_quality(fix),
         satellites_used=fix.satellites_used,
         hdop=hdop,
         altitude_msl=fix.altitude_msl,
@@ -35,24 +38,17 @@ def fix_as_nmea(fix: Fix, sky: Sky | None = None) -> bytes:
         dgps_station=fix.dgps_station,
     )
     rmc = Rmc(
-        time=clock,
+        time=time_of_day,
         valid=True,
         latitude=fix.latitude,
         longitude=fix.longitude,
         speed=fix.speed,
         course=fix.track,
-        date=fix.time.date() if fix.time and fix.time.year < 2080 else None,
+        date=fix.time.date() if fix.time and fix.time.year <= LAST_RMC_YEAR else None,
         magnetic_variation=fix.magnetic_variation,
         mode=_MODE_LETTERS[fix.quality],
     )
-    sentences: list[Message] = [gga, rmc]
-    in_use = _by_system([satellite for satellite in sky.satellites if satellite.used])
-    for system_id, system in SYSTEM_IDS.items():
-        if system in in_use:
-            numbers = tuple(map(_number, in_use[system][:PER_GSA]))
-            talker, named = (None, None) if in_use.keys() == {"GPS"} else ("GN", system_id)
-            sentences.append(Gsa("automatic", fix.mode, numbers, sky.pdop, hdop, sky.vdop, named, talker=talker))
-    return b"".join(sentence.encode() for sentence in sentences)
+    return b"".join(sentence.encode() for sentence in (gga, rmc, *_lists_in_use(fix, sky, hdop)))
 
 
 def sky_as_nmea(sky: Sky) -> bytes:
@@ -68,27 +64,60 @@ def sky_as_nmea(sky: Sky) -> bytes:
 
 def message_as_nmea(message: Message) -> bytes:
     """A sentence that no record stands for, such as a heading, as it came. Any other message gives no bytes."""
-    passes = isinstance(message, RawSentence) and (message.id not in SENTENCES or isinstance(message, Gst))
-    return message.encode() if passes and not getattr(message, "address", "").startswith("PRWI") else b""
+    if not isinstance(message, RawSentence) or message.address.startswith("PRWI"):  # The Zodiac's own sentences.
+        return b""
+    is_written_from_records = message.id in SENTENCES and not isinstance(message, Gst)
+    return b"" if is_written_from_records else message.encode()
+
+
+def _gga_quality(fix: Fix) -> int | None:
+    if fix.quality:
+        return _GGA_QUALITIES[fix.quality]
+    return 2 if fix.dgps else 1
+
+
+def _lists_in_use(fix: Fix, sky: Sky, hdop: float | None) -> list[Gsa]:
+    """One for each system. With GPS alone it has the old form, which names no system."""
+    in_use = _by_system([satellite for satellite in sky.satellites if satellite.used])
+    is_gps_alone = in_use.keys() == {"GPS"}
+    return [
+        Gsa(
+            "automatic",
+            mode=fix.mode,
+            satellites=tuple(map(_number, in_use[system][:PER_GSA])),
+            pdop=sky.pdop,
+            hdop=hdop,
+            vdop=sky.vdop,
+            system_id=None if is_gps_alone else system_id,
+            talker=None if is_gps_alone else "GN",
+        )
+        for system_id, system in SYSTEM_IDS.items()
+        if system in in_use
+    ]
 
 
 def _by_system(satellites: list[Satellite]) -> dict[System, list[Satellite]]:
     """NMEA lists SBAS with GPS. Without satellites there is one empty list."""
     systems: dict[System, list[Satellite]] = {}
     for satellite in satellites:
-        systems.setdefault("GPS" if satellite.system == "SBAS" else satellite.system, []).append(satellite)
+        system = "GPS" if satellite.system == "SBAS" else satellite.system
+        systems.setdefault(system, []).append(satellite)
     return systems or {"GPS": []}
 
 
 def _number(satellite: Satellite) -> int:
-    return satellite.prn if satellite.system in ("SBAS", "GLONASS") else satellite.svid or satellite.prn
+    """NMEA numbers SBAS and GLONASS as gpsd does, and every other system from 1."""
+    if satellite.system in ("SBAS", "GLONASS"):
+        return satellite.prn
+    return satellite.svid or satellite.prn
 
 
 def _in_view(satellite: Satellite) -> SatelliteInView:
-    azimuth, elevation = satellite.azimuth, satellite.elevation
+    azimuth = satellite.azimuth
+    elevation = satellite.elevation
     return SatelliteInView(
-        _number(satellite),
-        None if elevation is None or elevation < 0 else round(elevation),  # NMEA has no negative elevations.
-        None if azimuth is None else round(azimuth) % 360,
-        satellite.snr,
+        prn=_number(satellite),
+        elevation=None if elevation is None or elevation < 0 else round(elevation),  # NMEA has no negative elevations.
+        azimuth=None if azimuth is None else round(azimuth) % 360,
+        snr=satellite.snr,
     )

@@ -2,7 +2,7 @@
 
 from datetime import date, datetime, timedelta
 from math import hypot
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from msgspec.structs import replace
 
@@ -13,83 +13,111 @@ from ...protocol.nmea.outputs import Gga, Rmc, Vtg
 from ..diagnostics import Diagnostics
 from ..records import Fix
 from ..time.utc import utc_moment
-from . import fixes
-from .datums import Datums
+from .datums import WGS_84, Datums
 from .epochs import Epoch, clock_of
+from .fixes import MAX_CLIMB, MAX_HEIGHT, MAX_SEPARATION, MAX_SPEED, MAX_TRACK, as_2d
 from .nmea_validity import NOT_MEASURED, Validity, validity_of
 from .refusal import ImpossibleFix, UndefinedDatum, refuse_fix
 
+# A field above its limit is left out.
 MAX_SATELLITES = 96
-MAX_DGPS_AGE = 65_535
+MAX_DGPS_AGE_SECONDS = 65_535
 MAX_STATION = 4095
-MAX_ERROR = 9000
+MAX_ERROR_METRES = 9000
 """Receivers write 9999 and more for an error that they do not know."""
-MAX_CLIMB_GAP = 10
-MAX_DATE_CARRY = 3600
-"""For how many seconds after a date has come a sentence without one can borrow it."""
-MODE_LIFE = 3
-"""In epochs; not every receiver sends GSA with each."""
+
+SATELLITES_FOR_3D = 4
+MAX_CLIMB_GAP_SECONDS = 10
+"""Two altitudes that are further apart in time give no rate of climb."""
+MAX_DATE_CARRY_SECONDS = 3600
+"""For how long after a date has come a sentence without one can borrow it."""
+MODE_LIFE_EPOCHS = 3
+"""For how long a GSA's 2D or 3D holds; not every receiver sends GSA with each epoch."""
 
 Number = TypeVar("Number", int, float)
 
 
+class _Date(NamedTuple):
+    day: date
+    time_of_day: float
+
+
+class _Altitude(NamedTuple):
+    metres: float
+    time_of_day: float
+
+
 class NmeaFixes:
+    """Makes a fix of each epoch. Only the date, GSA's mode and the altitude for the climb carry over between epochs."""
+
     def __init__(self, diagnostics: Diagnostics, datums: Datums) -> None:
         self._diagnostics = diagnostics
         self._datums = datums
         self._has_fix = False
-        self._mode = 0, 0
-        """The latest GSA's, and its epoch."""
-        self._last_date: tuple[date, float] | None = None
-        self._last_height: tuple[float, float] | None = None
+        self._mode = 0
+        """The best that a GSA of epoch `_mode_epoch` has stated."""
+        self._mode_epoch = 0
+        self._last_date: _Date | None = None
+        self._last_altitude: _Altitude | None = None
 
     @property
     def has_date(self) -> bool:
         return self._last_date is not None
 
     def note_date(self, sentence: Rmc | Zda) -> None:
-        """Without a fix, a date is made up."""
-        trusted = validity_of(sentence) if isinstance(sentence, Rmc) else self._has_fix
-        if trusted and sentence.date and (clock := clock_of(sentence.time)) is not None:
-            self._last_date = sentence.date, clock
+        """Without a fix, a date is made up. ZDA does not say whether there is one."""
+        is_trusted = validity_of(sentence) if isinstance(sentence, Rmc) else self._has_fix
+        time_of_day = clock_of(sentence.time)
+        if is_trusted and sentence.date and time_of_day is not None:
+            self._last_date = _Date(sentence.date, time_of_day)
 
     def note_mode(self, mode: int | None, epoch: int) -> None:
-        self._mode = max(mode or 0, self._mode[0] if epoch == self._mode[1] else 0), epoch
+        if epoch != self._mode_epoch:
+            self._mode = 0
+            self._mode_epoch = epoch
+        self._mode = max(self._mode, mode or 0)
 
     def fix(self, epoch: Epoch) -> Fix:
-        claims = list(map(validity_of, epoch.positions))
-        self._has_fix = all(claims)
-        if not (self._has_fix and claims[0]):
-            self._last_height = None
-            return Fix(self._diagnostics.receiver, 1)
-        if zda := epoch.best(Zda):
+        validities = list(map(validity_of, epoch.positions))
+        validity = validities[0] if all(validities) else None
+        self._has_fix = validity is not None
+        if validity is None:
+            self._last_altitude = None
+            return Fix(self._diagnostics.receiver, mode=1)
+        zda = epoch.best(Zda)
+        if zda:  # It may have come before its epoch was known to have a fix.
             self.note_date(zda)
         try:
-            return self._valid_fix(epoch, epoch.clock or 0.0, claims[0])
+            fix = self._as_reported(epoch, validity)
+            if self._datums.current != WGS_84:
+                fix = self._datums.to_wgs84(self._datums.current, fix, fix.altitude_hae or 0)
         except (ValueError, UndefinedDatum) as error:
             return refuse_fix(error, self._diagnostics)
+        if fix.altitude_msl is None or self._altitude_is_held(epoch, fix):
+            self._last_altitude = None
+            return as_2d(fix)
+        return replace(fix, climb=self._climb(_Altitude(fix.altitude_msl, epoch.clock or 0.0)))
 
-    def _valid_fix(self, epoch: Epoch, clock: float, claim: Validity) -> Fix:
-        position, within = epoch.positions[0], self._within
+    def _as_reported(self, epoch: Epoch, validity: Validity) -> Fix:
+        # An empty sentence stands in for each that the epoch lacks.
+        position = epoch.positions[0]
         gga = position if isinstance(position, Gga | Gns) else Gga()
-        rmc, vtg, gst = epoch.best(Rmc) or Rmc(), epoch.best(Vtg) or Vtg(), epoch.best(Gst) or Gst("", ())
-        if vtg.mode in NOT_MEASURED:
+        rmc = epoch.best(Rmc) or Rmc()
+        gst = epoch.best(Gst) or Gst("", ())
+        vtg = epoch.best(Vtg)
+        if vtg is None or vtg.mode in NOT_MEASURED:
             vtg = Vtg()
-        if abs(gga.altitude_msl or 0) > fixes.MAX_HEIGHT:
+
+        altitude = gga.altitude_msl
+        if abs(altitude or 0) > MAX_HEIGHT:
             raise ImpossibleFix
-        altitude, separation = (
-            gga.altitude_msl,
-            within(-fixes.MAX_SEPARATION, fixes.MAX_SEPARATION, gga.geoid_separation),
-        )
-        speed = within(0, fixes.MAX_SPEED, rmc.speed, vtg.speed, vtg.speed_from_kmh)
-        track = within(0, fixes.MAX_TRACK, rmc.course, vtg.course)
-        north, east, up = (
-            within(0, MAX_ERROR, each) for each in (gst.latitude_error, gst.longitude_error, gst.altitude_error)
-        )
+        separation = self._within(-MAX_SEPARATION, MAX_SEPARATION, gga.geoid_separation)
+        speed = self._within(0, MAX_SPEED, rmc.speed, vtg.speed, vtg.speed_from_kmh)
+        track = self._within(0, MAX_TRACK, rmc.course, vtg.course)
         fix = Fix(
             receiver=self._diagnostics.receiver,
             mode=3,
-            time=self._time(position.time or "", clock, rmc.date),
+            time=self._time(position.time or "", epoch.clock or 0.0, rmc.date),
             latitude=position.latitude,
             longitude=position.longitude,
             altitude_hae=None if altitude is None or separation is None else round(altitude + separation, 3),
@@ -98,22 +126,20 @@ class NmeaFixes:
             speed=None if speed is None else round(speed, 3),
             track=None if track is None else track % 360,
             magnetic_variation=rmc.magnetic_variation,
-            horizontal_error=round(hypot(north, east), 4) or None if north and east else None,
-            vertical_error=up or None,
-            satellites_used=within(0, MAX_SATELLITES, gga.satellites_used),
-            dgps=claim.dgps,
-            dgps_station=within(0, MAX_STATION, gga.dgps_station) if claim.dgps else None,
-            dgps_age=within(0, MAX_DGPS_AGE, gga.dgps_age) if claim.dgps else None,
-            hdop=within(0, USELESS_DOP, gga.hdop) or None,
-            quality=claim.quality,
+            horizontal_error=self._horizontal_error(gst),
+            vertical_error=self._within(0, MAX_ERROR_METRES, gst.altitude_error) or None,
+            satellites_used=self._within(0, MAX_SATELLITES, gga.satellites_used),
+            dgps=validity.dgps,
+            hdop=self._within(0, USELESS_DOP, gga.hdop) or None,
+            quality=validity.quality,
         )
-        if self._datums.current:
-            fix = self._datums.to_wgs84(self._datums.current, fix, fix.altitude_hae or 0)
-        mode = epoch.mode or (self._mode[0] if epoch.number - self._mode[1] < MODE_LIFE else None)
-        if altitude is None or mode == 2 or 0 < (fix.satellites_used or 0) < 4:
-            self._last_height = None
-            return fixes.as_2d(fix)
-        return replace(fix, climb=self._climb(clock, altitude))
+        if not validity.dgps:
+            return fix
+        return replace(
+            fix,
+            dgps_station=self._within(0, MAX_STATION, gga.dgps_station),
+            dgps_age=self._within(0, MAX_DGPS_AGE_SECONDS, gga.dgps_age),
+        )
 
     def _within(self, low: float, high: float, *values: Number | None) -> Number | None:
         """The first that is possible. An impossible figure beside the position is unknown, and does not spoil it."""
@@ -124,24 +150,55 @@ class NmeaFixes:
                 self._diagnostics.counts["odd_fields"] += 1
         return None
 
-    def _time(self, text: str, clock: float, day: date | None) -> datetime | None:
-        if day is None and self._last_date:
-            day, dated_clock = self._last_date
-            days_on = round((dated_clock - clock) / DAY_SECONDS)  # One, just after midnight.
-            if abs(clock + DAY_SECONDS * days_on - dated_clock) > MAX_DATE_CARRY:
-                self._last_date = None
-                return None
-            day += timedelta(days_on)
+    def _horizontal_error(self, gst: Gst) -> float | None:
+        """An error of zero is an unknown one."""
+        north = self._within(0, MAX_ERROR_METRES, gst.latitude_error)
+        east = self._within(0, MAX_ERROR_METRES, gst.longitude_error)
+        if not (north and east):
+            return None
+        return round(hypot(north, east), 4) or None
+
+    def _altitude_is_held(self, epoch: Epoch, fix: Fix) -> bool:
+        if fix.satellites_used and fix.satellites_used < SATELLITES_FOR_3D:
+            return True
+        if epoch.mode:
+            return epoch.mode == 2
+        return self._mode == 2 and epoch.number - self._mode_epoch < MODE_LIFE_EPOCHS
+
+    def _time(self, text: str, time_of_day: float, day: date | None) -> datetime | None:
+        """`text` is HH:MM:SS, perhaps with a fraction."""
+        day = day or self._borrowed_date(time_of_day)
         if day is None:
             return None
-        nanoseconds = int(text[9:18].ljust(9, "0"))
         return utc_moment(
-            day.year, day.month, day.day, int(text[:2]), int(text[3:5]), int(text[6:8]), nanoseconds, None
+            day.year,
+            day.month,
+            day.day,
+            hour=int(text[:2]),
+            minute=int(text[3:5]),
+            second=int(text[6:8]),
+            nanoseconds=int(text[9:18].ljust(9, "0")),
+            leap_midnight=None,
         )
 
-    def _climb(self, clock: float, altitude: float) -> float | None:
-        previous, self._last_height = self._last_height, (clock, altitude)
-        if previous is None or not 0 < (elapsed := (clock - previous[0]) % DAY_SECONDS) <= MAX_CLIMB_GAP:
+    def _borrowed_date(self, time_of_day: float) -> date | None:
+        last = self._last_date
+        if last is None:
             return None
-        climb = round((altitude - previous[1]) / elapsed, 2)
-        return climb if abs(climb) <= fixes.MAX_CLIMB else None
+        days_on = round((last.time_of_day - time_of_day) / DAY_SECONDS)  # One, just after midnight.
+        elapsed = days_on * DAY_SECONDS + time_of_day - last.time_of_day
+        if abs(elapsed) > MAX_DATE_CARRY_SECONDS:
+            self._last_date = None
+            return None
+        return last.day + timedelta(days=days_on)
+
+    def _climb(self, altitude: _Altitude) -> float | None:
+        previous = self._last_altitude
+        self._last_altitude = altitude
+        if previous is None:
+            return None
+        elapsed = (altitude.time_of_day - previous.time_of_day) % DAY_SECONDS
+        if not 0 < elapsed <= MAX_CLIMB_GAP_SECONDS:
+            return None
+        climb = round((altitude.metres - previous.metres) / elapsed, 2)
+        return climb if abs(climb) <= MAX_CLIMB else None

@@ -1,37 +1,44 @@
 """What a sentence with a position claims about it."""
 
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from ...protocol.nmea.others import Gll, Gns
 from ...protocol.nmea.outputs import Gga, Rmc
 from ..records import Quality
 
 Position = Gga | Gns | Rmc | Gll
+POSITION_SENTENCES = frozenset(get_args(Position))
 
 
 class Validity(NamedTuple):
+    """What kind of measured position a sentence holds."""
+
     dgps: bool | None
     quality: Quality | None = None
 
 
 # What is missing from these is no measurement: dead reckoning, manual input and simulation.
 BY_GGA_QUALITY: dict[int | None, Validity] = {
-    1: Validity(False),
-    2: Validity(True),
-    3: Validity(False),
-    4: Validity(True, "rtk-fixed"),
-    5: Validity(True, "rtk-float"),
-    9: Validity(True, "sbas"),
+    1: Validity(dgps=False),
+    2: Validity(dgps=True),
+    3: Validity(dgps=False),
+    4: Validity(dgps=True, quality="rtk-fixed"),
+    5: Validity(dgps=True, quality="rtk-float"),
+    9: Validity(dgps=True, quality="sbas"),
 }
 BY_MODE_LETTER = {
     "R": BY_GGA_QUALITY[4],
     "F": BY_GGA_QUALITY[5],
-    "D": Validity(True),
-    "P": Validity(False),
-    "A": Validity(False),
+    "D": Validity(dgps=True),
+    "P": Validity(dgps=False),
+    "A": Validity(dgps=False),
 }
 """The best first."""
 NOT_MEASURED = frozenset("EMSN")
+"""The mode letters for estimated, manual, simulated and no position."""
+
+_VOID_GLL_FIELDS = ("", "", "", "", "", "V")
+_VOID_GNS_FIELDS = ("", "", "", "", "", "N", "", "", "", "", "", "")
 
 
 def validity_of(sentence: Position) -> Validity | None:
@@ -41,21 +48,24 @@ def validity_of(sentence: Position) -> Validity | None:
     if isinstance(sentence, Gga):
         return BY_GGA_QUALITY.get(sentence.quality)
     letters = sentence.mode or ""
-    best = next((claim for letter, claim in BY_MODE_LETTER.items() if letter in letters), None)
-    if isinstance(sentence, Gns):
+    best = next((validity for letter, validity in BY_MODE_LETTER.items() if letter in letters), None)
+    if isinstance(sentence, Gns):  # It has a letter for each system, and no other status.
         return best
-    return best or Validity(None) if sentence.valid and letters not in NOT_MEASURED else None
+    if not sentence.valid or letters in NOT_MEASURED:
+        return None
+    return best or Validity(dgps=None)  # Older sentences have no mode letter.
 
 
 def without_false_position(sentence: Position) -> Position:
     """Without a fix a receiver sends a stored position and a made-up date. Nobody should see them."""
     if validity_of(sentence):
         return sentence
-    receiver, talker = sentence.receiver, sentence.talker
+    receiver = sentence.receiver
+    talker = sentence.talker
     if isinstance(sentence, Rmc):
         return Rmc(valid=False, receiver=receiver, talker=talker)
     if isinstance(sentence, Gga):
         return Gga(quality=0, satellites_used=sentence.satellites_used, receiver=receiver, talker=talker)
     if isinstance(sentence, Gll):
-        return Gll(sentence.address, (*[""] * 5, "V"), valid=False, receiver=receiver, talker=talker)
-    return Gns(sentence.address, (*[""] * 5, "N", *[""] * 6), mode="N", receiver=receiver, talker=talker)
+        return Gll(sentence.address, _VOID_GLL_FIELDS, valid=False, receiver=receiver, talker=talker)
+    return Gns(sentence.address, _VOID_GNS_FIELDS, mode="N", receiver=receiver, talker=talker)

@@ -1,23 +1,48 @@
 """Joins the GSV and GSA lists of every system and signal."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ...gnss.systems import SYSTEM_IDS, SYSTEM_OF_TALKER, Identity, System, identify
 from ...protocol.nmea.outputs import Gsa, Gsv, SatelliteInView
 from ..diagnostics import Diagnostics
 
 MAX_PARTS = 16
+"""A list that claims more sentences than this is ignored."""
 MAX_LISTS = 32
+"""How many lists are held for one round of GSV, or for one epoch's GSA."""
 
-InView = list[tuple[Identity, int, SatelliteInView]]
-"""Each with the ID of its signal, or 0."""
+
+class Sighting(NamedTuple):
+    identity: Identity
+    signal: int
+    """NMEA's ID of the signal, or 0."""
+    entry: SatelliteInView
+
+
+class _ListName(NamedTuple):
+    """What tells one list of a round from the others."""
+
+    talker: str | None
+    signal: int | None
+    system: System | None
+    """Only under the talker GN, which does not tell the system."""
+
+
+_PLAIN_GPS = _ListName(talker=None, signal=None, system=None)
 
 
 @dataclass
-class _Parts:
+class _UnfinishedList:
     epoch: int
     total: int
-    sentences: dict[int, Gsv] = field(default_factory=dict)
+    parts: dict[int, Gsv] = field(default_factory=dict)
+
+    def can_take(self, number: int, total: int, epoch: int) -> bool:
+        """Parts may come in any order, but a first part in a later epoch starts a new list."""
+        if number == 1 and epoch != self.epoch:
+            return False
+        return total == self.total and number not in self.parts
 
 
 class SatellitesInView:
@@ -25,67 +50,89 @@ class SatellitesInView:
 
     def __init__(self, diagnostics: Diagnostics) -> None:
         self._diagnostics = diagnostics
-        self._pending: dict[str | None, _Parts] = {}
-        self._rounds: list[dict[object, InView]] = [{}, {}]
-        """The previous one, and the current one."""
+        self._unfinished: dict[str | None, _UnfinishedList] = {}
+        """By talker."""
+        self._previous_round: dict[_ListName, list[Sighting]] = {}
+        self._round: dict[_ListName, list[Sighting]] = {}
 
     @property
     def is_first_round(self) -> bool:
-        return not self._rounds[0]
+        return not self._previous_round
 
     @property
     def round_is_whole(self) -> bool:
-        """The first round can end at any list, unless that is a plain GPS one, like a Zodiac's."""
-        previous, current = self._rounds
-        return current.keys() >= previous.keys() if previous else list(current) == [(None, None, None)]
+        """Nothing tells where the first round ends, unless it is a plain GPS list like a Zodiac's."""
+        if self.is_first_round:
+            return self._round.keys() == {_PLAIN_GPS}
+        return self._round.keys() >= self._previous_round.keys()
 
-    def satellites(self) -> InView:
-        previous, current = self._rounds
-        return [entry for entries in (previous | current).values() for entry in entries]
+    def sightings(self) -> list[Sighting]:
+        latest_lists = self._previous_round | self._round
+        return [sighting for sightings in latest_lists.values() for sighting in sightings]
 
     def add(self, sentence: Gsv, epoch: int) -> bool:
         """True if it completed a list. A list with a part missing is ignored."""
-        talker, parts = sentence.talker, self._pending.get(sentence.talker)
-        total, number = sentence.parts or (parts.total if parts else 0), sentence.part or 0
-        if not 1 <= number <= total <= MAX_PARTS or len(self._pending) > MAX_LISTS:
-            self._pending.clear()
+        parts = self._collect(sentence, epoch)
+        if parts is None:
+            return False
+        talker = sentence.talker
+        sightings = []
+        for part in parts.values():
+            for entry in part.satellites:
+                identity = identify(entry.prn, SYSTEM_OF_TALKER.get(talker))
+                if identity:
+                    sightings.append(Sighting(identity, part.signal_id or 0, entry))
+        system = sightings[0].identity.system if sightings and talker == "GN" else None
+        name = _ListName(talker, parts[1].signal_id, system)
+        if name in self._round or len(self._round) >= MAX_LISTS:
+            self._previous_round = self._round
+            self._round = {}
+        self._round[name] = sightings
+        return True
+
+    def _collect(self, sentence: Gsv, epoch: int) -> dict[int, Gsv] | None:
+        """All the parts of this sentence's list by their numbers, once they are in."""
+        unfinished = self._unfinished.get(sentence.talker)
+        number = sentence.part or 0
+        total = sentence.parts or 0
+        if unfinished and not total:  # The total may be stated in the first part only.
+            total = unfinished.total
+        if not 1 <= number <= total <= MAX_PARTS or len(self._unfinished) > MAX_LISTS:
+            self._unfinished.clear()
             if sentence.satellites:
                 self._diagnostics.counts["incomplete_lists"] += 1
-            return False
-        if not parts or parts.total != total or number in parts.sentences or (number == 1 and parts.epoch != epoch):
-            if parts:
-                self._diagnostics.counts["incomplete_lists"] += 1
-            parts = self._pending[talker] = _Parts(epoch, total)
-        parts.sentences[number] = sentence
-        if len(parts.sentences) < total:
-            return False
-        del self._pending[talker]
-        entries = [
-            (identity, part.signal_id or 0, each)
-            for part in parts.sentences.values()
-            for each in part.satellites
-            if (identity := identify(each.prn, SYSTEM_OF_TALKER.get(talker)))
-        ]
-        key = talker, parts.sentences[1].signal_id, entries[0][0].system if entries and talker == "GN" else None
-        if key in self._rounds[-1] or len(self._rounds[-1]) >= MAX_LISTS:
-            self._rounds = [*self._rounds[1:], {}]
-        self._rounds[-1][key] = entries
-        return True
+            return None
+        if unfinished and not unfinished.can_take(number, total, epoch):
+            self._diagnostics.counts["incomplete_lists"] += 1
+            unfinished = None
+        if unfinished is None:
+            unfinished = _UnfinishedList(epoch, total)
+            self._unfinished[sentence.talker] = unfinished
+        unfinished.parts[number] = sentence
+        if len(unfinished.parts) < total:
+            return None
+        del self._unfinished[sentence.talker]
+        return unfinished.parts
 
 
 class SatellitesInUse:
+    """The GSA sentences of the latest epoch that had any, and of the one before."""
+
     def __init__(self) -> None:
-        self._epoch = -1
-        self._previous: list[Gsa] = []
         self.sentences: list[Gsa] = []
+        self._previous: list[Gsa] = []
+        self._epoch: int | None = None
 
     def add(self, sentence: Gsa, epoch: int) -> None:
         if epoch != self._epoch or len(self.sentences) >= MAX_LISTS:
-            self._epoch, self._previous, self.sentences = epoch, self.sentences, []
+            self._epoch = epoch
+            self._previous = self.sentences
+            self.sentences = []
         self.sentences.append(sentence)
 
     def clear(self) -> None:
-        self._previous, self.sentences = [], []
+        self._previous = []
+        self.sentences = []
 
     def satellites(self, in_view: set[Identity]) -> set[Identity]:
         """Where this epoch's lists have not all come yet, the last epoch's stand in."""
@@ -94,13 +141,18 @@ class SatellitesInUse:
 
 
 def _in_use(sentence: Gsa, in_view: set[Identity]) -> set[Identity]:
-    def read_as(system: System | None) -> set[Identity]:
-        return {known for number in sentence.satellites if (known := identify(number, system))}
-
     system = SYSTEM_IDS.get(sentence.system_id or 0) or SYSTEM_OF_TALKER.get(sentence.talker)
-    stated = read_as(system)
+    stated = _read_as(system, sentence)
     if system or sentence.talker != "GN" or stated <= in_view:
         return stated
     # Before NMEA 4.10, several systems may count from 1 with nothing to say which is meant.
-    readings = (read_as(other) for other in SYSTEM_IDS.values())
-    return next((each for each in readings if len(each) == len(sentence.satellites) and each <= in_view), stated)
+    for other_system in SYSTEM_IDS.values():
+        reading = _read_as(other_system, sentence)
+        if len(reading) == len(sentence.satellites) and reading <= in_view:
+            return reading
+    return stated
+
+
+def _read_as(system: System | None, sentence: Gsa) -> set[Identity]:
+    identities = (identify(number, system) for number in sentence.satellites)
+    return {identity for identity in identities if identity}

@@ -9,53 +9,86 @@ from ...gnss.ionutc import IonUtc
 from ..diagnostics import log
 
 MAX_LEAP_SECONDS = 40
-SETTLED_AFTER = 1500
-"""Seconds of signal: two rounds of the broadcast."""
-LONGEST_STEP = 60
-PAGE_LIFE = 2
-"""In weeks. A receiver may answer with a page that it stored long ago."""
+"""A greater difference between GPS time and UTC is taken for a fault."""
+SETTLED_AFTER_SECONDS = 1500
+"""This much signal holds two rounds of the broadcast, so the receiver has heard the true count."""
+MAX_FIX_GAP_SECONDS = 60
+"""A longer gap is an outage, during which the receiver cannot have heard the leap seconds."""
+PAGE_LIFE_WEEKS = 2
+"""A receiver may answer with a page that it stored long ago."""
+NEAR_LEAP_SECONDS = 5
+"""This close to a leap second, the receiver decides on which side of it a reading lies."""
 
 
 class LeapSeconds:
+    """Knows GPS time minus UTC. A current page 18 has the last word.
+
+    Without one, the receiver's count stands unless it is below the last that settled or, if none has, below the one
+    that this release knows.
+    """
+
     def __init__(self, receiver: str) -> None:
         self._receiver = receiver
-        self._page: tuple[IonUtc, int] | None = None
-        self._learnt: int | None = None
-        self._reported = self._signal = self._last_fix = self._ticks = 0
-        self._announced = False
+        self._page: IonUtc | None = None
+        self._page_heard_in_week = 0
+        self._settled_count: int | None = None
+        self._reported = 0
+        self._signal_seconds = 0
+        """For how long the receiver has had fixes with the count `_reported`, since it last started."""
+        self._last_gps_time = 0
+        self._last_ticks = 0
+        self._has_warned = False
 
     def note_page(self, page: IonUtc, heard_in_week: int) -> None:
-        self._page = page, heard_in_week
+        self._page = page
+        self._page_heard_in_week = heard_in_week
 
     def note_fix(self, reported: int, gps_time: int, ticks: int) -> None:
-        if reported != self._reported or ticks < self._ticks:
-            self._reported, self._signal = reported, 0
-        elif 0 < gps_time - self._last_fix <= LONGEST_STEP:
-            self._signal += gps_time - self._last_fix
-        self._last_fix, self._ticks = gps_time, ticks
-        if self._signal > SETTLED_AFTER and reported > 0:
-            self._learnt = reported
+        has_restarted = ticks < self._last_ticks
+        gap = gps_time - self._last_gps_time
+        if reported != self._reported or has_restarted:
+            self._reported = reported
+            self._signal_seconds = 0
+        elif 0 < gap <= MAX_FIX_GAP_SECONDS:
+            self._signal_seconds += gap
+        self._last_gps_time = gps_time
+        self._last_ticks = ticks
+        if self._signal_seconds > SETTLED_AFTER_SECONDS and reported > 0:
+            self._settled_count = reported
 
     def true_count(self, reported: int, gps_time: int) -> int:
-        count = self._from_page(reported, gps_time) if self._page else None
-        if count is None:
-            count = max(reported, self._learnt or known_leap_seconds(gps_time))
-        if count != reported and not self._announced:
-            self._announced = True
+        if self._page and self._is_current(self._page, gps_time):
+            count = _count_by_page(self._page, reported, gps_time)
+        else:
+            count = max(reported, self._settled_count or known_leap_seconds(gps_time))
+        if count != reported and not self._has_warned:
+            self._has_warned = True
             log.warning(
                 "%s: the receiver counts %d leap seconds, and there are %d; UTC is worked out from GPS time meanwhile",
-                *(self._receiver, reported, count),
+                self._receiver,
+                reported,
+                count,
             )
         return count
 
-    def _from_page(self, reported: int, gps_time: int) -> int | None:
-        assert self._page
-        (page, heard), week = self._page, gps_time // WEEK_SECONDS
-        count, midnight = page.deltat_ls or 0, page.leap_midnight
-        recent = abs((page.utc_wn or 0) - week) <= PAGE_LIFE or count >= known_leap_seconds(gps_time) - 1
-        if abs(heard - week) > PAGE_LIFE or not recent:
-            return None
-        since_leap = gps_time - count - gps_seconds(midnight) if midnight else -WEEK_SECONDS
-        if abs(since_leap) < 5 and reported in (count, page.deltat_lsf):
-            return reported
-        return count + page.leap_step * (since_leap > 0)
+    def _is_current(self, page: IonUtc, gps_time: int) -> bool:
+        week = gps_time // WEEK_SECONDS
+        if abs(self._page_heard_in_week - week) > PAGE_LIFE_WEEKS:
+            return False
+        if abs((page.utc_wn or 0) - week) <= PAGE_LIFE_WEEKS:
+            return True
+        # Its own date is old, so it is believed only if its count is at most one behind ours.
+        return (page.deltat_ls or 0) >= known_leap_seconds(gps_time) - 1
+
+
+def _count_by_page(page: IonUtc, reported: int, gps_time: int) -> int:
+    count = page.deltat_ls or 0
+    midnight = page.leap_midnight
+    if midnight is None:
+        return count
+    since_leap = gps_time - count - gps_seconds(midnight)
+    if abs(since_leap) < NEAR_LEAP_SECONDS and reported in (count, page.deltat_lsf):
+        return reported
+    if since_leap > 0:  # The announced leap second has happened.
+        return count + page.leap_step
+    return count

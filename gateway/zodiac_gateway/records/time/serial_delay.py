@@ -7,32 +7,52 @@ for the line to be free, and takes ten bits a byte to cross it.
 from collections import deque
 
 from .clock import Clock
+from .ticks import TICKS_PER_SECOND
 
-MARK_LEAD = 0.45 + 40 / 960
+BITS_PER_BYTE = 10
+"""With the start bit and the stop bit."""
+MARK_LEAD_SECONDS = 0.45 + 40 / 960
 """1108 has 40 bytes, and arrives 0.45 s before its pulse at 9600 baud."""
 USUAL_SOLUTION_TICKS = 40
-MOST_QUEUED = 0.3
-MOST_LATE = 0.25
-REMEMBERED = 8
+MAX_QUEUED_SECONDS = 0.3
+"""A message that waited longer for the line gives no clock sample, since the wait is only reckoned."""
+MAX_LATE_SECONDS = 0.25
+"""A message that is later than this, compared with the quickest recent one, gives no clock sample."""
+REMEMBERED_LAGS = 8
+"""After this many samples, a lasting change in the delay is taken as normal."""
 
 
 class SerialDelay:
+    """Follows the receiver's transmit queue. It must be told of every frame, and answers for the latest."""
+
     def __init__(self) -> None:
         self.baud = 9600
         self.solution_ticks = USUAL_SOLUTION_TICKS
-        self._made = self._sent = self._queued = 0.0
+        """How long after 1108 the solution is made."""
+        self._made_at = 0.0
+        self._sent_at = 0.0
+        """When its last byte left. Both are in seconds on the receiver's clock."""
+        self._queued_seconds = 0.0
 
     def note_frame(self, ticks: int, size: int) -> None:
-        made = ticks / 100
-        self._queued = self._sent - made if self._made <= made < self._sent else 0.0
-        self._made, self._sent = made, made + self._queued + 10 * size / self.baud
+        made_at = ticks / TICKS_PER_SECOND
+        line_was_busy = self._made_at <= made_at < self._sent_at
+        self._queued_seconds = self._sent_at - made_at if line_was_busy else 0.0
+        self._made_at = made_at
+        self._sent_at = made_at + self._queued_seconds + BITS_PER_BYTE * size / self.baud
 
     def mark_delay(self) -> float | None:
-        """From the moment named by the frame just noted, to its arrival. None if it queued too long to be sure."""
-        return None if self._queued > MOST_QUEUED else self._sent - self._made - MARK_LEAD
+        """Seconds from the pulse that a 1108 names to its arrival. None if it queued too long to be sure."""
+        if self._queued_seconds > MAX_QUEUED_SECONDS:
+            return None
+        return self._sent_at - self._made_at - MARK_LEAD_SECONDS
 
     def solution_delay(self) -> float | None:
-        return None if (delay := self.mark_delay()) is None else delay + 1 + self.solution_ticks / 100
+        """The same for a position, which names the second before the pulse of the 1108 that it follows."""
+        delay = self.mark_delay()
+        if delay is None:
+            return None
+        return delay + 1 + self.solution_ticks / TICKS_PER_SECOND
 
 
 class Punctuality:
@@ -40,8 +60,10 @@ class Punctuality:
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
-        self._lags: deque[float] = deque(maxlen=REMEMBERED)
+        self._lags: deque[float] = deque(maxlen=REMEMBERED_LAGS)
 
-    def is_on_time(self, true_time: float) -> bool:
-        self._lags.append(lag := self._clock.monotonic() - true_time)
-        return lag - min(self._lags) <= MOST_LATE
+    def is_on_time(self, due_at: float) -> bool:
+        """Call when a message arrives, with the true time at which it should have."""
+        lag = self._clock.monotonic() - due_at
+        self._lags.append(lag)
+        return lag - min(self._lags) <= MAX_LATE_SECONDS

@@ -18,15 +18,19 @@ def utc_moment(
 ) -> datetime:
     """Rounded to the millisecond, with carry. Raises `ValueError` for a reading that cannot be.
 
-    A leap second becomes 23:59:59.999, so that times stay distinct and in order.
+    A leap second becomes 23:59:59.999, so that times stay distinct and in order. `leap_midnight` is the end of
+    the day for which one is announced.
     """
     if not 1980 <= year <= 2099 or nanoseconds >= 1_000_000_000 or second > 60:
         raise ValueError("not a time")
-    carry, millis = divmod((nanoseconds + 500_000) // 1_000_000, 1000)
-    if second + carry < 60:
-        return datetime(year, month, day, hour, minute, second + carry, 1000 * millis, UTC)
+    carried_seconds, milliseconds = divmod((nanoseconds + 500_000) // 1_000_000, 1000)
+    if second + carried_seconds < 60:
+        return datetime(year, month, day, hour, minute, second + carried_seconds, 1000 * milliseconds, UTC)
     next_minute = datetime(year, month, day, hour, minute, 59, 0, UTC) + _SECOND
-    if second == 60 and (hour, minute) != (23, 59):
-        return next_minute + carry * _SECOND  # Firmware that rounds without carrying.
-    in_leap_second = not carry if second == 60 else next_minute == leap_midnight
+    if second < 60:  # Second 59 was rounded up, and only the announcement tells what follows it.
+        in_leap_second = next_minute == leap_midnight
+    elif (hour, minute) == (23, 59):
+        in_leap_second = not carried_seconds
+    else:  # Firmware that rounds without carrying.
+        return next_minute + carried_seconds * _SECOND
     return next_minute - _MILLISECOND if in_leap_second else next_minute

@@ -1,0 +1,122 @@
+"""Records from NMEA sentences. Nothing outside this file and those that it uses knows of NMEA's epochs."""
+
+from ..protocol.nmea.others import Gll, Gst, Zda
+from ..protocol.nmea.outputs import Gsa, Gsv, Rmc, Vtg, Zch
+from .diagnostics import Diagnostics
+from .merger import Handlers, Merger
+from .position.datums import Datums
+from .position.epochs import Epoch, Epochs
+from .position.nmea_fixes import NmeaFixes
+from .position.nmea_validity import POSITION_SENTENCES, Position
+from .records import Event
+
+
+class NmeaAssembler:
+    """Gathers sentences into epochs, and makes a fix of each.
+
+    A sky goes out when a round of GSV is whole. Any other news of the satellites follows the next fix.
+    """
+
+    def __init__(self, diagnostics: Diagnostics, merger: Merger, datums: Datums) -> None:
+        self._diagnostics = diagnostics
+        self._merger = merger
+        self._sky_view = merger.sky_view
+        self._epochs = Epochs(diagnostics)
+        self._fixes = NmeaFixes(diagnostics, datums)
+        self._sky_is_owed = False
+        """Whether the end of this epoch must bring a sky, if there is news for one."""
+
+    def handlers(self) -> Handlers:
+        return {
+            **dict.fromkeys(POSITION_SENTENCES, self._on_position),
+            Vtg: lambda sentence: self._fixes_and_sky(self._epochs.add_untimed(sentence)),
+            Gst: lambda sentence: self._fixes_and_sky(self._epochs.add_extra(sentence)),
+            Zda: self._on_date,
+            Gsa: self._on_in_use,
+            Gsv: self._on_in_view,
+            Zch: self._on_channel_states,
+        }
+
+    @property
+    def has_open_epoch(self) -> bool:
+        return self._epochs.waiting or self._sky_is_owed
+
+    def note_pause(self) -> None:
+        self._epochs.note_pause()
+
+    def close_epoch(self) -> list[Event]:
+        """Stop waiting for the rest of the epoch."""
+        return self._end_epoch(self._epochs.flush())
+
+    def _on_position(self, sentence: Position) -> list[Event]:
+        if isinstance(sentence, Gll) and sentence.valid is None:  # Its oldest form has no time and no status.
+            return []
+        if isinstance(sentence, Rmc):
+            self._fixes.note_date(sentence)
+        started_before = self._epochs.started
+        epochs = self._epochs.add_position(sentence)
+        if self._epochs.started == started_before:
+            return self._fixes_and_sky(epochs)
+        # This sentence starts an epoch, and may be all that the epoch needs.
+        earlier = [epoch for epoch in epochs if sentence not in epoch.positions]
+        its_own = epochs[len(earlier) :]
+        return self._end_epoch(earlier) + self._fixes_and_sky(its_own)
+
+    def _on_date(self, sentence: Zda) -> list[Event]:
+        self._fixes.note_date(sentence)
+        return self._fixes_and_sky(self._epochs.add_extra(sentence))
+
+    def _on_in_use(self, sentence: Gsa) -> list[Event]:
+        epochs = self._epochs.add_untimed(sentence)
+        self._sky_view.add_in_use(sentence, self._epochs.number)
+        self._fixes.note_mode(sentence.mode, self._epochs.number)
+        return self._make_fixes(epochs, is_prompt=True)  # No sky yet: another system's GSA may follow.
+
+    def _on_in_view(self, sentence: Gsv) -> list[Event]:
+        if sentence.talker is not None:
+            self._epochs.like_a_zodiac = False
+        round_is_whole = self._sky_view.add_in_view(sentence, self._epochs.number)
+        if not self._epochs.like_a_zodiac:  # A Zodiac's sky goes out at once.
+            if self._epochs.waiting:  # The sky takes the time of its fix, so it waits for that.
+                return []
+            if self._sky_view.changed:
+                self._sky_is_owed = True
+        return [self._merger.sky()] if round_is_whole else []
+
+    def _on_channel_states(self, sentence: Zch) -> list[Event]:
+        self._sky_view.set_channel_states(sentence)
+        return []
+
+    def _fixes_and_sky(self, epochs: list[Epoch]) -> list[Event]:
+        """For epochs that have just become whole."""
+        if not epochs:
+            return []
+        return self._make_fixes(epochs, is_prompt=True) + self._owed_sky()
+
+    def _end_epoch(self, given_up_on: list[Epoch]) -> list[Event]:
+        """Nothing more will come for this epoch, so whatever was waiting goes out."""
+        events = self._make_fixes(given_up_on, is_prompt=False) + self._owed_sky()
+        if not self._epochs.like_a_zodiac and self._sky_view.is_due_again(self._merger.fix.time):
+            events.append(self._merger.sky())
+        return events
+
+    def _make_fixes(self, epochs: list[Epoch], *, is_prompt: bool) -> list[Event]:
+        """`is_prompt` means that their last sentence has just arrived, so that the host's clock can be compared."""
+        events: list[Event] = []
+        for epoch in epochs:
+            fix = self._fixes.fix(epoch)
+            self._epochs.needs_date = not self._fixes.has_date
+            self._sky_is_owed = True
+            if not self._merger.accept_nmea(fix):
+                self._diagnostics.counts["duplicate_fixes"] += 1
+                continue
+            events.append(fix)
+            timing = self._merger.timing.from_nmea_fix(fix, is_prompt)
+            if timing:
+                events.append(timing)
+        return events
+
+    def _owed_sky(self) -> list[Event]:
+        is_due = self._sky_is_owed and self._sky_view.changed
+        self._sky_is_owed = False
+        return [self._merger.sky()] if is_due else []
