@@ -5,9 +5,11 @@ from zodiac_gateway.dialogue.session import Behaviour, Session
 from zodiac_gateway.records.records import Status
 from zodiac_gateway.simulator.receiver import SimulatedReceiver
 
-from .frames import START, split_frames
+from .frames import START, position, split_frames
 
 STEP = 0.01
+NO_SET_UP = Behaviour(RATES, set_up=False)
+"""The gateway asks for nothing, so whatever is written comes from the test."""
 
 
 class Bench:
@@ -16,8 +18,14 @@ class Bench:
     def __init__(self, behaviour=None, start=START, **receiver):
         self.first_second = int(start.timestamp())
         self.receiver = SimulatedReceiver(self.first_second, **receiver)
-        self.events, self.written, self.powered = [], [], True
-        self.baud, self.steps, self._due, self._answers = None, 0, 0.0, b""
+        self.powered = True
+        self.events = []
+        self.written = []  # (time, bytes)
+        self.rates_set = []  # (time, baud)
+        self.baud = None
+        self.steps = 0
+        self._due = 0.0
+        self._answers = b""
         self._echo = b""
         status = Status("gps", online=False, source="bench", live=True)
         self.session = Session(status, behaviour or Behaviour(RATES), self, self.events.extend, clock=self)
@@ -47,6 +55,7 @@ class Bench:
 
     def set_baud(self, baud):
         self.baud = baud
+        self.rates_set.append((self.now, baud))
 
     def poll_soon(self):
         self._due = 0.0
@@ -87,3 +96,44 @@ class Bench:
     def sent(self, message_id):
         """(time, flags, data) of each frame written."""
         return [(at, *each[1:]) for at, data in self.written for each in split_frames(data) if each[0] == message_id]
+
+
+class Script(Bench):
+    """A bench on which the test plays the receiver."""
+
+    def __init__(self, behaviour=None):
+        super().__init__(behaviour)
+        self.powered = False
+
+    @classmethod
+    def online(cls, behaviour=NO_SET_UP):
+        """With a binary receiver that has talked for a second."""
+        script = cls(behaviour)
+        script.talk(1)
+        return script
+
+    @property
+    def status(self):
+        return self.session.status
+
+    @property
+    def ticks(self):
+        """What the receiver of `talk` counts now."""
+        return 1000 + self.steps
+
+    def hear(self, *frames):
+        self.session.receive(b"".join(frames), self.now)
+
+    def talk(self, seconds, says=position):
+        """Each second the receiver says what `says` makes of that second's number."""
+        for _ in range(seconds):
+            self.hear(says(self.steps // 100))
+            self.run(1)
+
+    def skip(self, seconds):
+        """As `talk`, but at once, and without the turns that the session would have had meanwhile."""
+        self.steps += round(seconds / STEP)
+        self.talk(1)
+
+    def times(self, message_id):
+        return [at for at, _, _ in self.sent(message_id)]

@@ -210,6 +210,7 @@ class Session:
                 self.search.note_bytes(data, now)
             return
         self.search = None
+        self._unread = b""
         self.last_heard = now
         self._update(online=True, problem=None, protocol=protocol, baud=self._baud if self._behaviour.rates else None)
         self._log.found(self.status, now)
