@@ -10,7 +10,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from ..errors import CommandError
-from ..protocol.binary.control import Log
+from ..protocol.binary.control import Log, Nak
 from ..protocol.binary.navigation import DefineDatum
 from ..protocol.binary.operation import SetProtocol, SetSerial
 from ..protocol.binary.status import ReceiverId
@@ -25,6 +25,7 @@ from ..records.time.clock import HOST_CLOCK, Clock
 from . import requests, search
 from .commands import Reply, asks_for
 from .corrections import QueuedCorrection
+from .datum import DatumFollower
 from .identity import ROUTINE, Protocol, RestartDetector, described, protocol_of
 from .session_log import SessionLog
 from .transmitter import NEVER, Transmitter
@@ -84,6 +85,7 @@ class Session:
         self._publish = publish
         self._baud = (behaviour.rates or search.RATES)[0]
         self._restarts = RestartDetector()
+        self._datum = DatumFollower(self.decoder.datums)
         self._requester = requests.Requester(
             status.receiver,
             self.transmitter.commands,
@@ -231,6 +233,8 @@ class Session:
             self._notice_protocol(protocol, now)
         if self.transmitter.commands.unanswered:
             self.transmitter.commands.observe(message)
+        if isinstance(message, Nak):
+            self._datum.note_refusal(message)
         status = described(self.status, message)
         if self._restarts.is_restart(message, now):
             log.info("%s: the receiver has started", status.receiver)
@@ -309,8 +313,6 @@ class Session:
             self._restarts.note_question(self._now)
         elif message == requests.ASK_IONUTC:
             self._requester.note_ionutc_query(self._now, have_page=self.decoder.broadcast.gps is not None)
-        elif isinstance(message, DefineDatum):
-            self.decoder.datums.define(message)
         elif isinstance(message, SetProtocol | Ipro):
             self._settled_at = transmitter.free_at = transmitter.free_at + SWITCH_SETTLE
             self._binary_heard = -NEVER
@@ -319,6 +321,7 @@ class Session:
         elif isinstance(message, SetSerial) and isinstance(message.port1_baud, int) and self._behaviour.rates:
             self._next_baud = transmitter.free_at + 0.1, message.port1_baud
             transmitter.free_at += SWITCH_SETTLE
+        self._datum.note_sent(message)
         self._requester.note_sent(message)
         if isinstance(message, Log | SetSerial):
             self._requester.load.check(self.status.receiver, self._next_baud[1] if self._next_baud else self._baud)
