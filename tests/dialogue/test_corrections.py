@@ -5,7 +5,7 @@ import itertools
 import pytest
 
 from tests.support.bench import NO_SET_UP, Script
-from tests.support.frames import relayed, sentence
+from tests.support.frames import position, relayed, sentence
 from zodiac_gateway import messages as m
 from zodiac_gateway.dialogue.corrections import QueuedCorrection
 from zodiac_gateway.dialogue.session import Behaviour
@@ -230,3 +230,34 @@ def test_what_waits_is_not_sent_once_the_receiver_speaks_nmea():
     script.session.submit(m.SetProtocol(protocol="nmea"))
     script.run(3)
     assert written(script) == b""
+
+
+@pytest.mark.parametrize(("each_second", "kept"), [(10, 12), (1, 10)], ids=["a fast stream", "a slow one"])
+def test_corrections_for_an_offline_receiver_are_dropped_with_that_cause(each_second, kept, caplog):
+    script = Script(Behaviour((9600,), set_up=False))
+    station = Station(script)
+    for _ in range(20):
+        script.run(1.05)
+        station.send(each_second)
+    assert drops(script) == {"rtcm_dropped_offline": 20 * each_second - kept}
+    assert "dropping corrections, because the receiver is offline" in caplog.text
+    script.hear(position())
+    station.send(30, kind=UNUSABLE)
+    assert arrived(script)[-32:] == list(range(len(station.sent) - 32, len(station.sent)))
+    assert "faster than" not in caplog.text
+
+
+def test_corrections_of_a_file_outlast_an_outage_however_many_they_are():
+    script = Script(Behaviour((9600,), set_up=False))
+    station = Station(script)
+    station.send(20, live=False)
+    script.run(20)
+    station.send(live=False)
+    assert (arrived(script), drops(script)) == (list(range(21)), {})
+
+
+def test_corrections_for_a_novatel_are_dropped_with_the_true_cause():
+    script = Script(NO_SET_UP)
+    script.hear(b"#BESTPOSA,COM1,0,78.0,FINESTEERING")
+    Station(script).send(70)
+    assert drops(script) == {"rtcm_undeliverable": 70}

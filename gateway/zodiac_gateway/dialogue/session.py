@@ -155,13 +155,13 @@ class Session:
         return reply
 
     def add_correction(self, correction: QueuedCorrection, now: float) -> None:
-        if self._behaviour.read_only or self.status.protocol == "nmea":
+        if self._behaviour.read_only or (self.status.online and self.status.protocol != "binary"):
             explanation = "takes no corrections: that needs the binary protocol and a source that is not read-only"
             self.decoder.diagnostics.drop("rtcm_undeliverable", explanation)
             return
         if not self.transmitter.corrections:
             self._port.poll_soon()
-        self.transmitter.corrections.add(correction, now)
+        self.transmitter.corrections.add(correction, now, self.status.online)
 
     def want_ephemerides(self, now: float) -> None:
         if self.decoder.fix.mode > 1:

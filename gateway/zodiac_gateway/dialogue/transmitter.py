@@ -13,7 +13,7 @@ from ..protocol.nmea.inputs import Ipro
 from ..protocol.nmea.sentence import InputSentence
 from ..records.diagnostics import Diagnostics
 from .commands import MAX_WAITING, CommandQueue, Job, Reply
-from .corrections import ODD_BYTE_WAIT, CorrectionQueue
+from .corrections import ODD_BYTE_WAIT_SECONDS, CorrectionQueue
 from .identity import Protocol
 
 NEVER = float("inf")
@@ -74,7 +74,7 @@ class Transmitter:
     def _send_corrections(self, now: float, baud: int) -> float:
         if now >= max(self.free_at, self.commands.allowed_at(RtcmData)):
             if not (data := self.corrections.take(now)):
-                return now + ODD_BYTE_WAIT / 5
+                return now + ODD_BYTE_WAIT_SECONDS / 5
             self._transmit(RtcmData(words=unpack_words(data)), now, baud)
             self._diagnostics.counts["rtcm_bytes_sent"] += len(data)
         return max(self.free_at, self.commands.allowed_at(RtcmData))
