@@ -57,6 +57,8 @@ class Behaviour:
     startup: tuple[Message, ...] = ()
     user_datums: tuple[DefineDatum, ...] = ()
     subframes: bool = True
+    remote_baud: int | None = None
+    """Where the link has no rate to set: that of the serial line at its far end, if the user has given it."""
 
 
 class Session:
@@ -83,7 +85,7 @@ class Session:
         self._behaviour = behaviour
         self._port = port
         self._publish = publish
-        self._baud = (behaviour.rates or search.RATES)[0]
+        self._baud = behaviour.rates[0] if behaviour.rates else behaviour.remote_baud or search.RATES[0]
         self._restarts = RestartDetector()
         self._datum = DatumFollower(self.decoder.datums)
         self._requester = requests.Requester(
