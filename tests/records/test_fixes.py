@@ -1,12 +1,11 @@
 import json
-import time
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support.decoding import events
+from tests.support.decoding import PinnedClock, counts, events, pinned_decoder
 from tests.support.frames import GPS_EPOCH, START, channels, ionutc_page, message, no_fix, position, sentence
 from tests.support.world import shared
 from zodiac_gateway import Fix, Message, StreamDecoder
@@ -76,7 +75,7 @@ def test_near_a_pole_longitude_and_course_are_left_out():
 )
 @pytest.mark.parametrize("live", [False, True])
 def test_impossible_values_make_no_fix_and_are_counted(words, live):
-    decoder = StreamDecoder(live=live)
+    decoder = pinned_decoder(live=live)
     assert [event for event in decoder.feed(position(words=words)) if isinstance(event, Fix)] == [NO_FIX]
     assert decoder.counts["impossible_fixes"] == 1
 
@@ -137,10 +136,14 @@ def test_files_keep_their_dates_unless_near_is_given():
 
 
 @pytest.mark.parametrize("host_clock", [0, START.timestamp()])
-def test_live_dates_move_in_messages_and_records_alike_even_from_1970(monkeypatch, host_clock):
-    monkeypatch.setattr(time, "time", lambda: host_clock)
+def test_live_dates_move_in_messages_and_records_alike_even_from_1970(host_clock):
     rmc = sentence("GPRMC,204221,A,5203.7,N,00508.3,E,0,0,130605,,")
-    seen = events(position(start=OLD) + message(1002, 51, {10: 1327}) + rmc, Fix | Message, live=True)
+    seen = events(
+        position(start=OLD) + message(1002, 51, {10: 1327}) + rmc,
+        Fix | Message,
+        live=True,
+        clock=PinnedClock(host_clock),
+    )
     geodetic, summary, sentence_ = (each for each in seen if isinstance(each, Message))
     assert (geodetic.utc_year, geodetic.gps_week, summary.gps_week, sentence_.date) == (
         2025,
@@ -163,10 +166,10 @@ def test_the_fix_comes_with_the_last_byte_of_its_frame():
     assert [type(event) for event in decoder.feed(position()[-1:])] == [m.GeodeticPosition, Fix]
 
 
-def ecef(second):
+def ecef(second, words=None):
     """On the equator at 90 degrees east and 100 m up, heading east at 10 m/s and climbing at 1."""
     times = {13: ("HI", 2448, 388_818 + second), 18: ("6H", 10, 12, 2026, 12, 0, second)}
-    return message(1001, 54, {12: 7, **times, 26: ("6i", 0, 637_823_700, 0, -1000, 100, 0)})
+    return message(1001, 54, {12: 7, **times, 26: ("6i", 0, 637_823_700, 0, -1000, 100, 0)} | (words or {}))
 
 
 def test_1001_alone_makes_fixes():
@@ -196,3 +199,82 @@ def test_dgps_station_and_age_come_from_a_recent_1005_only():
 
 def test_each_epoch_without_a_fix_is_reported():
     assert events(no_fix(0) + no_fix(1), Fix) == [NO_FIX, NO_FIX]
+
+
+def test_every_field_of_1000_reaches_the_fix():
+    found = fix(position(0, -33.5, -70.25, speed=12.5, course=270, words={37: ("2h", -1745, -150)}))
+    assert (found.mode, found.time, found.leap_seconds, found.satellites_used, found.dgps) == (3, START, 18, 8, False)
+    assert (found.latitude, found.longitude) == pytest.approx((-33.5, -70.25), abs=1e-6)
+    assert (found.altitude_hae, found.geoid_separation, found.altitude_msl) == (55, 47, 8)
+    assert (found.speed, found.climb) == (12.5, -1.5)
+    assert (found.track, found.magnetic_variation) == pytest.approx((270, -10), abs=0.03)
+    assert (found.horizontal_error, found.vertical_error, found.speed_error) == (2, 3, 0.5)
+    assert found.time_error == pytest.approx(1.5 / 299_792_458)
+
+
+def test_angles_that_the_receiver_rounds_past_their_limit_come_back_to_it():
+    found = fix(position(words={27: ("2i", 157_079_633, -314_159_266), 36: 6284}))
+    assert (found.latitude, found.longitude, found.track) == (90, -180, pytest.approx(0.05, abs=0.01))
+
+
+@pytest.mark.parametrize("words", [{33: 20_100}, {38: ("h", -30_100)}])
+def test_an_impossible_separation_or_climb_makes_no_fix(words):
+    assert fix(position(words=words)) == NO_FIX
+
+
+def test_twelve_satellites_are_possible():
+    assert fix(position(words={12: 12})).satellites_used == 12
+
+
+@pytest.mark.parametrize(
+    ("second", "nanoseconds", "after_noon"),
+    [(7, 123_499_999, 7.123), (7, 123_500_000, 7.124), (7, 999_600_000, 8), (60, 0, 60), (60, 999_600_000, 61)],
+)
+def test_times_are_rounded_to_the_millisecond_and_second_60_at_noon_is_the_next_minute(second, nanoseconds, after_noon):
+    assert fix(clock(10, 12, 2026, 12, 0, second, nanoseconds)).time == START + timedelta(seconds=after_noon)
+
+
+def test_the_fraction_of_gps_time_counts_towards_the_leap_seconds():
+    assert fix(position(words={17: ("I", 900_000_000), 25: ("I", 900_000_000)})).leap_seconds == 18
+
+
+def test_1001_gives_its_errors_and_no_track_at_rest():
+    found = fix(ecef(0, {32: ("3i", 0, 0, 0), 39: ("3IH", 200, 300, 150, 50)}))
+    assert (found.speed, found.track, found.satellites_used, found.leap_seconds) == (0, None, 7, 18)
+    assert (found.horizontal_error, found.vertical_error, found.speed_error) == (2, 3, 0.5)
+    assert found.time_error == pytest.approx(1.5 / 299_792_458)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [{28: ("i", 650_000_000)}, {32: ("i", 100_100)}, {34: ("i", -30_100)}],
+    ids=["height", "speed", "climb"],
+)
+def test_impossible_values_in_1001_make_no_fix(words):
+    assert fix(ecef(0, words)) == NO_FIX
+
+
+def test_1001_makes_fixes_only_while_no_1000_comes():
+    stream = position(0) + ecef(1) + ecef(2) + ecef(3)
+    assert [(each.time.second, round(each.latitude)) for each in events(stream, Fix)] == [(0, 52), (2, 0), (3, 0)]
+
+
+def test_a_repeated_1001_is_no_fault():
+    assert (len(events(ecef(0) * 2, Fix)), counts(ecef(0) * 2)) == (1, {})
+
+
+@pytest.mark.parametrize(
+    ("ticks", "station", "expected"),
+    [(0, 1023, 1023), (2000, 5, 5), (2001, 5, None), (2**32 - 1, 5, None), (1000, 1024, None)],
+)
+def test_a_1005_counts_within_ten_seconds_either_way_if_its_station_is_possible(ticks, station, expected):
+    status = message(1005, 25, {6: ("I", ticks), 10: station})
+    assert fix(status + position(words={11: 4})).dgps_station == expected
+
+
+@pytest.mark.parametrize(
+    ("fields", "metres"),
+    [({"horizontal_error": 2, "hdop": 9}, 4.9), ({"hdop": 2}, 38), ({"hdop": 2, "dgps": True}, 9.5), ({}, None)],
+)
+def test_accuracy_is_gpsds_estimate(fields, metres):
+    assert Fix("gps", 3, **fields).accuracy == metres

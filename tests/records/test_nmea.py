@@ -4,7 +4,7 @@ import msgspec
 import pynmea2
 import pytest
 
-from tests.support.decoding import events
+from tests.support.decoding import events, pinned_decoder
 from tests.support.frames import sentence
 from tests.support.world import shared
 from zodiac_gateway import Fix, Sky, StreamDecoder
@@ -99,7 +99,7 @@ def test_2d(stream):
 
 
 def test_a_line_without_a_checksum_is_counted_and_not_believed():
-    decoder = StreamDecoder(live=True)
+    decoder = pinned_decoder(live=True)
     assert decoder.feed(rmc("120000")[:-5] + b"\r\n") + decoder.flush() == []
     assert decoder.counts == {"unchecked_sentences": 1}
 

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.support.decoding import events, gpsdecode
-from tests.support.frames import channels, sentence, visible
+from tests.support.frames import START, channels, position, sentence, visible
 from tests.support.world import shared
 from zodiac_gateway import Satellite, Sky
 from zodiac_gateway.messages import RawMessage
@@ -52,3 +52,44 @@ def test_a_military_1003_is_not_a_sky_view():
 
 def test_a_gsv_list_with_a_part_missing_is_not_used():
     assert events(sentence("GPGSV,3,1,09,05,61,140,40") + sentence("GPGSV,3,3,09,06,61,140,40"), Sky) == []
+
+
+def test_channels_alone_give_satellites_by_prn_and_no_dops():
+    (sky,) = events(channels((7, 9, 44), (6, 5, 100), (0, 33, 40), (6, 32, 99)), Sky)
+    assert sky == Sky("gps", (Satellite(5, False), Satellite(9, True, 44), Satellite(32, False, 99)))
+
+
+def test_a_channel_in_use_beats_a_stronger_one_and_a_stronger_beats_a_weaker():
+    (sky,) = events(channels((7, 9, 30), (6, 9, 44), (6, 5, 41), (6, 5, 20)), Sky)
+    assert sky.satellites == (Satellite(5, False, 41), Satellite(9, True, 30))
+
+
+def test_a_sky_has_the_time_of_the_latest_fix():
+    assert events(position() + channels((7, 9, 44)), Sky)[0].time == START
+
+
+def test_1003_makes_a_sky_only_when_it_has_news():
+    skies = events(visible(*VIEW) * 2 + visible(*VIEW[:2]), Sky)
+    assert [len(sky.satellites) for sky in skies] == [5, 2]
+
+
+def test_angles_are_rounded_to_tenths_and_impossible_entries_are_left_out():
+    (sky,) = events(visible((1, 359.98, 45.26), (2, 180, 90), (3, 10, 95), (33, 10, 10), (0, 10, 10)), Sky)
+    assert [(each.prn, each.azimuth, each.elevation) for each in sky.satellites] == [
+        (1, 0, 45.3),
+        (2, 180, 90),
+        (3, None, None),
+    ]
+
+
+def test_twelve_visible_satellites_are_a_sky_view():
+    assert len(events(visible(*((prn, 10, 10) for prn in range(1, 13))), Sky)[0].satellites) == 12
+
+
+def test_dops_follow_both_the_directions_and_the_satellites_in_use():
+    """With one overhead and n around the horizon, HDOP is 2 / sqrt(n)."""
+    square = visible((1, 0, 90), (2, 0, 0), (3, 90, 0), (4, 180, 0), (5, 270, 0))
+    triangle = visible((1, 0, 90), (2, 0, 0), (3, 120, 0), (4, 240, 0))
+    five, four = (channels(*((7, prn, 40) for prn in range(1, last + 1))) for last in (5, 4))
+    skies = events(square + five + triangle + four + square, Sky)
+    assert [sky.hdop for sky in skies] == [None, 1.0, None, 1.15, 1.41]

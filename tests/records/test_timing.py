@@ -1,10 +1,9 @@
-import time
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from tests.support.decoding import events
-from tests.support.frames import START, ionutc_page, message, no_fix, position, time_mark
+from tests.support.decoding import PinnedClock, events, fed, pinned_decoder
+from tests.support.frames import START, ionutc_page, message, no_fix, position, sentence, time_mark
 from tests.support.world import shared
 from zodiac_gateway import Timing
 from zodiac_gateway.messages import TimeMark
@@ -53,16 +52,17 @@ def test_doubtful_time_is_not_offered_to_clocks(stream):
     assert {each.clock_offset for each in events(stream, Timing, live=True)} == {None}
 
 
-def test_the_clock_offset_allows_for_the_marks_lead(monkeypatch):
-    monkeypatch.setattr(time, "time", lambda: PULSE.timestamp() - 0.45 - 3)
-    assert events(position() + time_mark(PULSE), Timing, live=True)[-1].clock_offset == pytest.approx(3)
+def test_the_clock_offset_allows_for_the_marks_lead():
+    clock = PinnedClock(PULSE.timestamp() - 0.45 - 3)
+    timing = events(position() + time_mark(PULSE), Timing, live=True, clock=clock)[-1]
+    assert (timing.host_time, timing.clock_offset) == (clock.now, pytest.approx(3))
 
 
-def test_a_receiver_without_1108_gives_time_from_its_fixes(monkeypatch):
-    monkeypatch.setattr(
-        time, "time", lambda: START.timestamp() + 5 + 0.45 + 0.1 + 0.4 + 70 / 960
-    )  # 1108, then 40 ticks.
-    assert events(b"".join(map(position, range(6))), Timing, live=True)[-1].clock_offset == pytest.approx(0, abs=1e-6)
+def test_a_receiver_without_1108_gives_time_from_its_fixes():
+    clock = PinnedClock(START.timestamp() + 5 + 0.45 + 0.1 + 0.4 + 70 / 960)  # 1108, then 40 ticks.
+    timings = events(b"".join(map(position, range(6))), Timing, live=True, clock=clock)
+    assert [(each.time.second, each.leap_seconds) for each in timings] == [(3, 18), (4, 18), (5, 18)]
+    assert timings[-1].clock_offset == pytest.approx(0, abs=1e-6)
 
 
 def test_a_timing_receiver_holds_time_without_a_fix_and_reports_traim():
@@ -88,3 +88,185 @@ def test_an_announced_leap_second(before_midnight, pending, offered):
     pulse = datetime(2027, 1, 1, tzinfo=UTC) - timedelta(seconds=before_midnight)
     timing = events(announcement + position(-2, start=pulse) + time_mark(pulse), Timing, live=True)[-1]
     assert (timing.leap_pending, timing.clock_offset is not None) == (pending, offered)
+
+
+def last_timing(stream, **options):
+    return events(stream, Timing, **options)[-1]
+
+
+def test_a_plain_jupiter_in_a_file_gives_the_pulse_and_no_more():
+    assert last_timing(position() + time_mark(PULSE)) == Timing("gps", PULSE, True, "utc", leap_seconds=18)
+
+
+@pytest.mark.parametrize("stream", [no_fix() + time_mark(PULSE), position() + time_mark(PULSE, flags=0xFFFE)], ids="ab")
+def test_an_invalid_mark_says_only_that(stream):
+    assert last_timing(stream) == Timing("gps", pulse_valid=False)
+
+
+@pytest.mark.parametrize(
+    ("flags", "precise", "alarm"),
+    [(0b0011, None, None), (0b0111, True, False), (0b1011, False, True), (0b11111, None, None), (0x107, None, None)],
+)
+def test_the_alarm_bits_count_only_in_a_word_that_a_timing_receiver_could_send(flags, precise, alarm):
+    for event in events(position() + time_mark(PULSE, flags), Timing | TimeMark):
+        assert (event.utc_precise, event.traim_alarm) == (precise, alarm)
+
+
+def test_a_known_timing_receivers_alarm_bits_always_count():
+    timing = last_timing(TIMING_MODEL + position() + time_mark(PULSE, flags=0b0011))
+    assert (timing.utc_precise, timing.traim_alarm, timing.mode) == (False, False, "survey")
+
+
+@pytest.mark.parametrize("count", [-1, 0, 41])
+def test_an_unknown_or_impossible_leap_count_gives_no_time(count):
+    timing = last_timing(position() + time_mark(PULSE, offset=(count, 0)))
+    assert (timing.pulse_valid, timing.time, timing.leap_seconds) == (True, None, None)
+
+
+@pytest.mark.parametrize(
+    "stream",
+    [TIMING_MODEL + time_mark(PULSE), position() + message(1108, 20, {14: ("Ih", 604_800, 18), 19: 3})],
+    ids=["no week yet", "past the week's end"],
+)
+def test_a_mark_that_cannot_be_dated_has_no_time_and_no_sample(stream):
+    timing = last_timing(stream, live=True)
+    assert (timing.time, timing.leap_seconds, timing.clock_offset) == (None, 18, None)
+
+
+def test_marks_alone_carry_the_week_forward():
+    pulses = [PULSE + timedelta(days=days) for days in (0, 3, 6, 9)]
+    stream = position() + b"".join(time_mark(pulse, ticks=100 * n) for n, pulse in enumerate(pulses))
+    assert [each.time for each in events(stream, Timing)] == pulses
+
+
+@pytest.mark.parametrize(
+    ("ticks", "second", "is_dated"),
+    [(1060, 2, True), (1060, 5, True), (1060, 6, False), (1060, -1, False), (4060, 32, True), (9000, 2, True)],
+)
+def test_a_pulse_on_gps_time_must_lie_where_the_last_solution_puts_it(ticks, second, is_dated):
+    pulse = START + timedelta(seconds=second)
+    timing = last_timing(position() + time_mark(pulse, flags=0b101, ticks=ticks))
+    assert (timing.aligned_to, timing.time) == ("gps", pulse if is_dated else None)
+
+
+def test_without_new_solutions_marks_on_gps_time_are_counted():
+    pulses = [PULSE + timedelta(seconds=n) for n in range(30)]
+    marks = b"".join(time_mark(pulse, flags=0b101, ticks=1060) for pulse in pulses)
+    again = position(30) + time_mark(PULSE + timedelta(seconds=30), flags=0b101, ticks=4060)
+    assert [each.time for each in events(position() + marks + again, Timing)] == [
+        *pulses,
+        START + timedelta(seconds=32),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("code", "mode"), list(enumerate([None, "navigation", "survey", "survey", "survey", "hold", "hold"]))
+)
+def test_each_commanded_mode_shows_as_its_operating_mode(code, mode):
+    assert last_timing(message(1055, 26, {9: code})).mode == mode
+
+
+@pytest.mark.parametrize(
+    ("words", "expected"),
+    [
+        ({16: 0b0100}, {"pulse_valid": True, "aligned_to": "utc", "utc_precise": False, "traim_alarm": False}),
+        ({16: 0b0111}, {"pulse_valid": False, "aligned_to": "gps"}),
+        ({16: 0b1000}, {"pulse_valid": False, "utc_precise": True, "traim_status": "ok", "survey_target": None}),
+        ({9: 1, 13: ("I", 3600)}, {"mode": "hold", "survey_target": None}),
+        ({17: 0b101, 18: 1}, {"traim_causes": ("unavailable", "detect-only"), "traim_status": "disabled"}),
+    ],
+)
+def test_the_status_of_a_timing_receiver(words, expected):
+    timing = last_timing(position() + time_mark(PULSE) + message(1056, 26, words))
+    assert {name: getattr(timing, name) for name in expected} == expected
+    assert timing.time == PULSE
+
+
+def test_settings_after_an_invalid_mark_do_not_bring_the_last_good_time_back():
+    timing = last_timing(position() + time_mark(PULSE) + time_mark(PULSE, flags=0, ticks=100) + TIMING_MODEL)
+    assert (timing.time, timing.pulse_valid) == (None, False)
+
+
+def test_fixes_give_no_timing_in_a_file_without_a_fix_or_while_marks_come():
+    assert events(b"".join(map(position, range(6))), Timing) == []
+    assert events(b"".join(map(no_fix, range(6))), Timing, live=True) == []
+    with_marks = b"".join(position(n) + time_mark(PULSE + timedelta(seconds=n), ticks=1060 + 100 * n) for n in range(6))
+    assert [each.pulse_valid for each in events(with_marks, Timing, live=True)] == [True] * 6
+
+
+@pytest.mark.parametrize(("mark_ticks", "seconds_after_mark"), [(980, 0.2), (930, 0.7), (850, 0.4), (1100, 0.4)])
+def test_how_long_the_solution_follows_the_mark_is_learnt_if_it_is_under_a_second(mark_ticks, seconds_after_mark):
+    arrival = START.timestamp() + 3 + 1 - 0.45 - 40 / 960 + seconds_after_mark + 110 / 960
+    stream = time_mark(PULSE, ticks=mark_ticks) + b"".join(map(position, range(4)))
+    timing = last_timing(stream, live=True, clock=PinnedClock(arrival))
+    assert timing.clock_offset == pytest.approx(0, abs=1e-5)
+
+
+def test_a_short_wait_for_the_line_is_allowed_for():
+    """1000 takes 110/960 s, and the mark is made 0.05 s into that."""
+    clock = PinnedClock(PULSE.timestamp() - 0.45 + 110 / 960 - 0.05)
+    timing = last_timing(position() + time_mark(PULSE, ticks=1005), live=True, clock=clock)
+    assert timing.clock_offset == pytest.approx(0, abs=1e-5)
+
+
+def test_a_fix_that_queued_behind_a_long_message_is_no_sample():
+    stream = b"".join(map(position, range(3))) + message(1040, 425, {6: ("I", 1290)}) + position(3)
+    timing = last_timing(stream, live=True)
+    assert (timing.time.second, timing.clock_offset) == (3, None)
+
+
+def test_a_lasting_delay_is_taken_as_normal_after_eight_samples():
+    clock = PinnedClock()
+    decoder = pinned_decoder(live=True, clock=clock)
+    decoder.feed(position())
+    sampled = []
+    for second, late in enumerate([0] + [0.5] * 9):
+        clock.now = START.timestamp() + second + late
+        (timing,) = fed(decoder, time_mark(PULSE + timedelta(seconds=second), ticks=1060 + 100 * second), Timing)
+        sampled.append(timing.clock_offset is not None)
+    assert sampled == [True] + [False] * 7 + [True] * 2
+
+
+def nmea_epoch(second):
+    at = f"{START + timedelta(seconds=second):%H%M%S.%f}"[:9]
+    gga = sentence(f"GPGGA,{at},4500.0,N,00900.0,E,1,08,0.9,120.0,M,47.0,M,,")
+    return gga + sentence(f"GPRMC,{at},A,4500.0,N,00900.0,E,0,0,101226,,")
+
+
+def nmea_timings(*seconds_and_leads):
+    """A lead is how far the receiver's time is ahead of the host's."""
+    clock = PinnedClock()
+    decoder = pinned_decoder(live=True, clock=clock)
+    timings = []
+    for second, lead in seconds_and_leads:
+        clock.now = START.timestamp() + second - lead
+        timings += fed(decoder, nmea_epoch(second), Timing)
+    return timings
+
+
+@pytest.mark.parametrize(("lead", "offset"), [(-2.1, None), (-1.75, -1.75), (0.25, 0.25), (0.5, None)])
+def test_nmea_time_is_a_sample_if_it_agrees_with_the_host_and_otherwise_says_why_not(lead, offset):
+    (timing,) = nmea_timings((0, lead))
+    assert (timing.time, timing.clock_offset) == (START, offset)
+    assert ("leap seconds" in (timing.withheld or "")) == (offset is None)
+
+
+@pytest.mark.parametrize(("second", "is_sample"), [(15, True), (16, False), (-5, False)])
+def test_proven_nmea_time_stays_so_until_the_fixes_break_off(second, is_sample):
+    assert (nmea_timings((0, 0), (second, 5))[-1].withheld is None) == is_sample
+
+
+def test_a_break_starts_the_25_minutes_again():
+    seconds = [*range(0, 1000, 10), *range(1100, 2620, 10)]
+    timings = nmea_timings(*((second, 5) for second in seconds))
+    assert [each.time - START for each in timings if not each.withheld] == [timedelta(seconds=2610)]
+
+
+def test_nmea_gives_one_timing_a_second_and_none_in_a_file():
+    assert [each.time.second for each in nmea_timings(*((n / 5, 0) for n in range(11)))] == [0, 1, 2]
+    assert events(nmea_epoch(0), Timing) == []
+
+
+def test_an_nmea_fix_that_waited_for_a_missing_sentence_is_no_sample():
+    timing = last_timing(nmea_epoch(0).splitlines(keepends=True)[1], live=True)
+    assert (timing.time, timing.clock_offset, timing.withheld) == (START, None, None)

@@ -1,12 +1,11 @@
-import time
 from datetime import timedelta
 
 import pytest
 
 from tests.support.bench import Bench
-from tests.support.decoding import events
+from tests.support.decoding import PinnedClock, events, pinned_decoder
 from tests.support.frames import GPS_EPOCH, PAGE_18, START, ionutc_page, message, position, sentence, time_mark
-from zodiac_gateway import Fix, StreamDecoder, Timing
+from zodiac_gateway import Fix, Timing
 from zodiac_gateway.dialogue.session import Behaviour
 
 WEEK = (START - GPS_EPOCH).days // 7
@@ -30,10 +29,8 @@ def page(leap_seconds, week=WEEK):
 
 @pytest.mark.parametrize("model", ["jupiter", "jupiter-t"])
 @pytest.mark.parametrize(("count", "faults"), [(13, ()), (0, ()), (13, ["gps-seconds"])])
-def test_a_cold_start_with_a_stale_count_gives_no_wrong_sample(monkeypatch, caplog, model, count, faults):
+def test_a_cold_start_with_a_stale_count_gives_no_wrong_sample(caplog, model, count, faults):
     bench = Bench(model=model, leap_seconds=count, time_to_fix=20, faults=faults)
-    monkeypatch.setattr(time, "time", lambda: bench.true_time)
-    monkeypatch.setattr(time, "monotonic", lambda: bench.now)
     bench.run(850)
     offsets = [each.clock_offset for each in bench.all(Timing) if each.clock_offset is not None]
     assert len(offsets) > 800 and max(map(abs, offsets)) < 0.05 and bench.receiver.state.leap_seconds == 18
@@ -86,36 +83,41 @@ def test_a_timing_receiver_that_cannot_be_asked_still_raises_its_alarm():
 
 
 @pytest.mark.parametrize("baud", [4800, 9600, 115_200])
-def test_the_mark_and_the_solution_give_the_same_offset_at_any_rate(monkeypatch, baud):
+def test_the_mark_and_the_solution_give_the_same_offset_at_any_rate(baud):
     """In the capture, 1000 is made 40 ticks after 1108."""
-    decoder, offsets = StreamDecoder(live=True), []
-    decoder._decoder.line.baud = baud
+    clock = PinnedClock()
+    decoder = pinned_decoder(live=True, clock=clock)
+    offsets = []
+    decoder.line.baud = baud
     for second in range(8):
         mark = time_mark(START + timedelta(seconds=second + 1), ticks=960 + 100 * second)
         for frame, made in [(mark, 0.51)] * (second < 3) + [(position(second), 0.91)]:
-            arrival = START.timestamp() + second + made + 10 * len(frame) / baud
-            monkeypatch.setattr(time, "time", lambda at=arrival: at)
+            clock.now = START.timestamp() + second + made + 10 * len(frame) / baud
             offsets += [each.clock_offset for each in decoder.feed(frame) if isinstance(each, Timing)]
     assert [each for each in offsets if each is not None] == pytest.approx([0] * 5, abs=0.005)
 
 
-def test_a_mark_that_queued_behind_a_long_message_or_came_late_is_no_sample(monkeypatch):
-    almanac, decoder = message(1040, 425, {6: ("I", 1040)}), StreamDecoder(live=True)
+def test_a_mark_that_queued_behind_a_long_message_or_came_late_is_no_sample():
+    clock = PinnedClock()
+    decoder = pinned_decoder(live=True, clock=clock)
+    almanac = message(1040, 425, {6: ("I", 1040)})
     queued = position() + almanac + time_mark(START + timedelta(seconds=2), ticks=1060)
     assert events(queued, Timing, live=True)[-1].clock_offset is None
     decoder.feed(position())
     for second, late in enumerate((0, 0.01, 0.8, 0)):
-        monkeypatch.setattr(time, "monotonic", lambda at=second + late: at)
+        clock.now = START.timestamp() + second + late
         timing = decoder.feed(time_mark(START + timedelta(seconds=2 + second), ticks=1060 + 100 * second))[-1]
         assert (timing.clock_offset is None) == (late > 0.5)
 
 
 @pytest.mark.parametrize(("lead", "first_sample"), [(-1, 0), (4, 1501), (-(10**8), 1501)])
-def test_nmea_time_needs_the_hosts_clock_or_25_minutes_behind_it(monkeypatch, lead, first_sample):
-    decoder, given = StreamDecoder(live=True), []
+def test_nmea_time_needs_the_hosts_clock_or_25_minutes_behind_it(lead, first_sample):
+    clock = PinnedClock()
+    decoder = pinned_decoder(live=True, clock=clock)
+    given = []
     for second in range(1505):
         at = START + timedelta(seconds=second)
-        monkeypatch.setattr(time, "time", lambda at=at: at.timestamp() - lead)
+        clock.now = at.timestamp() - lead
         data = sentence(f"GPGGA,{at:%H%M%S},4500.0,N,00900.0,E,1,08,0.9,120.0,M,47.0,M,,")
         data += sentence(f"GPRMC,{at:%H%M%S},A,4500.0,N,00900.0,E,0,0,{at:%d%m%y},,")
         given += [each.clock_offset is not None for each in decoder.feed(data) if isinstance(each, Timing)]
