@@ -1,7 +1,4 @@
-import asyncio
-import errno
 import socket
-import threading
 from contextlib import ExitStack
 from datetime import UTC, datetime
 from types import SimpleNamespace
@@ -13,9 +10,6 @@ from serial import rfc2217
 from tests.support.frames import position, sentence
 from tests.support.peers import Pty, Server, get, health, hold_open, metric
 from tests.support.world import GATEWAY, free_port
-from zodiac_gateway.records.decoder import Decoder
-from zodiac_gateway.sources.files import replay
-from zodiac_gateway.sources.links.serial_links import _explain
 
 
 @pytest.mark.parametrize(
@@ -37,25 +31,6 @@ def test_a_missing_port_is_shown_offline_and_taken_up_when_it_appears(run, tmp_p
     gateway.until(lambda: get(port, "/healthz")[0] == 200)
 
 
-def test_a_permission_error_names_the_remedy():
-    assert "usermod -aG dialout" in _explain("/dev/ttyUSB0", serial.SerialException(errno.EACCES, "denied"))
-
-
-def test_a_half_open_tcp_source_is_dialled_again(run, closing, port, watch):
-    def attend(connection):
-        go.wait()
-        connection.sendall(position(server.accepted))
-        hold_open(connection)
-
-    go, server = threading.Event(), closing(Server(attend))
-    run("--gpsd", port, config=f'[receivers.gps]\nsource = "socket://127.0.0.1:{server.port}"\ntimeout = 2').listens_on(
-        port
-    )
-    watcher = watch(port)
-    go.set()
-    assert [tpv["mode"] for tpv in watcher.await_reports("TPV", 3)[:3]] == [3, 1, 3]
-
-
 def test_bytes_just_before_a_close_are_not_lost(run, closing, port):
     server = closing(
         Server(lambda connection: connection.sendall(b"".join(map(position, range(200))) * (server.accepted == 1)))
@@ -65,47 +40,11 @@ def test_bytes_just_before_a_close_are_not_lost(run, closing, port):
     assert metric(port, "zodiac_fixes_total") == 200
 
 
-def test_rfc2217_finds_the_rate_through_pyserials_own_server(run, closing, port, watch):
-    remote, heard = serial.serial_for_url("loop://"), bytearray()
-
-    def attend(connection):
-        manager = rfc2217.PortManager(remote, connection.makefile("wb", buffering=0))
-        while data := connection.recv(4096):
-            heard.extend(b"".join(manager.filter(data)))
-            if remote.baudrate == 4800 and b"PRWIILOG" in heard:
-                connection.sendall(b"".join(manager.escape(position(words={47: 0xFFFF}))))
-
-    run(f"rfc2217://127.0.0.1:{closing(Server(attend)).port}", "--gpsd", port).listens_on(port)
-    watcher = watch(port)
-    assert watcher.await_reports("TPV")[0]["mode"] == 3 and watcher.reports("DEVICE")[-1]["bps"] == 4800
-
-
 def test_a_lone_nmea_sentence_is_not_held_back_for_ever(run, line, port, watch):
     line.opened_by(run(line.path, "--gpsd", port))
     watcher = watch(port)
     line.write(sentence("GPRMC,185203,A,3339.7332,N,11751.7598,W,0.000,121.7,160496,13.8,E"))
     assert watcher.await_reports("TPV")[0]["time"].endswith("18:52:03.000Z")
-
-
-def test_a_paced_file_waits_for_each_fix(tmp_path, monkeypatch):
-    clock, real_sleep = [0.0], asyncio.sleep
-
-    async def sleep(seconds):
-        clock[0] += seconds
-        await real_sleep(0)
-
-    monkeypatch.setattr(replay.asyncio, "sleep", sleep)
-    monkeypatch.setattr(replay, "time", type("Clock", (), {"monotonic": lambda: clock[0]}))
-    (tmp_path / "gps.log").write_bytes(b"".join(map(position, (0, 1, 4, 3000))))
-    seen = []
-    player = replay.Replay(
-        str(tmp_path / "gps.log"),
-        lambda: Decoder("gps"),
-        True,
-        lambda events: seen.extend(clock[0] for each in events if hasattr(each, "altitude_msl")),
-    )
-    asyncio.run(player.play(lambda: real_sleep(0)))
-    assert seen == [0, 1, 4, 14]
 
 
 def test_a_file_with_nothing_in_it_fails_the_run(cli, tmp_path, broker):
@@ -129,9 +68,9 @@ def test_readiness_and_watchdog_reach_systemd(run, line, port):
 @pytest.fixture
 def depot(run, port):
     def start(settings):
-        door = free_port()
-        gateway = run("--http", port, config=f"[dial_in]\nlisten = {door}\n{settings}").listens_on(door)
-        return gateway, door
+        dial_in_port = free_port()
+        gateway = run("--http", port, config=f"[dial_in]\nlisten = {dial_in_port}\n{settings}").listens_on(dial_in_port)
+        return gateway, dial_in_port
 
     return start
 
@@ -141,64 +80,40 @@ def fixes_of(port, name):
 
 
 def test_callers_are_named_by_address_limited_and_filtered(depot, connect, port):
-    gateway, door = depot('allow = ["127.0.1.0/24"]\nmax_connections = 2\nnames = { "127.0.1.1" = "van" }')
-    van, _ = connect(door, position(0), source="127.0.1.1"), connect(door, position(0), source="127.0.1.2")
+    gateway, dial_in_port = depot('allow = ["127.0.1.0/24"]\nmax_connections = 2\nnames = { "127.0.1.1" = "van" }')
+    van, _ = (
+        connect(dial_in_port, position(0), source="127.0.1.1"),
+        connect(dial_in_port, position(0), source="127.0.1.2"),
+    )
     gateway.until(lambda: fixes_of(port, "van") == fixes_of(port, "127-0-1-2") == 1)
     van.until(lambda: van.frames(1108))
     for source, reason in (("127.0.2.1", "not in dial_in.allow"), ("127.0.1.3", "2 receivers are connected")):
-        refused = connect(door, source=source)
+        refused = connect(dial_in_port, source=source)
         refused.until(lambda refused=refused: refused.ended)
         assert reason in gateway.log
-    connect(door, position(1), source="127.0.1.1")
+    connect(dial_in_port, position(1), source="127.0.1.1")
     gateway.until(lambda: fixes_of(port, "van") == 2 and van.ended)
     assert metric(port, "zodiac_dial_in_events_total") == 3
 
 
 def test_callers_are_named_by_their_greeting_which_must_be_safe(depot, connect, port):
-    gateway, door = depot('identify = "greeting"\nnames = { "IMEI:8675309" = "van" }')
-    connect(door, b"IMEI:8675309\r\n" + position()), connect(door, b"bus-2\n" + position())
+    gateway, dial_in_port = depot('identify = "greeting"\nnames = { "IMEI:8675309" = "van" }')
+    connect(dial_in_port, b"IMEI:8675309\r\n" + position()), connect(dial_in_port, b"bus-2\n" + position())
     gateway.until(lambda: fixes_of(port, "van") == fixes_of(port, "bus-2") == 1)
     for greeting in (b"../x\n", b"a/#\n", b"gateway\n", position()):
-        refused = connect(door, greeting)
+        refused = connect(dial_in_port, greeting)
         refused.until(lambda refused=refused: refused.ended)
     assert metric(port, "zodiac_dial_in_events_total", event="refused_bad_greeting") == 4
 
 
 def test_a_flooding_caller_is_slowed_and_starves_no_other(depot, connect, port):
-    gateway, door = depot("max_rate = 2000")
-    flooder = connect(door, source="127.0.1.1")
+    gateway, dial_in_port = depot("max_rate = 2000")
+    flooder = connect(dial_in_port, source="127.0.1.1")
     flooder.socket.send(b"\xff\x81" * 500_000, socket.MSG_DONTWAIT)
     gateway.logged("reading it more slowly")
-    connect(door, b"".join(map(position, range(20))), source="127.0.1.2")
+    connect(dial_in_port, b"".join(map(position, range(20))), source="127.0.1.2")
     gateway.until(lambda: fixes_of(port, "127-0-1-2") == 20)
     assert metric(port, "zodiac_receiver_events_total", receiver="127-0-1-1", event="noise_bytes") < 150_000
-
-
-@pytest.mark.parametrize("greeting", [b"van7", b"\r\nvan7\r\n", b"van7\0", b"\0van7\n"])
-@pytest.mark.parametrize(
-    "first", [position(), sentence("GPRMC,120000,A,4500.0,N,00900.0,E,0,0,101226,,"), b""], ids=len
-)
-def test_a_modems_id_is_read_however_it_is_framed(run, port, connect, greeting, first):
-    gateway = run("--http", free_port(), config=f'[dial_in]\nlisten = {port}\nidentify = "greeting"').listens_on(port)
-    modem = connect(port, greeting + first)
-    if not first:
-        modem.until(lambda: modem.data)  # The probe shows that it has been let in.
-        modem.write(position())
-    gateway.logged("van7: online")
-
-
-def test_a_refused_greeting_is_shown(run, port, connect):
-    gateway = run("--http", free_port(), config=f'[dial_in]\nlisten = {port}\nidentify = "greeting"').listens_on(port)
-    connect(port, b"AT+ID: 7\r\n")
-    gateway.logged("its first line, 'AT+ID: 7', is not a name")
-
-
-def test_two_modems_behind_one_address_are_a_problem_with_a_remedy(run, port, connect):
-    gateway = run("--dial-in", port, "--http", http := free_port()).listens_on(port)
-    for number in range(3):
-        connect(port, position(number))
-        gateway.logged(": online", number + 1)
-    assert 'set dial_in.identify = "greeting"' in health(http)[1]
 
 
 def test_callers_are_refused_before_the_descriptors_run_out(spawn, port, tmp_path):

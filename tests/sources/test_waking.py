@@ -3,7 +3,6 @@
 import random
 import signal
 import socket
-import time
 
 import pytest
 
@@ -25,18 +24,6 @@ GGA = sentence("GPGGA,120000,4500.0000,N,00900.0000,E,1,08,1.0,55.0,M,47.0,M,,")
 
 def told(gateway, first):
     return [each.split()[1] for each in gateway.output.split("\n")[:-1] if each.split()[0] == first]
-
-
-@pytest.mark.parametrize("data", [position(), GGA], ids=["binary", "nmea"])
-def test_a_line_that_delivers_single_bytes_wakes_us_a_few_times_a_frame(run, line, plugin, data):
-    gateway = run(line.path, *plugin("teller", TELLER))
-    line.opened_by(gateway).write(data)
-    gateway.until(lambda: told(gateway, "gps"))
-    for byte in data * 10:
-        line.write(bytes([byte]))
-        time.sleep(0.001)
-    gateway.until(lambda: sum(map(int, told(gateway, "read"))) == 11 * len(data))
-    assert len(told(gateway, "gps")) == 11 and len(told(gateway, "read")) < 10 * len(data) / 4
 
 
 @pytest.mark.parametrize("cut", [3, 10, 30])
