@@ -1,10 +1,12 @@
+import asyncio
 import errno
 import socket
 
 import pytest
 
+from tests.support.async_tests import on_loop, turns
 from zodiac_gateway import ConfigError, GatewayError
-from zodiac_gateway.net.network import Address, Backoff, Url, bind, describe_error, without_credentials
+from zodiac_gateway.net.network import Address, Backoff, Url, bind, describe_error, dial, without_credentials
 
 PORTS = {"mqtt": 1883, "tcp": None}
 
@@ -63,3 +65,17 @@ def test_delays_double_up_to_their_limit_and_start_again():
         assert expected <= backoff.next() <= 1.2 * expected
     backoff.reset()
     assert backoff.next() <= 1.2
+
+
+@pytest.mark.parametrize("delay", range(6))
+@on_loop
+async def test_dialling_obeys_a_cancellation_that_comes_just_as_it_succeeds(monkeypatch, delay):
+    async def connects_at_once(*arguments):
+        await asyncio.sleep(0)
+
+    monkeypatch.setattr(asyncio, "to_thread", connects_at_once)
+    task = asyncio.create_task(dial(Address("127.0.0.1", 1), 600))
+    await turns(delay)
+    was_running = task.cancel()
+    await asyncio.wait([task])
+    assert task.cancelled() == was_running

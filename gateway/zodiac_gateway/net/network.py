@@ -14,6 +14,12 @@ from ..errors import ConfigError, GatewayError
 
 LOOPBACK = "127.0.0.1"
 KEEPALIVE_IDLE = 60
+"""Seconds of silence before the kernel probes a peer. Its default is two hours."""
+LISTEN_BACKLOG = 1024
+"""Connections that may wait to be accepted: enough for a fleet that dials again all at once after a restart."""
+MAX_PORT = 65_535
+JITTER = 0.2
+"""The most by which a retry's delay is lengthened at random, as a fraction of it."""
 
 
 class Address(NamedTuple):
@@ -26,21 +32,26 @@ class Address(NamedTuple):
     def parse(cls, text: str | int) -> "Address":
         """From `[HOST:]PORT`. Without a host, loopback: a server then listens on both 127.0.0.1 and ::1."""
         host, _, port = str(text).rpartition(":")
-        if not (port.isascii() and port.isdigit() and 0 < int(port) < 65536) or "/" in host:
+        is_port = port.isascii() and port.isdigit() and 1 <= int(port) <= MAX_PORT
+        if not is_port or "/" in host:
             raise ConfigError(f"{without_credentials(str(text))!r} is not [HOST:]PORT, with a port from 1 to 65535")
-        return cls(host.strip("[]"), int(port)) if host.strip("[]") else _BarePort(LOOPBACK, int(port))
+        host = host.strip("[]")
+        if not host:
+            return _BarePort(LOOPBACK, int(port))
+        return cls(host, int(port))
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
 class _BarePort(Address):
-    pass
+    """An address that was given without a host. It equals the one with 127.0.0.1, but a server also binds ::1."""
 
 
 def hosts_to_bind(address: Address) -> list[str]:
     """Clients that look up "localhost" may try only ::1."""
     if isinstance(address, _BarePort):
+        # A trial shows whether this machine has IPv6.
         with suppress(OSError), socket.create_server(("::1", 0), family=socket.AF_INET6):
             return [LOOPBACK, "::1"]
     return [address.host]
@@ -60,18 +71,28 @@ class Url(NamedTuple):
     def parse(cls, text: str, default_ports: dict[str, int | None]) -> Self:
         """`default_ports` names the accepted schemes. No error repeats the credentials."""
         shown = without_credentials(text)
-        if text.partition("://")[0].lower() not in default_ports or "://" not in text:
+        scheme, separator, _ = text.partition("://")
+        if not separator or scheme.lower() not in default_ports:
             raise ConfigError(f"{shown!r} must start with {_either(default_ports)}")
+        malformed = ConfigError(f"{shown!r} needs a valid HOST:PORT, and %-escapes for any / ? # in a password")
         try:
             parts = urlsplit(text)
-            host, port = parts.hostname, parts.port or default_ports[parts.scheme]
-            (host or "").encode("idna")
+            host = parts.hostname or ""
+            port = parts.port or default_ports[parts.scheme]
+            host.encode("idna")  # As a name lookup will. It refuses an empty or overlong label.
         except ValueError:
-            host = port = None
-        if not host or not port or "@" in parts.path + parts.query + parts.fragment:
-            raise ConfigError(f"{shown!r} needs a valid HOST:PORT, and %-escapes for any / ? # in a password")
-        username, password = (part and unquote(part) for part in (parts.username, parts.password))
-        return cls(parts.scheme, Address(host, port), parts.path, username, password, parts.query)
+            raise malformed from None
+        is_password_cut = "@" in parts.path + parts.query + parts.fragment
+        if not host or not port or is_password_cut:
+            raise malformed
+        return cls(
+            scheme=parts.scheme,
+            address=Address(host, port),
+            path=parts.path,
+            username=parts.username and unquote(parts.username),
+            password=parts.password and unquote(parts.password),
+            query=parts.query,
+        )
 
     def __str__(self) -> str:
         """Without credentials or query, so that it is safe to log."""
@@ -86,19 +107,31 @@ def _either(schemes: Collection[str]) -> str:
 
 
 def without_credentials(text: str) -> str:
+    """Leaves out all between the scheme and the last `@`, so that it is safe even for a malformed URL."""
+    if "@" not in text:
+        return text
+    after_credentials = text.rpartition("@")[2]
     scheme, separator, _ = text.partition("://")
-    return f"{scheme + separator if separator else ''}{text.rpartition('@')[2]}" if "@" in text else text
+    if not separator:
+        return after_credentials
+    return f"{scheme}://{after_credentials}"
 
 
 def describe_error(error: BaseException) -> str:
     """An error as a short phrase."""
+    # The errors of ssl and of name lookups are OSErrors too, but their numbers are not the system's.
     if isinstance(error, OSError) and type(error).__module__ == "builtins" and error.errno:
         return os.strerror(error.errno).lower()
-    return str(error) or ("timed out" if isinstance(error, TimeoutError) else type(error).__name__)
+    if str(error):
+        return str(error)
+    if isinstance(error, TimeoutError):
+        return "timed out"
+    return type(error).__name__
 
 
 @contextmanager
 def explaining_bind(address: Address) -> Iterator[None]:
+    """Turns a failure to listen into a `GatewayError` with the remedy."""
     try:
         yield
     except OSError as error:
@@ -113,16 +146,22 @@ def explaining_bind(address: Address) -> Iterator[None]:
 def bind(address: Address) -> list[socket.socket]:
     """Listening sockets for each of an address's hosts. Raises `GatewayError` with the remedy."""
     with explaining_bind(address), ExitStack() as opened:
-        found = (socket.getaddrinfo(host, address.port, type=socket.SOCK_STREAM) for host in hosts_to_bind(address))
-        places = dict.fromkeys((family, place) for each in found for family, _, _, _, place in each)
-        sockets = [opened.enter_context(socket.create_server(at, family=family, backlog=1024)) for family, at in places]
-        opened.pop_all()
+        families = {}  # By socket address, since a lookup may give the same one twice.
+        for host in hosts_to_bind(address):
+            for family, _, _, _, socket_address in socket.getaddrinfo(host, address.port, type=socket.SOCK_STREAM):
+                families[socket_address] = family
+        sockets = [
+            opened.enter_context(socket.create_server(socket_address, family=family, backlog=LISTEN_BACKLOG))
+            for socket_address, family in families.items()
+        ]
+        opened.pop_all()  # All are bound, so none is to be closed.
     return sockets
 
 
 async def dial(address: Address, timeout: float) -> socket.socket:
     """On a thread of its own, since an event loop shares a few threads between all name lookups."""
-    return await asyncio.wait_for(asyncio.to_thread(socket.create_connection, address, timeout), timeout)
+    async with asyncio.timeout(timeout):  # Python 3.11's wait_for ignores a cancellation that comes with the result.
+        return await asyncio.to_thread(socket.create_connection, address, timeout)
 
 
 def keep_alive(transport: asyncio.BaseTransport) -> None:
@@ -138,13 +177,15 @@ class Backoff:
     """Delays that double up to a limit, with jitter so that a fleet does not retry in step."""
 
     def __init__(self, first: float, longest: float) -> None:
-        self._first = self._delay = first
+        self._first = first
         self._longest = longest
+        self._delay = first
 
     def next(self) -> float:
         """The seconds to wait now."""
-        delay, self._delay = self._delay, min(self._longest, 2 * self._delay)
-        return delay * random.uniform(1, 1.2)
+        delay = self._delay
+        self._delay = min(self._longest, 2 * delay)
+        return delay * random.uniform(1, 1 + JITTER)
 
     def reset(self) -> None:
         """Start again from the first delay."""

@@ -7,28 +7,36 @@ from contextlib import suppress
 
 from ..system.health_tracker import HealthTracker
 from ..system.threads import is_cancelling
-from .network import Address, bind, keep_alive
+from .network import LISTEN_BACKLOG, Address, bind, keep_alive
 
 LINE_LIMIT = 8192
+"""Bytes in the longest line that a handler can read, which bounds each client's input buffer."""
 LINGER = 5.0
+"""Seconds that a client has to take what is left for it once its handler has ended."""
 
 ClientHandler = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[None]]
 
 
 class Server:
-    """It binds when it is made, and raises `GatewayError` if it cannot. The rest runs on the plugin's loop."""
+    """Runs a handler for each client, up to a limit. A handler that fails is counted, and ends only its own client.
+
+    It binds when it is made, and raises `GatewayError` if it cannot. The rest runs on the plugin's loop.
+    """
 
     def __init__(
         self, address: Address, handle: ClientHandler, max_clients: int, health_tracker: HealthTracker
     ) -> None:
         self._sockets = bind(address)
-        self._handle, self._max_clients, self._health = handle, max_clients, health_tracker
+        self._handle = handle
+        self._max_clients = max_clients
+        self._health = health_tracker
         self._listeners: list[asyncio.Server] = []
         self.clients: dict[asyncio.Task[None], tuple[asyncio.StreamReader, asyncio.StreamWriter]] = {}
 
     async def open(self) -> None:
         for each in self._sockets:
-            self._listeners.append(await asyncio.start_server(self._accept, sock=each, limit=LINE_LIMIT, backlog=1024))
+            listener = await asyncio.start_server(self._accept, sock=each, limit=LINE_LIMIT, backlog=LISTEN_BACKLOG)
+            self._listeners.append(listener)
 
     def close(self) -> None:
         for listener in self._listeners:
@@ -43,13 +51,16 @@ class Server:
                 each.shutdown(socket.SHUT_RDWR)
 
     def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        clients, limit = self.clients, self._max_clients
-        if len(clients) - sum(_abort_if_gone(*client) for client in clients.values()) >= limit:
-            self._health.note_drop("clients_refused", f"refused a client: {limit} are connected")
+        gone = [client for client in self.clients.values() if _has_gone(*client)]
+        for _, gone_writer in gone:
+            gone_writer.transport.abort()
+        if len(self.clients) - len(gone) >= self._max_clients:
+            self._health.note_drop("clients_refused", f"refused a client: {self._max_clients} are connected")
             writer.transport.abort()
             return
-        clients[task := asyncio.create_task(self._attend(reader, writer))] = reader, writer
-        task.add_done_callback(clients.pop)
+        task = asyncio.create_task(self._attend(reader, writer))
+        self.clients[task] = (reader, writer)
+        task.add_done_callback(self.clients.pop)
 
     async def _attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         try:
@@ -68,13 +79,12 @@ class Server:
                 asyncio.get_running_loop().call_later(LINGER, _abort_if_stuck, writer.transport)
 
 
-def _abort_if_gone(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> bool:
+def _has_gone(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> bool:
     """After a client's end of file the loop stops watching it, so only a write would show that it has left."""
     if not reader.at_eof() or writer.is_closing():
         return False
-    if gone := writer.get_extra_info("socket").getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
-        writer.transport.abort()
-    return bool(gone)
+    pending_error: int = writer.get_extra_info("socket").getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
+    return pending_error != 0
 
 
 def _abort_if_stuck(transport: asyncio.WriteTransport) -> None:
