@@ -7,68 +7,112 @@ from collections.abc import Collection
 from ..config.file import Config, DialInSettings
 from ..net.network import Address, bind
 from ..sources.connection import Connection
+from ..sources.dial_in.caller import Refusal
 from ..sources.dial_in.listener import DialIn
 from ..system.health_tracker import HealthTracker
 from .receivers import Receivers
 
 NAMES_PER_CONNECTION = 4
 """Plugins keep state for each name, so callers may not invent names without end."""
+SPARE_NAMES = 100
+"""Allowed besides, so that a small `max_connections` does not soon use up its names."""
 
 
 class DialInRegistry:
+    """Makes a receiver for each name that callers use, and applies the `dial_in` table at the start and on a reload.
+
+    A receiver outlives its caller's line, and is removed only by a reload. No caller has a configured source's name.
+    """
+
     def __init__(self, receivers: Receivers, health_tracker: HealthTracker) -> None:
         self.dial_in = DialIn(self._connection_for, health_tracker)
         self.settings: DialInSettings | None = None
         self._receivers = receivers
-        self._taken: Collection[str] = ()
-        self._names: set[str] = set()
+        self._source_names: Collection[str] = ()
+        """Those of the configuration's `receivers` table."""
+        self._caller_names: set[str] = set()
+        """Those that have a receiver because a caller has used them."""
 
     @property
     def awaited(self) -> tuple[str, ...]:
-        named = dict.fromkeys(self.settings.names.values() if self.settings else ())
-        return tuple(name for name in named if name not in self._names and name not in self._taken)
+        """The names in `dial_in.names` that no caller has used yet."""
+        if not self.settings:
+            return ()
+        listed = dict.fromkeys(self.settings.names.values())
+        return tuple(name for name in listed if name not in self._caller_names and name not in self._source_names)
 
     async def prepare(self, config: Config) -> list[socket.socket] | None:
-        """The sockets for a new address, or None if it stays. Raises `GatewayError`."""
-        old, new = (each and Address.parse(each.listen) for each in (self.settings, config.dial_in))
+        """The sockets for a new address, or None if it stays. Raises `GatewayError`, and then the old one listens."""
+        old = _address_of(self.settings)
+        new = _address_of(config.dial_in)
         if old == new:
             return None
-        if old and new and old.port == new.port:  # The two may overlap, so the old one has to go first.
-            await self.dial_in.listen([])
+        if not new:
+            return []
+        if old and old.port == new.port:  # The two may overlap, so the old one has to go first.
+            self.dial_in.stop_listening()
             try:
                 return bind(new)
             except BaseException:
                 await self.dial_in.listen(bind(old))
                 raise
-        return await asyncio.to_thread(bind, new) if new else []
+        return await asyncio.to_thread(bind, new)
 
     async def apply(self, config: Config, sockets: list[socket.socket] | None) -> None:
-        """Only callers whose name or treatment changes are disturbed."""
-        old, new = self.settings, config.dial_in
+        """`sockets` are those from `prepare`. Only callers whose name or treatment changes are disturbed."""
+        old = self.settings
+        new = config.dial_in
+        self.settings = new
+        self._source_names = config.receivers.keys()
         self._receivers.takes_callers = new is not None
-        self.settings, self._taken = new, config.receivers.keys()
-        if not (old and new) or (old.behaviour(()), old.max_rate) != (new.behaviour(()), new.max_rate):
-            self.dial_in.hang_up_all("the dial_in settings changed")
-            self._forget(self._names, for_good=not new)
-        if new:
-            in_use = {name for name in self._names if self._receivers.connections[name].link}
-            self.dial_in.set_policy(new.policy())
-            outdated = in_use.union(old.names.values() if old else ()) - set(new.names.values())
-            self._forget(outdated | set(self._taken), for_good=True)
+        if new is None:
+            self.dial_in.hang_up_all("dial_in was removed from the configuration")
+            self._remove_unconnected(self._caller_names, for_good=True)
+        else:
+            if old and not _treat_receivers_alike(old, new):
+                self.dial_in.hang_up_all("the dial_in settings changed")
+                self._remove_unconnected(self._caller_names, for_good=False)  # They are made anew as they redial.
+            self._apply_policy(old, new)
         if sockets is not None:
             await self.dial_in.listen(sockets)
 
-    def _forget(self, names: Collection[str], for_good: bool) -> None:
-        for name in self._names.intersection(names):
-            if not self._receivers.connections[name].link:
-                self._names.remove(name)
+    def _apply_policy(self, old: DialInSettings | None, new: DialInSettings) -> None:
+        """A name goes if it loses its caller or its place in the list, unless it is listed now."""
+        may_be_outdated = {name for name in self._caller_names if self._is_connected(name)}
+        if old:
+            may_be_outdated.update(old.names.values())
+        self.dial_in.set_policy(new.policy())
+        self._remove_unconnected(may_be_outdated.difference(new.names.values()), for_good=True)
+        self._remove_unconnected(self._source_names, for_good=True)
+
+    def _is_connected(self, name: str) -> bool:
+        return self._receivers.connections[name].link is not None
+
+    def _remove_unconnected(self, names: Collection[str], for_good: bool) -> None:
+        for name in self._caller_names.intersection(names):
+            if not self._is_connected(name):
+                self._caller_names.remove(name)
                 self._receivers.remove(name, for_good)
 
-    def _connection_for(self, name: str) -> Connection | None:
+    def _connection_for(self, name: str) -> Connection:
         settings = self.settings
-        if name in self._taken or not settings:
-            return None
-        if name not in self._names and len(self._names) < NAMES_PER_CONNECTION * settings.max_connections + 100:
-            self._names.add(name)
-            self._receivers.add_connection(name, "dial-in", settings.behaviour(()), settings.max_rate)
-        return self._receivers.connections.get(name)
+        if not settings:  # It was accepted just as a reload closed the port.
+            raise Refusal("name", "dial_in was removed from the configuration")
+        if name in self._source_names:
+            raise Refusal("name", f"{name} is another source's name")
+        if name in self._caller_names:
+            return self._receivers.connections[name]
+        most_names = NAMES_PER_CONNECTION * settings.max_connections + SPARE_NAMES
+        if len(self._caller_names) >= most_names:
+            raise Refusal("name", f"{name} is new, and {most_names} names are in use; raise dial_in.max_connections")
+        self._caller_names.add(name)
+        return self._receivers.add_connection(name, "dial-in", settings.behaviour(()), settings.max_rate)
+
+
+def _address_of(settings: DialInSettings | None) -> Address | None:
+    return Address.parse(settings.listen) if settings else None
+
+
+def _treat_receivers_alike(old: DialInSettings, new: DialInSettings) -> bool:
+    """Whether a connection made under one would be made the same under the other."""
+    return old.behaviour(()) == new.behaviour(()) and old.max_rate == new.max_rate

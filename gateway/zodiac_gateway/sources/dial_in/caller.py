@@ -1,27 +1,23 @@
 """One modem that has dialled in, from its greeting until it hangs up."""
 
 import asyncio
-import re
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 from ipaddress import IPv4Network, IPv6Network
 from typing import Protocol
 
 from ..connection import Connection
 from ..links.links import TcpLink
 from .batcher import Batcher
+from .greeting import PADDING, as_identity, split_greeting
 
 GREETING_WAIT = 10.0
+"""Seconds in which a caller must start to send its ID, so that silent callers do not keep their places."""
 GREETING_PAUSE = 1.5
-"""An ID with no line end is whole after this much silence."""
-LONGEST_GREETING = 80
-SPARE_DESCRIPTORS = 200
-"""Kept for the outputs and their clients."""
+"""An ID with no line end is whole after this many seconds of silence."""
 GIVE_UP_AFTER = 300.0
-"""Of silence. Generous, because TCP may yet deliver what a modem sent during an outage."""
-
-_END_OF_ID = re.compile(rb"[^\t -~]|\$[GP][A-Z]{4}")
+"""Seconds of silence. Generous, because TCP may yet deliver what a modem sent during an outage."""
 
 
 @dataclass(frozen=True)
@@ -30,125 +26,158 @@ class AdmissionPolicy:
     """Empty allows any address."""
     max_connections: int
     by_greeting: bool
+    """A caller's identity is the ID that it sends first. Otherwise it is its address."""
     names: Mapping[str, str]
+    """By identity."""
     only_named: bool
 
 
+class Refusal(Exception):
+    """Why a caller may not stay. It is counted as `refused_` followed by `counter`."""
+
+    def __init__(self, counter: str, reason: str) -> None:
+        super().__init__(reason)
+        self.counter = counter
+        self.reason = reason
+
+
 class Admission(Protocol):
+    """What a caller needs of the listener, which makes every decision about it."""
+
     policy: AdmissionPolicy
     callers: set["Caller"]
     batcher: Batcher | None
 
-    def allows(self, peer: str) -> bool: ...
-    def admit(self, caller: "Caller", identity: str) -> Connection | None: ...
-    def refuse(self, caller: "Caller", counter: str, reason: str) -> None: ...
+    def check_arrival(self, caller: "Caller") -> None: ...
+    def admit(self, caller: "Caller") -> Connection: ...
+    def refuse(self, caller: "Caller", refusal: Refusal) -> None: ...
 
 
-def _descriptor_limit() -> int:
-    with suppress(ImportError):
-        import resource
+class CallerState(Enum):
+    """A caller goes down this list, except that a renamed one returns to ADMITTED. Any state can end in CLOSED."""
 
-        return max(resource.getrlimit(resource.RLIMIT_NOFILE)[0], SPARE_DESCRIPTORS + 50)
-    return 1 << 30
+    GREETING = auto()  # It has connected, and has not been given a name yet.
+    ADMITTED = auto()  # Its bytes go to its receiver's connection.
+    RENAMING = auto()  # Within a reload: it has left its old name, and is about to take the new one.
+    CLOSED = auto()
 
 
 class Caller(TcpLink):
-    def __init__(self, door: Admission) -> None:
-        super().__init__(self._read_greeting)
-        self._door = door
-        self._greeting = b""
-        self.connection: Connection | None = None
-        self._deadline: asyncio.TimerHandle | None = None
-        self.peer = self.identity = ""
-        self._batcher: Batcher | None = None
-        self._descriptor = -1
+    """The line to one modem.
 
-    @property
-    def admitted(self) -> bool:
-        return self.connection is not None and self.connection.link is self
+    It has a `connection` exactly while it is ADMITTED, and is then that connection's link. It is among the listener's
+    `callers` until it is CLOSED. Whoever ends it, the reason given to `close` becomes the receiver's problem.
+    """
+
+    def __init__(self, admission: Admission) -> None:
+        super().__init__(self._read_greeting)
+        self.state = CallerState.GREETING
+        self.peer = ""
+        """The modem's IP address."""
+        self.identity = ""
+        self.descriptor = -1
+        self.connection: Connection | None = None
+        self._admission = admission
+        self._greeting = b""
+        self._greeting_timer: asyncio.TimerHandle | None = None
+        self._batcher: Batcher | None = None
+        """Set while the batcher reads the line, in place of the event loop."""
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
-        door, policy = self._door, self._door.policy
-        if (peer := transport.get_extra_info("peername")) is None:
+        peer = transport.get_extra_info("peername")
+        if peer is None:
             self.close("gone already")
             return
-        self.peer, self._descriptor = peer[0], transport.get_extra_info("socket").fileno()
-        door.callers.add(self)
-        if not door.allows(self.peer):
-            door.refuse(self, "address", "it is not in dial_in.allow")
-        elif self._descriptor >= (limit := _descriptor_limit()) - SPARE_DESCRIPTORS:
-            door.refuse(self, "descriptors", f"only {limit} files may be open; raise LimitNOFILE, or ulimit -n")
-        elif len(door.callers) > 2 * policy.max_connections + 16:
-            door.refuse(self, "limit", "too many callers have not said who they are")
-        elif policy.by_greeting:
-            late = (self, "bad_greeting", f"it sent no name within {GREETING_WAIT:g} s")
-            self._deadline = asyncio.get_running_loop().call_later(GREETING_WAIT, door.refuse, *late)
+        self.peer = peer[0]
+        self.descriptor = transport.get_extra_info("socket").fileno()
+        self._admission.callers.add(self)
+        try:
+            self._admission.check_arrival(self)
+        except Refusal as refusal:
+            self._admission.refuse(self, refusal)
+            return
+        if self._admission.policy.by_greeting:
+            self._set_greeting_timer(GREETING_WAIT, self._refuse_for_silence)
         else:
-            self.enter(self.peer, b"")
+            self._identify(self.peer)
 
-    def connection_lost(self, exc: Exception | None) -> None:
-        super().connection_lost(exc)
-        self.hang_up("")
+    def take_name(self) -> None:
+        """Become the link of the receiver that the policy names, or be refused."""
+        try:
+            connection = self._admission.admit(self)
+        except Refusal as refusal:
+            self._admission.refuse(self, refusal)
+            return
+        self.state = CallerState.ADMITTED
+        self.connection = connection
+        self.on_data = connection.receive
+        connection.attach(self, GIVE_UP_AFTER)
+        asyncio.get_running_loop().call_soon(self._start_batching)  # uvloop ignores a pause in `connection_made`.
 
-    def leave(self, reason: str) -> None:
-        """Part from the connection, and keep the line open."""
-        self._stop_batching()
-        if self.connection:
-            self.connection.let_go(reason)
-        self.connection = None
-
-    def hang_up(self, reason: str) -> None:
-        self._door.callers.discard(self)
-        if self._deadline:
-            self._deadline.cancel()
-        self.close(reason)
-        if self.connection:
-            self.connection.detach(self, reason)
-
-    def _read_greeting(self, data: bytes) -> None:
-        """An ID ends at a line end, a NUL, the receiver's first frame, or a pause."""
-        greeting = self._greeting = (self._greeting + data).lstrip(b"\r\n\0 ")
-        line = greeting.splitlines()[0] if greeting else b""
-        end = match.start() if (match := _END_OF_ID.search(greeting)) else None
-        if end == 0 or line.decode("latin-1").strip() in self._door.policy.names:  # Refused, or listed as it is.
-            end = len(line) if line != greeting or end == 0 else end
-        if end is not None or len(greeting) > LONGEST_GREETING:
-            self.enter(greeting[:end][:LONGEST_GREETING].decode("latin-1").strip(), greeting[end:].lstrip(b"\0"))
-        elif greeting and self._deadline:
-            self._deadline.cancel()
-            self._deadline = asyncio.get_running_loop().call_later(
-                GREETING_PAUSE, self.enter, line.decode().strip(), b""
-            )
-
-    def enter(self, identity: str, data: bytes) -> None:
-        if self._deadline:
-            self._deadline.cancel()
-        self._greeting, self.identity = b"", identity
-        if connection := self._door.admit(self, identity):
-            self.connection, self.on_data = connection, connection.receive
-            connection.attach(self, GIVE_UP_AFTER)
-            asyncio.get_running_loop().call_soon(self._start_batching)  # uvloop ignores a pause in `connection_made`.
-            if data:
-                connection.receive(data)
+    def leave_name(self) -> None:
+        """Part from the receiver and keep the line open. `take_name` must follow before the loop runs again."""
+        self.state = CallerState.RENAMING
+        self._part_from_connection("it has a new name")
 
     def set_reading(self, reading: bool) -> None:
         if self._batcher:
-            self._batcher.set_reading(self._descriptor, reading)
-        elif not self.lost.done():
+            self._batcher.set_reading(self.descriptor, reading)
+        elif self.state is not CallerState.CLOSED:
             super().set_reading(reading)
 
-    def _start_batching(self) -> None:
-        if self._door.batcher and self.admitted and not (self._batcher or self.transport.is_closing()):
-            self.transport.pause_reading()
-            self._batcher = self._door.batcher
-            self._batcher.watch(self._descriptor, self)
+    def _read_greeting(self, data: bytes) -> None:
+        self._greeting = (self._greeting + data).lstrip(PADDING)
+        if not self._greeting:
+            return
+        greeting = split_greeting(self._greeting, self._admission.policy.names)
+        if greeting is None:
+            self._set_greeting_timer(GREETING_PAUSE, lambda: self._identify(as_identity(self._greeting)))
+            return
+        self._identify(greeting.identity)
+        if self.connection and greeting.rest:
+            self.connection.receive(greeting.rest)
 
-    def _stop_batching(self) -> None:
-        if batcher := self._batcher:
-            batcher.forget(self._descriptor)
+    def _identify(self, identity: str) -> None:
+        self._cancel_greeting_timer()
+        self._greeting = b""
+        self.identity = identity
+        self.take_name()
+
+    def _refuse_for_silence(self) -> None:
+        self._admission.refuse(self, Refusal("bad_greeting", f"it sent no name within {GREETING_WAIT:g} s"))
+
+    def _set_greeting_timer(self, seconds: float, action: Callable[[], None]) -> None:
+        self._cancel_greeting_timer()
+        self._greeting_timer = asyncio.get_running_loop().call_later(seconds, action)
+
+    def _cancel_greeting_timer(self) -> None:
+        if self._greeting_timer:
+            self._greeting_timer.cancel()
+            self._greeting_timer = None
+
+    def _start_batching(self) -> None:
+        batcher = self._admission.batcher
+        if not batcher or self._batcher:
+            return
+        if self.state is CallerState.ADMITTED and not self.transport.is_closing():
+            self.transport.pause_reading()
+            self._batcher = batcher
+            batcher.watch(self.descriptor, self)
+
+    def _part_from_connection(self, reason: str) -> None:
+        if self._batcher:  # First, because it passes on the bytes that it still holds.
+            self._batcher.forget(self.descriptor)
             self._batcher = None
+        if self.connection:
+            self.connection.let_go(reason)
+            self.connection = None
 
     def _release(self) -> None:
-        self._stop_batching()
+        if self.state is CallerState.CLOSED:
+            return
+        self.state = CallerState.CLOSED
+        self._admission.callers.discard(self)
+        self._cancel_greeting_timer()
+        self._part_from_connection(self.lost.result())
         super()._release()

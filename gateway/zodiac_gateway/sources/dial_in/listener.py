@@ -9,37 +9,56 @@ from collections import Counter
 from collections.abc import Callable
 from ipaddress import ip_address
 
-from ...net.network import Address
+from ...net.network import LISTEN_BACKLOG, Address
 from ...system.health_tracker import HealthTracker
 from ..connection import Connection
 from ..place import is_name, safe_name
 from .batcher import Batcher
-from .caller import AdmissionPolicy, Caller
+from .caller import AdmissionPolicy, Caller, CallerState, Refusal
 
 log = logging.getLogger("zodiac_gateway.sources")
 
-RIVALRY = 300.0
+SPARE_DESCRIPTORS = 200
+"""File descriptors that are kept for the outputs and their clients."""
+FEWEST_DESCRIPTORS = 50
+"""Callers may use the descriptors below this number, however low the process's limit is."""
+SPARE_CALLERS = 16
+"""Lines that may be open beyond two for each receiver, which are its old one and the one on which it dials again."""
+STILL_DELIVERING_SECONDS = 3.0
+"""A receiver sends each second, so a line that was heard this recently is alive."""
+SHARED_NAME_SECONDS = 300.0
+"""Two live lines replaced within this time suggest two modems with one name. One alone may be a quick redial."""
 
 
 class DialIn:
-    def __init__(self, connection_for: Callable[[str], Connection | None], health_tracker: HealthTracker) -> None:
-        self._health = health_tracker
-        self._ousted: dict[str, float] = {}
-        self.policy = AdmissionPolicy((), 0, False, {}, False)
+    """Listens for callers, and decides which may stay and under which name.
+
+    Every admitted caller satisfies the present `policy`, apart from a `max_connections` that was lowered since. Every
+    refusal is counted, logged and shown as a problem.
+    """
+
+    def __init__(self, connection_for: Callable[[str], Connection], health_tracker: HealthTracker) -> None:
+        """`connection_for` finds or makes the receiver of a name, or raises `Refusal`."""
+        self.policy = AdmissionPolicy(allow=(), max_connections=0, by_greeting=False, names={}, only_named=False)
         self.counts: Counter[str] = Counter()
         self.callers: set[Caller] = set()
         self.batcher: Batcher | None = None
         self._connection_for = connection_for
+        self._health = health_tracker
         self._servers: list[asyncio.Server] = []
+        self._live_line_replaced_at: dict[str, float] = {}
 
     async def listen(self, sockets: list[socket.socket]) -> None:
-        """In place of the sockets until now. Callers stay connected."""
+        """Listen on these in place of the sockets until now. Callers stay connected."""
         self.stop_listening()
+        if not sockets:
+            return
+        if not self.batcher and sys.platform == "linux":
+            self.batcher = Batcher()
         loop = asyncio.get_running_loop()
-        self.batcher = self.batcher or (Batcher() if sockets and sys.platform == "linux" else None)
-        self._servers = [await loop.create_server(lambda: Caller(self), sock=each, backlog=1024) for each in sockets]
-        if sockets:
-            log.info("accepting receivers on %s", Address(*sockets[0].getsockname()[:2]))
+        for each in sockets:
+            self._servers.append(await loop.create_server(lambda: Caller(self), sock=each, backlog=LISTEN_BACKLOG))
+        log.info("accepting receivers on %s", Address(*sockets[0].getsockname()[:2]))
 
     def stop_listening(self) -> None:
         while self._servers:
@@ -47,73 +66,104 @@ class DialIn:
 
     def hang_up_all(self, reason: str) -> None:
         for caller in list(self.callers):
-            caller.hang_up(reason)
+            caller.close(reason)
 
     def set_policy(self, policy: AdmissionPolicy) -> None:
+        """Cut off the callers that it refuses, and move those that it renames without hanging up on them."""
         if policy.by_greeting != self.policy.by_greeting:
             self.hang_up_all("dial_in.identify changed")
         self.policy = policy
-        moving = [caller for caller in self.callers if caller.admitted and not self._stays(caller)]
-        for caller in moving:  # All leave first, since two may be swapping names.
-            caller.leave("it has a new name")
-        for caller in moving:
-            caller.enter(caller.identity, b"")
+        renamed = []
+        for caller in self._admitted():
+            try:
+                if self._connection_due_to(caller) is not caller.connection:
+                    renamed.append(caller)
+            except Refusal as refusal:
+                self.refuse(caller, refusal)
+        for caller in renamed:  # All leave first, since two may be swapping names.
+            caller.leave_name()
+        for caller in renamed:
+            caller.take_name()
 
-    def allows(self, peer: str) -> bool:
-        return not self.policy.allow or any(ip_address(peer) in network for network in self.policy.allow)
+    def check_arrival(self, caller: Caller) -> None:
+        """Raises `Refusal` for what can be told before a caller has sent anything."""
+        self._check_address(caller)
+        _check_descriptor(caller.descriptor)
+        if len(self.callers) > 2 * self.policy.max_connections + SPARE_CALLERS:
+            raise Refusal("limit", "too many callers have not said who they are")
+
+    def admit(self, caller: Caller) -> Connection:
+        """The connection that an identified caller is to take, freed of any earlier line. Raises `Refusal`."""
+        connection = self._connection_due_to(caller)
+        if connection.link:  # A modem that redials leaves its old line half open.
+            self._note_replaced(connection)
+            connection.detach(connection.link, "replaced by a new connection with the same name")
+        elif self._is_full():
+            limit = self.policy.max_connections
+            raise Refusal("limit", f"{limit} receivers are connected (dial_in.max_connections)")
+        return connection
+
+    def refuse(self, caller: Caller, refusal: Refusal) -> None:
+        text = f"refused a receiver from {caller.peer}: {refusal.reason}"
+        self.counts[f"refused_{refusal.counter}"] += 1
+        log.warning("%s", text)
+        self._health.show_briefly(refusal.counter, text)
+        caller.close(refusal.reason)
+
+    def _connection_due_to(self, caller: Caller) -> Connection:
+        """Under the present policy, for a new caller and for an admitted one alike. Raises `Refusal`."""
+        self._check_address(caller)
+        identity = caller.identity
+        name = self._name_for(identity)
+        if not is_name(name):
+            raise Refusal("bad_greeting", f"its first line, {identity!r}, is not a name; list it in dial_in.names")
+        if self.policy.only_named and identity not in self.policy.names:
+            raise Refusal("unnamed", f"{identity!r} is not listed in dial_in.names")
+        return self._connection_for(name)
+
+    def _check_address(self, caller: Caller) -> None:
+        allowed = self.policy.allow
+        if allowed and not any(ip_address(caller.peer) in network for network in allowed):
+            raise Refusal("address", "it is not in dial_in.allow")
 
     def _name_for(self, identity: str) -> str:
-        policy = self.policy
-        return policy.names.get(identity) or (identity if policy.by_greeting else _name_of_address(identity))
+        if identity in self.policy.names:
+            return self.policy.names[identity]
+        if self.policy.by_greeting:
+            return identity
+        if identity == "::1":  # A local caller has one name, whichever loopback address it uses.
+            return "127-0-0-1"
+        return safe_name(identity.replace(".", "-"))
 
-    def _stays(self, caller: Caller) -> bool:
-        listed = caller.identity in self.policy.names or not self.policy.only_named
-        if not (listed and self.allows(caller.peer) and is_name(name := self._name_for(caller.identity))):
-            return False
-        return self._connection_for(name) is caller.connection
-
-    def admit(self, caller: Caller, identity: str) -> Connection | None:
-        policy, name = self.policy, self._name_for(identity)
-        if not self.allows(caller.peer):
-            self.refuse(caller, "address", "it is not in dial_in.allow")
-        elif not is_name(name):
-            self.refuse(
-                caller, "bad_greeting", f"its first line, {identity!r}, is not a name; list it in dial_in.names"
-            )
-        elif policy.only_named and identity not in policy.names:
-            self.refuse(caller, "unnamed", f"{identity!r} is not listed in dial_in.names")
-        elif (connection := self._connection_for(name)) is None:
-            self.refuse(caller, "name", f"{name} is another source's name, or too many names are in use")
-        elif connection.link is None and self._is_full():
-            self.refuse(caller, "limit", f"{policy.max_connections} receivers are connected (dial_in.max_connections)")
-        else:
-            if connection.link:  # A modem that redials leaves its old connection half open.
-                self._note_replaced(name, connection)
-                connection.detach(connection.link, "replaced by a new connection with the same name")
-            return connection
-        return None
+    def _admitted(self) -> list[Caller]:
+        return [caller for caller in self.callers if caller.state is CallerState.ADMITTED]
 
     def _is_full(self) -> bool:
         limit = self.policy.max_connections
-        return len(self.callers) > limit and sum(each.admitted for each in self.callers) >= limit
+        # The first test spares each of 1,000 new callers a walk through all the others.
+        return len(self.callers) > limit and len(self._admitted()) >= limit
 
-    def _note_replaced(self, name: str, connection: Connection) -> None:
+    def _note_replaced(self, connection: Connection) -> None:
         """A line that is replaced while it still delivers, again and again, belongs to a second modem."""
         self.counts["replaced"] += 1
-        if connection.session.status.online and (now := time.monotonic()) - connection.session.last_heard < 3:
-            if now - self._ousted.get(name, -RIVALRY) < RIVALRY:
-                remedy = "give each its own ID" if self.policy.by_greeting else 'set dial_in.identify = "greeting"'
-                self._health.note_drop(
-                    "rivals", f"two modems seem to share the name {name}, and oust each other; {remedy}"
-                )
-            self._ousted[name] = now
-
-    def refuse(self, caller: Caller, counter: str, reason: str) -> None:
-        self.counts[f"refused_{counter}"] += 1
-        log.warning("refused a receiver from %s: %s", caller.peer, reason)
-        self._health.show_briefly(counter, f"refused a receiver from {caller.peer}: {reason}")
-        caller.close(reason)
+        session = connection.session
+        now = time.monotonic()
+        if not session.status.online or now - session.last_heard >= STILL_DELIVERING_SECONDS:
+            return
+        name = session.status.receiver
+        previous = self._live_line_replaced_at.get(name)
+        self._live_line_replaced_at[name] = now
+        if previous is not None and now - previous < SHARED_NAME_SECONDS:
+            remedy = "give each its own ID" if self.policy.by_greeting else 'set dial_in.identify = "greeting"'
+            self._health.note_drop("rivals", f"two modems seem to share the name {name}, and oust each other; {remedy}")
 
 
-def _name_of_address(address: str) -> str:
-    return "127-0-0-1" if address == "::1" else safe_name(address.replace(".", "-"))
+def _check_descriptor(descriptor: int) -> None:
+    """A new socket gets the lowest free number, so its number tells how many descriptors are in use."""
+    try:
+        import resource
+    except ImportError:  # Windows.
+        return
+    soft_limit, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if descriptor >= max(soft_limit - SPARE_DESCRIPTORS, FEWEST_DESCRIPTORS):
+        raise Refusal("descriptors", f"only {soft_limit} files may be open; raise LimitNOFILE, or ulimit -n")
