@@ -3,11 +3,19 @@
 import itertools
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from ...gnss.rtcm2 import Rtcm2Splitter
 from ...gnss.rtcm3 import contains_rtcm3
 from ...protocol.binary.frame import SYNC
 from ...protocol.framer import Framer
+
+SAMPLE = 8192
+"""Bytes that the slower searches look at."""
+MOST_FRAMES_TRIED = 20
+"""Damaged frames that we try to mend. One success is proof enough."""
+MOST_LINE_ENDS_TRIED = 6
+"""In one frame. Each one doubles the ways to mend it."""
 
 _BY_START = {
     b"PK\x03\x04": "a zip archive inside another file; unpack that first",
@@ -32,26 +40,43 @@ _BY_CONTENT = {
 }
 
 
+class _Conversion(NamedTuple):
+    """What saving in text mode does to a line end."""
+
+    original: bytes
+    saved: bytes
+
+
 def was_saved_as_text(head: bytes) -> bool:
     """Whether the line ends are all of one kind, and changing some of them back mends a binary frame."""
+    frames = [SYNC + piece for piece in head.split(SYNC)[1:]]
+    damaged = [frame for frame in frames if not Framer().feed(frame)]
+    for conversion in _possible_conversions(head):
+        for frame in damaged[:MOST_FRAMES_TRIED]:
+            if any(Framer().feed(original) for original in _possible_originals(frame, conversion)):
+                return True
+    return False
+
+
+def _possible_conversions(head: bytes) -> list[_Conversion]:
     if b"\r" not in head:
-        changes = [(b"\n", b"\r"), (b"\n", b"\r\n")]
-    elif b"\n" not in head:
-        changes = [(b"\r", b"\n")]
-    else:
-        changes = [(b"\r\n", b"\n"), (b"\r\n", b"\r")] * (head.count(b"\n") == head.count(b"\r\n"))
-    pieces = [SYNC + piece for piece in head.split(SYNC)[1:]]
-    damaged = [piece for piece in pieces if not Framer().feed(piece)][:20]
-    return any(Framer().feed(each) for piece in damaged for change in changes for each in _variants(piece, *change))
+        return [_Conversion(original=b"\r", saved=b"\n"), _Conversion(original=b"\r\n", saved=b"\n")]
+    if b"\n" not in head:
+        return [_Conversion(original=b"\n", saved=b"\r")]
+    if head.count(b"\n") == head.count(b"\r\n"):
+        return [_Conversion(original=b"\n", saved=b"\r\n"), _Conversion(original=b"\r", saved=b"\r\n")]
+    return []
 
 
-def _variants(piece: bytes, saved: bytes, original: bytes) -> Iterator[bytes]:
-    first, *rest = piece.split(saved, 6)
-    for ends in itertools.product((original, saved), repeat=len(rest)):
+def _possible_originals(frame: bytes, conversion: _Conversion) -> Iterator[bytes]:
+    """Each line end in it may have been converted, or have been like that from the start."""
+    first, *rest = frame.split(conversion.saved, MOST_LINE_ENDS_TRIED)
+    for ends in itertools.product((conversion.original, conversion.saved), repeat=len(rest)):
         yield first + b"".join(end + part for end, part in zip(ends, rest, strict=True))
 
 
 def looks_like(head: bytes) -> str:
+    """Words that complete "it looks like", with the remedy if there is one."""
     if not head.strip():
         return "an empty file"
     for start, description in _BY_START.items():
@@ -59,10 +84,10 @@ def looks_like(head: bytes) -> str:
             return description
     if contains_rtcm3(head):
         return "RTCM 3 corrections; give them to 'transcode' or 'run --rtcm-in'"
-    if len(Rtcm2Splitter().feed(head[:8192])) > 1:
+    if len(Rtcm2Splitter().feed(head[:SAMPLE])) > 1:  # Noise can pass for one message.
         return "RTCM 2 corrections; give them to 'run --rtcm-in'"
     for pattern, description in _BY_CONTENT.items():
-        if re.search(pattern, head[:8192], re.DOTALL):
+        if re.search(pattern, head[:SAMPLE], re.DOTALL):
             return description
     if not re.search(rb"[\x00-\x08\x0e-\x1f]", head):
         return "plain text without NMEA sentences"
