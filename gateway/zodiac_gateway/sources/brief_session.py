@@ -1,4 +1,4 @@
-"""A short stay on one port, for the commands that look at a receiver without setting it up."""
+"""A short session on one port, for the commands that look at a receiver without setting it up."""
 
 import asyncio
 import time
@@ -14,7 +14,13 @@ from .links.opening import open_link
 from .place import Place
 
 SILENT_FOR = 14.0
+"""Seconds after which a port that sends nothing, or only our own bytes, is given up."""
 UNREADABLE_FOR = 25.0
+"""Seconds after which a port that sends noise is given up. Longer, since a later rate may yet make sense of it."""
+OFFLINE_AFTER = 60
+"""Seconds of silence after which the receiver counts as offline."""
+CHECK_INTERVAL = 0.02
+"""Seconds between two looks at a condition: too short for a user to notice."""
 
 
 @asynccontextmanager
@@ -22,8 +28,8 @@ async def visiting(
     name: str, place: Place, baud: int | None, publish: Callable[[Sequence[Event]], None], read_only: bool = False
 ) -> AsyncIterator[Connection]:
     """Raises `GatewayError` if the port does not open."""
-    rates = () if place.kind == "socket" else (baud,) if baud else RATES
-    connection = Connection(name, place.where, Behaviour(rates, read_only, set_up=False, timeout=60), publish)
+    behaviour = Behaviour(_rates_to_try(place, baud), read_only, set_up=False, timeout=OFFLINE_AFTER)
+    connection = Connection(name, place.where, behaviour, publish)
     link = await open_link(place, baud or RATES[0], connection.receive)
     connection.attach(link, give_up_after=float("inf"))
     link.lost.add_done_callback(lambda _: connection.detach(link, ""))
@@ -33,21 +39,41 @@ async def visiting(
         connection.detach(link, STOPPED)
 
 
+def _rates_to_try(place: Place, baud: int | None) -> tuple[int, ...]:
+    if place.kind == "socket":  # The server has set its line's rate.
+        return ()
+    if baud:
+        return (baud,)
+    return RATES
+
+
 async def until_online(connection: Connection, read_only: bool = False) -> Session:
     """Raises `GatewayError` with the fault, once there is no more to try."""
-    session, started = connection.session, time.monotonic()
+    session = connection.session
+    started = time.monotonic()
     while not session.status.online:
         if not (connection.link and session.search):
             raise GatewayError(session.status.problem)
-        waited, fault = time.monotonic() - started, session.search.diagnosis(time.monotonic(), read_only)
-        patience = {UNREADABLE: UNREADABLE_FOR, SILENT: SILENT_FOR, ECHO: SILENT_FOR}.get(fault or "", 0)
-        if fault and (waited > patience or session.search.rounds):
+        now = time.monotonic()
+        fault = session.search.diagnosis(now, read_only)
+        has_tried_all = session.search.rounds > 0
+        if fault and (has_tried_all or now - started > _patience_with(fault)):
             raise GatewayError(fault)
-        await asyncio.sleep(0.02)
+        await asyncio.sleep(CHECK_INTERVAL)
     return session
 
 
+def _patience_with(fault: str) -> float:
+    """The seconds for which the search goes on, in case the fault passes."""
+    if fault == UNREADABLE:
+        return UNREADABLE_FOR
+    if fault in (SILENT, ECHO):
+        return SILENT_FOR
+    return 0.0
+
+
 async def until(condition: Callable[[], object], seconds: float) -> None:
+    """Returns when the condition holds, or the time is up."""
     deadline = time.monotonic() + seconds
     while not condition() and time.monotonic() < deadline:
-        await asyncio.sleep(0.02)
+        await asyncio.sleep(CHECK_INTERVAL)

@@ -7,13 +7,17 @@ from typing import cast
 from ...net.network import describe_error, keep_alive
 
 READ_SIZE = 4096
-"""The most that one source gets through before the others have their turn."""
+"""Bytes: the most that one source gets through before the others have their turn."""
 WRITE_BUFFER_LIMIT = 8192
+"""Bytes that may wait for a peer that does not read. Further writes are dropped."""
 HUNG_UP = "the other end closed the connection"
 
 
 class Link:
-    """Calls `on_data` on the event loop. `lost` resolves to the reason once the line is gone."""
+    """An open line. It calls `on_data` on the event loop, and none of its methods blocks.
+
+    `lost` resolves once the line is gone, to the first reason that was given.
+    """
 
     def __init__(self, on_data: Callable[[bytes], None]) -> None:
         self.on_data = on_data
@@ -24,10 +28,13 @@ class Link:
         raise NotImplementedError
 
     def set_baud(self, baud: int) -> None:
-        pass
+        """Where the line has a rate that we can set."""
 
     def sleep_until(self, lacking: Callable[[], tuple[int, bool]]) -> None:
-        """Where possible, do not wake for fewer bytes than are lacking; but if those are due, not for long."""
+        """Where possible, do not wake for fewer bytes than the frame under way lacks.
+
+        `lacking` gives that count, and whether those bytes are due now. If they are due and do not come, wake anyway.
+        """
 
     def catch_up(self) -> None:
         """Pass on bytes that were too few to wake us."""
@@ -46,6 +53,8 @@ class Link:
 
 
 class TcpLink(Link, asyncio.BufferedProtocol):
+    """A TCP connection, whichever end dialled. Closing it discards what has not been sent."""
+
     transport: asyncio.Transport
     _buffer = bytearray(READ_SIZE)
     """Shared: it is filled and emptied within one callback."""
@@ -74,7 +83,10 @@ class TcpLink(Link, asyncio.BufferedProtocol):
         asyncio.get_running_loop().call_later(seconds, self.set_reading, True)
 
     def set_reading(self, reading: bool) -> None:
-        (self.transport.resume_reading if reading else self.transport.pause_reading)()
+        if reading:
+            self.transport.resume_reading()
+        else:
+            self.transport.pause_reading()
 
     def _release(self) -> None:
         self.transport.abort()

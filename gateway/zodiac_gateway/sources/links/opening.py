@@ -9,18 +9,20 @@ from ..place import Place
 from .links import Link, TcpLink
 
 CONNECT_TIMEOUT = 15.0
+"""Seconds for the name lookup and the handshake. The kernel alone would try for about two minutes."""
 
 
 async def open_link(place: Place, baud: int, on_data: Callable[[bytes], None]) -> Link:
     """Raises `GatewayError` with the cause and the remedy."""
     if place.kind != "socket":
-        from .serial_links import open_serial
+        from .serial_links import open_serial  # Only a serial port needs pyserial.
 
         return await open_serial(place.where, baud, on_data)
     link = TcpLink(on_data)
     address = Url.parse(place.where, {"socket": None}).address
     try:
-        await asyncio.get_running_loop().create_connection(lambda: link, sock=await dial(address, CONNECT_TIMEOUT))
+        connected = await dial(address, CONNECT_TIMEOUT)
+        await asyncio.get_running_loop().create_connection(lambda: link, sock=connected)
     except OSError as error:
         raise GatewayError(f"cannot connect to {place.where}: {describe_error(error)}") from None
     return link

@@ -19,16 +19,25 @@ from .links import READ_SIZE, Link
 MOST_AWAITED = 100
 """Fewer bytes than a position message has, so that a cut frame can never hold up a fix behind it."""
 LONGEST_WAIT = 0.11
+"""Seconds. On a slow line, no more bytes are awaited than arrive in this time."""
 SLACK = 0.03
-"""A USB adapter may keep bytes for 16 ms."""
+"""Seconds by which awaited bytes may be late. A USB adapter may keep bytes for 16 ms."""
+BITS_PER_BYTE = 10
+"""With the start bit and the stop bit."""
+_CONTROL_CHARACTERS = 6
+"""Where VMIN is, in the list that `tcgetattr` returns."""
 
 
 class PolledLink(Link):
+    """An open serial port. `_awaited` is the terminal's VMIN, which is put back to 1 when the port is closed."""
+
     def __init__(self, port: serial.Serial, on_data: Callable[[bytes], None]) -> None:
         super().__init__(on_data)
-        self._port, self._descriptor = port, port.fileno()
+        self._port = port
+        self._descriptor = port.fileno()
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
+        """Set while the awaited bytes are due."""
         with suppress(Exception):  # Only some USB adapters know it.
             port.set_low_latency_mode(True)
         self._note_settings()
@@ -51,9 +60,10 @@ class PolledLink(Link):
             self._timer.cancel()
             self._timer = None
         count, are_due = lacking()
-        self._wake_at(count := max(1, min(count, self._most_awaited)))
+        count = max(1, min(count, self._most_awaited))
+        self._wake_at(count)
         if count > 1 and are_due:
-            self._timer = self._loop.call_later(count * self._byte_time + SLACK, self._give_up)
+            self._timer = self._loop.call_later(count * self._byte_time + SLACK, self._stop_waiting)
 
     def catch_up(self) -> None:
         with suppress(OSError):  # If the port is gone, reading will say so.
@@ -61,20 +71,26 @@ class PolledLink(Link):
                 self._read()
 
     def _note_settings(self) -> None:
-        self._settings, self._awaited = termios.tcgetattr(self._descriptor), 0
-        self._byte_time = 10 / self._port.baudrate
-        self._most_awaited = min(MOST_AWAITED, int(LONGEST_WAIT / self._byte_time)) if sys.platform == "linux" else 1
+        """Call whenever pyserial has configured the port, which overwrites VMIN."""
+        self._settings = termios.tcgetattr(self._descriptor)
+        self._awaited = 0
+        self._byte_time = BITS_PER_BYTE / self._port.baudrate
+        if sys.platform == "linux":
+            self._most_awaited = min(MOST_AWAITED, int(LONGEST_WAIT / self._byte_time))
+        else:
+            self._most_awaited = 1
         self._wake_at(1)
 
     def _wake_at(self, count: int) -> None:
         if count != self._awaited:
-            self._settings[6][termios.VMIN] = self._awaited = count
+            self._awaited = count
+            self._settings[_CONTROL_CHARACTERS][termios.VMIN] = count
             try:
                 termios.tcsetattr(self._descriptor, termios.TCSANOW, self._settings)
             except termios.error:  # If the port is gone, reading will say so.
                 self._most_awaited = 1
 
-    def _give_up(self) -> None:
+    def _stop_waiting(self) -> None:
         self._timer = None
         self._wake_at(1)
 

@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 TIOCGEXCL = 0x80045440
+"""Linux's ioctl that tells whether a terminal is in exclusive mode. Python's termios lacks it."""
 
 
 def serial_ports() -> list[str]:
@@ -18,10 +19,11 @@ def holder_of(port: str) -> str | None:
     """The name of another program that has it open, as far as this user may see."""
     device = os.path.realpath(port)
     for process in Path("/proc").glob("[0-9]*"):
-        with suppress(OSError):
-            if process.name != str(os.getpid()) and any(
-                str(fd.readlink()) == device for fd in (process / "fd").iterdir()
-            ):
+        if process.name == str(os.getpid()):
+            continue
+        with suppress(OSError):  # It has ended, or is another user's.
+            open_files = (str(descriptor.readlink()) for descriptor in (process / "fd").iterdir())
+            if device in open_files:
                 return (process / "comm").read_text().strip()
     return None
 
@@ -37,11 +39,13 @@ def left_as_found(port: str) -> Iterator[bool]:
     except (ImportError, OSError):  # Opening it for real will explain.
         yield False
         return
-    settings, claimed = None, False
+    settings = None
     try:
+        # A program claims a port either with a lock, as pyserial does, or by exclusive mode.
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         fcntl.flock(descriptor, fcntl.LOCK_UN)
-        settings, claimed = termios.tcgetattr(descriptor), any(fcntl.ioctl(descriptor, TIOCGEXCL, bytes(4)))
+        claimed = fcntl.ioctl(descriptor, TIOCGEXCL, bytes(4)) != bytes(4)
+        settings = termios.tcgetattr(descriptor)
     except (OSError, termios.error) as error:
         claimed = isinstance(error, BlockingIOError)
     try:

@@ -16,10 +16,13 @@ from ...errors import GatewayError
 from .links import READ_SIZE, Link
 
 THREAD_POLL = 0.02
+"""Seconds for which a port's thread waits for a byte, and so the longest that a write waits for the thread."""
 MAX_PENDING_WRITES = 64
+"""Writes and changes of rate that may wait for a port's thread. Further ones are dropped."""
 
 
 async def open_serial(where: str, baud: int, on_data: Callable[[bytes], None]) -> Link:
+    """Raises `GatewayError` with the cause and the remedy."""
     pollable = os.name == "posix" and "://" not in where
     try:
         if pollable:
@@ -46,7 +49,11 @@ async def _open_keeping_input(port: Any, on_data: Callable[[bytes], None]) -> No
 
 def _left_behind(port: Any) -> bytes:
     """Once an RFC 2217 server has closed, pyserial no longer hands out what it had received."""
-    return b"".join(filter(None, list(getattr(getattr(port, "_read_buffer", None), "queue", ()))))
+    buffer = getattr(port, "_read_buffer", None)
+    if buffer is None:  # It is a local port.
+        return b""
+    received = list(buffer.queue)  # A copy, since pyserial's thread may still add to it.
+    return b"".join(byte for byte in received if byte)  # None marks the end.
 
 
 def _explain(where: str, error: Exception) -> str:
@@ -54,23 +61,35 @@ def _explain(where: str, error: Exception) -> str:
         case errno.ENOENT:
             return f"{where} does not exist; plug the receiver in, or check the path"
         case errno.EACCES | errno.EPERM:
-            group = "dialout"
-            with suppress(OSError, KeyError):
-                group = Path(where).group().replace("root", group)
+            group = _group_with_access(where)
             return f"no permission to open {where}; run 'sudo usermod -aG {group} $USER' and log in again"
         case errno.EBUSY | errno.EAGAIN:
             return f"{where} is in use; stop the program that has it (gpsd, or another gateway?)"
     return f"cannot open {where}: {error}"
 
 
+def _group_with_access(device: str) -> str:
+    """The device's own group, or else the usual one. Nobody should be told to join root."""
+    with suppress(OSError, KeyError):
+        group = Path(device).group()
+        if group != "root":
+            return group
+    return "dialout"
+
+
 class _ThreadedLink(Link):
-    """For ports with no descriptor to watch: RFC 2217, and Windows."""
+    """For ports with no descriptor to watch: RFC 2217, and Windows.
+
+    Only its thread touches the port. The thread reads on only when the event loop has taken its last read, so reads
+    cannot pile up.
+    """
 
     def __init__(self, port: serial.Serial, on_data: Callable[[bytes], None]) -> None:
         super().__init__(on_data)
         self._port = port
         self._loop = asyncio.get_running_loop()
         self._orders: queue.Queue[bytes | int] = queue.Queue(MAX_PENDING_WRITES)
+        """Bytes to write and baud rates to set, in their order."""
         self._handled = threading.Event()
         threading.Thread(target=self._run, name=f"serial {port.name}", daemon=True).start()
 
@@ -81,9 +100,11 @@ class _ThreadedLink(Link):
         self._order(baud)
 
     def _order(self, order: bytes | int) -> bool:
-        if not (full := self._orders.full()):
-            self._orders.put(order)
-        return not full
+        try:
+            self._orders.put_nowait(order)
+        except queue.Full:
+            return False
+        return True
 
     def _release(self) -> None:
         self._handled.set()
@@ -91,7 +112,8 @@ class _ThreadedLink(Link):
     def _run(self) -> None:
         try:
             while not self.lost.done():
-                self._exchange()
+                self._carry_out_orders()
+                self._read()
         except Exception as error:
             with suppress(RuntimeError):  # The loop may have ended.
                 if data := _left_behind(self._port):
@@ -101,17 +123,22 @@ class _ThreadedLink(Link):
             with suppress(Exception):
                 self._port.close()
 
-    def _exchange(self) -> None:
+    def _carry_out_orders(self) -> None:
         while not self._orders.empty():
             order = self._orders.get()
             if isinstance(order, bytes):
                 self._port.write(order)
             elif order != self._port.baudrate:
                 self._port.baudrate = order
+
+    def _read(self) -> None:
+        """Waits briefly for one byte, and then takes those that are there."""
         data = b""
         try:  # A byte at a time, since a longer read loses what it has if the port closes meanwhile.
-            while len(data) < READ_SIZE and (not data or self._port.in_waiting) and (byte := self._port.read(1)):
+            while byte := self._port.read(1):
                 data += byte
+                if len(data) >= READ_SIZE or not self._port.in_waiting:
+                    break
         finally:
             self._pass_on(data)
 
