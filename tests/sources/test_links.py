@@ -143,3 +143,19 @@ async def test_a_half_open_tcp_source_is_dialled_again(closing):
     task.cancel()
     with suppress(asyncio.CancelledError):
         await task
+
+
+@on_loop
+async def test_what_a_server_sends_is_passed_on_even_if_it_never_agrees_to_rfc2217(closing):
+    def attend(connection):
+        connection.sendall(b"hello")
+        hold_open(connection)
+
+    place = Place.parse(f"rfc2217://127.0.0.1:{closing(Server(attend)).port}?timeout=0.1")
+    reads = []
+    for _ in range(50):  # On a busy machine, the bytes may come too late for an attempt.
+        with pytest.raises(GatewayError, match="cannot open"):
+            await open_link(place, 9600, reads.append)
+        if b"hello" in reads:
+            break
+    assert b"hello" in reads

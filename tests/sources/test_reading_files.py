@@ -96,6 +96,24 @@ def test_a_star_in_a_dump_repeats_a_row_up_to_an_offset_in_hex_octal_or_decimal(
     assert b"".join(hexdump.undump([dump], shape)) == b"\xaa" * 16 + b"\xbb" * 48 + b"\xcc" * 16
 
 
+def rinex_file(*header):
+    lines = [("     3.04           N: GNSS NAV DATA    M: MIXED", "RINEX VERSION / TYPE"), *header]
+    lines.append(("", "END OF HEADER"))
+    record = "G01 2026 12 10 12 00 00 0.0E+00\n     0.0E+00\n"
+    return ("".join(f"{text:60}{label}\n" for text, label in lines) + 2 * record).encode()
+
+
+def test_a_rinex_header_is_read_and_its_orbits_are_counted(tmp_path):
+    alpha = ("GPSA   1.1176E-08  7.4506E-09 -5.9605E-08 -5.9605E-08", "IONOSPHERIC CORR")
+    beta = ("GPSB   9.2160E+04  3.2768E+04 -1.9661E+05 -1.3107E+05", "IONOSPHERIC CORR")
+    (tmp_path / "a").write_bytes(rinex_file(alpha, beta))
+    decoder = FileDecoder(str(tmp_path), lambda: Decoder("gps"))
+    events = [event for _, each in decoder for event in each]
+    assert events[0].system == "GPS"
+    assert (decoder.messages, decoder.counts["orbit_records_not_read"]) == (1, 2)
+    assert "has no ionosphere values" in decode(tmp_path, a=rinex_file()).errors
+
+
 async def ready():
     pass
 

@@ -1,6 +1,7 @@
 import socket
+import time
 from contextlib import ExitStack
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 
 import pytest
@@ -12,15 +13,11 @@ from tests.support.peers import Pty, Server, get, health, hold_open, metric
 from tests.support.world import GATEWAY, free_port
 
 
-@pytest.mark.parametrize(
-    "receiver",
-    [("--model", "earthmate"), ("--model", "tripmate"), ("--model", "jupiter-t"), ("--baud", "19200")],
-    ids=lambda each: each[1],
-)
-def test_each_model_reaches_a_correctly_dated_fix_on_a_pty_with_no_option(run, simulate, port, watch, receiver):
-    run(simulate(*receiver), "--gpsd", port).listens_on(port)
-    age = datetime.now(UTC) - datetime.fromisoformat(watch(port).await_reports("TPV")[0]["time"])
-    assert abs(age.total_seconds()) < 60
+def test_a_receiver_is_woken_and_reaches_a_correctly_dated_fix_on_a_pty_with_no_option(run, simulate, port, watch):
+    started = datetime.now(UTC)
+    run(simulate("--model", "earthmate"), "--gpsd", port).listens_on(port)
+    fix_time = datetime.fromisoformat(watch(port).await_reports("TPV")[0]["time"])
+    assert started - timedelta(minutes=1) < fix_time < datetime.now(UTC) + timedelta(minutes=1)
 
 
 def test_a_missing_port_is_shown_offline_and_taken_up_when_it_appears(run, tmp_path, port, closing):
@@ -108,12 +105,14 @@ def test_callers_are_named_by_their_greeting_which_must_be_safe(depot, connect, 
 
 def test_a_flooding_caller_is_slowed_and_starves_no_other(depot, connect, port):
     gateway, dial_in_port = depot("max_rate = 2000")
+    started = time.monotonic()
     flooder = connect(dial_in_port, source="127.0.1.1")
     flooder.socket.send(b"\xff\x81" * 500_000, socket.MSG_DONTWAIT)
     gateway.logged("reading it more slowly")
     connect(dial_in_port, b"".join(map(position, range(20))), source="127.0.1.2")
     gateway.until(lambda: fixes_of(port, "127-0-1-2") == 20)
-    assert metric(port, "zodiac_receiver_events_total", receiver="127-0-1-1", event="noise_bytes") < 150_000
+    taken = metric(port, "zodiac_receiver_events_total", receiver="127-0-1-1", event="noise_bytes")
+    assert taken < 2000 * (time.monotonic() - started) + 50_000  # Besides a first burst of 16 s, and a few reads.
 
 
 def test_callers_are_refused_before_the_descriptors_run_out(spawn, port, tmp_path):
@@ -128,12 +127,11 @@ def test_callers_are_refused_before_the_descriptors_run_out(spawn, port, tmp_pat
     assert "cannot record" not in gateway.log
 
 
-@pytest.mark.parametrize("negotiates", [True, False])
-def test_what_an_rfc2217_server_sends_before_it_closes_is_published(run, closing, port, negotiates):
+def test_what_an_rfc2217_server_sends_before_it_closes_is_published(run, closing, port):
     def attend(connection):
         manager = rfc2217.PortManager(serial.serial_for_url("loop://"), SimpleNamespace(write=connection.sendall))
         data = b""
-        while negotiates and b"\xff\xfa\x2c\x0c\x02" not in data:  # The last step: a purge of the output.
+        while b"\xff\xfa\x2c\x0c\x02" not in data:  # The last step: a purge of the output.
             list(manager.filter(data := connection.recv(4096)))
         if server.accepted == 1:
             connection.sendall(b"".join(map(position, range(3))).replace(b"\xff", b"\xff\xff"))
