@@ -29,6 +29,11 @@ from .settings import Settings, convert
 
 Table = dict[str, Any]
 
+MAX_NESTING = 100
+"""Levels of tables and arrays. Parsing and comparing them is recursive, and Python's stack ends at 1,000 calls."""
+BYTE_ORDER_MARK = "\ufeff"
+DOS_END_OF_FILE = "\x1a"
+
 
 class LiveSettings(Settings, frozen=True, kw_only=True):
     """What applies to any live receiver, whichever side dials."""
@@ -142,20 +147,43 @@ def _default_state_dir() -> Path:
 
 def read_table(path: Path) -> Table:
     """A TOML file, however an editor encoded it."""
+    text = _read_text(path)
+    too_deep = f"{path} nests tables or arrays more than {MAX_NESTING} deep; no setting needs that"
+    try:
+        table = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(f"{path} is not valid TOML: {error}{_hint(text, str(error))}") from None
+    except RecursionError:
+        raise ConfigError(too_deep) from None
+    if _is_deeper_than(table, MAX_NESTING):
+        raise ConfigError(too_deep)
+    return table
+
+
+def _read_text(path: Path) -> str:
     try:
         data = path.read_bytes()
-        text = data.decode(utf16_encoding(data) or "utf-8").lstrip("\ufeff")
-        return tomllib.loads(re.sub(r"\r+\n?", "\n", text).rstrip("\x1a"))
     except OSError as error:
         raise ConfigError(f"cannot read {path}: {describe_error(error)}") from None
+    try:
+        text = data.decode(utf16_encoding(data) or "utf-8")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise ConfigError(f"{path}, line {line}: this is not UTF-8 or UTF-16; save the file as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        raise ConfigError(f"{path} is not valid TOML: {error}{_hint(text, str(error))}") from None
+    text = text.lstrip(BYTE_ORDER_MARK).rstrip(DOS_END_OF_FILE)
+    return re.sub(r"\r+\n?", "\n", text)
+
+
+def _is_deeper_than(value: object, levels: int) -> bool:
+    if isinstance(value, dict):
+        value = list(value.values())
+    if not isinstance(value, list):
+        return False
+    return levels == 0 or any(_is_deeper_than(inner, levels - 1) for inner in value)
 
 
 def _hint(text: str, problem: str) -> str:
+    """The likely remedy for a syntax error, as the end of a sentence."""
     if re.search("Unescaped|hex value|Escaped character", problem):
         return "; write a Windows path in 'single quotes'"
     if re.search("[\u2018\u2019\u201c\u201d\u00a0]", text):
