@@ -49,11 +49,12 @@ class LiveSettings(Settings, frozen=True, kw_only=True):
         if self.read_only and self.startup:
             raise ConfigError("a read_only receiver cannot have startup commands")
         try:
-            self.behaviour(())
+            self.behaviour(())  # Only to have the commands checked.
         except CommandError as error:
             raise ConfigError(str(error)) from None
 
     def behaviour(self, rates: tuple[int, ...]) -> Behaviour:
+        """What a session is to do, on a link where it may try these baud rates."""
         datums = (parse_command(DefineDatum.NAME, fields) for fields in self.user_datums)
         return Behaviour(
             rates=rates,
@@ -68,22 +69,36 @@ class LiveSettings(Settings, frozen=True, kw_only=True):
 
 def _startup_command(line: str) -> Message:
     command = parse_command_line(line)
-    if isinstance(command, Restart | SelfTest | Ibit) or (isinstance(command, Init) and command.reset):
+    if _restarts_receiver(command):
         raise CommandError(f"{command.name} cannot be a startup command: it would restart the receiver for ever")
     return command
 
 
+def _restarts_receiver(command: Message) -> bool:
+    if isinstance(command, Init):
+        return bool(command.reset)
+    return isinstance(command, Restart | SelfTest | Ibit)
+
+
 class ReceiverSettings(LiveSettings, frozen=True, kw_only=True):
+    """A `[receivers.NAME]` table."""
+
     source: str
     baud: Annotated[int, Meta(ge=50, le=4_000_000)] | None = None
     pace: bool = False
     near: date | None = None
 
     def behaviour_at(self, place: Place) -> Behaviour:
-        return self.behaviour(() if place.kind == "socket" else (self.baud,) if self.baud else RATES)
+        if place.kind == "socket":  # It has no rate to set.
+            return self.behaviour(())
+        if self.baud:
+            return self.behaviour((self.baud,))
+        return self.behaviour(RATES)
 
 
 class DialInSettings(LiveSettings, frozen=True, kw_only=True):
+    """The `[dial_in]` table."""
+
     listen: str | int
     allow: tuple[str, ...] = ()
     max_connections: Annotated[int, Meta(ge=1)] = 1000
@@ -94,16 +109,23 @@ class DialInSettings(LiveSettings, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        # Both raise for a wrong value, which should show now and not at the first call.
         Address.parse(self.listen)
         self.policy()
 
     def policy(self) -> AdmissionPolicy:
-        allow = [ip_network(network, strict=False) for network in self.allow]
-        names = {identity: check_name(name) for identity, name in self.names.items()}
-        return AdmissionPolicy(allow, self.max_connections, self.identify == "greeting", names, self.only_named)
+        return AdmissionPolicy(
+            allow=[ip_network(network, strict=False) for network in self.allow],
+            max_connections=self.max_connections,
+            by_greeting=self.identify == "greeting",
+            names={identity: check_name(name) for identity, name in self.names.items()},
+            only_named=self.only_named,
+        )
 
 
 class _File(Settings, frozen=True):
+    """The top level. Named tables are converted one by one, since msgspec's errors would leave the name out."""
+
     id: str | None = None
     state_dir: Path | None = None
     plugin_files: tuple[Path, ...] = ()
@@ -114,6 +136,8 @@ class _File(Settings, frozen=True):
 
 @dataclass(frozen=True)
 class Config:
+    """The whole configuration, with its defaults filled in. Each plugin checks its own table when it is loaded."""
+
     id: str
     state_dir: Path
     folder: Path
@@ -134,15 +158,29 @@ def build_config(table: Table, folder: Path = Path()) -> Config:
     for name, entry in file.plugins.items():
         if not isinstance(entry, dict):
             raise ConfigError(f"plugins.{name} must be a table, written [plugins.{name}]")
-    gateway_id = check_name(file.id) if file.id is not None else safe_name(socket.gethostname().partition(".")[0])
-    state_dir = file.state_dir or _default_state_dir()
-    return Config(gateway_id, state_dir, folder, receivers, file.dial_in, file.plugin_files, file.plugins)
+    return Config(
+        id=_gateway_id(file.id),
+        state_dir=file.state_dir or _default_state_dir(),
+        folder=folder,
+        receivers=receivers,
+        dial_in=file.dial_in,
+        plugin_files=file.plugin_files,
+        plugins=file.plugins,
+    )
+
+
+def _gateway_id(given: str | None) -> str:
+    if given is not None:
+        return check_name(given)
+    short_host_name = socket.gethostname().partition(".")[0]
+    return safe_name(short_host_name)
 
 
 def _default_state_dir() -> Path:
     if from_systemd := os.environ.get("STATE_DIRECTORY"):
-        return Path(from_systemd.partition(":")[0])
-    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "zodiac-gateway"
+        return Path(from_systemd.partition(":")[0])  # A unit may list several.
+    state_home = os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state"
+    return Path(state_home) / "zodiac-gateway"
 
 
 def read_table(path: Path) -> Table:

@@ -28,26 +28,33 @@ class PasswordSettings(Settings, frozen=True, kw_only=True):
     password_env: str | None = None
 
     def __post_init__(self) -> None:
-        self.read_password()
+        self.read_password()  # So that a missing file or variable shows at once.
 
     def __repr__(self) -> str:
+        """Without the fields, which hold a secret."""
         return f"<{type(self).__name__}>"
 
     def read_password(self) -> str | None:
         """The password, from wherever it was given."""
-        if sum(way is not None for way in (self.password, self.password_file, self.password_env)) > 1:
+        given = [way for way in (self.password, self.password_file, self.password_env) if way is not None]
+        if len(given) > 1:
             raise ConfigError("give only one of password, password_file and password_env")
         if self.password_env is not None:
             if self.password_env not in os.environ:
                 raise ConfigError("password_env names an environment variable that is not set")
             return os.environ[self.password_env]
-        if self.password_file is None:
-            return self.password
-        try:
-            return self.password_file.read_text("utf-8-sig").rstrip("\r\n")
-        except (OSError, UnicodeError) as error:
-            reason = describe_error(error) if isinstance(error, OSError) else "it is not UTF-8"
-            raise ConfigError(f"cannot read password_file {self.password_file}: {reason}") from None
+        if self.password_file is not None:
+            return _read_password_file(self.password_file)
+        return self.password
+
+
+def _read_password_file(file: Path) -> str:
+    try:
+        return file.read_text("utf-8-sig").rstrip("\r\n")
+    except OSError as error:
+        raise ConfigError(f"cannot read password_file {file}: {describe_error(error)}") from None
+    except UnicodeError:
+        raise ConfigError(f"cannot read password_file {file}: it is not UTF-8") from None
 
 
 Kind = TypeVar("Kind", bound=Struct)
@@ -57,30 +64,42 @@ def convert(table: object, kind: type[Kind], key: str, folder: Path) -> Kind:
     """`key` is where the table stands in the file, such as "plugins.mqtt"."""
 
     def read_path(wanted: type, value: object) -> Path:
-        if wanted is not Path or not isinstance(value, str | Path):
-            raise TypeError(f"Expected `{'str' if wanted is Path else wanted.__name__}`, got `{type(value).__name__}`")
-        return value if isinstance(value, Path) else resolve_path(value, folder)
+        """msgspec calls this for each type that it does not know."""
+        if wanted is not Path:
+            raise TypeError(f"Expected `{wanted.__name__}`, got `{type(value).__name__}`")
+        if isinstance(value, Path):
+            return value
+        if isinstance(value, str):
+            return resolve_path(value, folder)
+        raise TypeError(f"Expected `str`, got `{type(value).__name__}`")
 
     try:
         return msgspec.convert(table, kind, dec_hook=read_path)
     except msgspec.ValidationError as error:
-        problem, _, path = str(error).partition(" - at `$")
-        path = path.rstrip("`")
-        if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", problem, re.DOTALL):
-            known = (field.encode_name for field in _type_at(kind, path).fields)
-            problem = f"unknown key {_dotted(key, path, '.' + unknown[1])!r}; {nearest(unknown[1], known)}"
-            raise ConfigError(problem) from None
-        if missing := re.fullmatch(r"Object missing required field `(.*)`", problem):
-            raise ConfigError(f"{_dotted(key, path, '.' + missing[1])} is missing") from None
-        if problem.startswith("Invalid enum value"):
-            choices = getattr(_type_at(kind, path), "values", ())
-            problem = f"{problem}; choose from {', '.join(map(repr, choices))}" if choices else problem
-        problem = problem.replace(" | null", "").replace("`object`", "`table`")
-        raise ConfigError(f"{_dotted(key, path) or 'the configuration'}: {problem}") from None
+        raise ConfigError(_reworded(str(error), kind, key)) from None
 
 
-def _dotted(*parts: str) -> str:
-    return "".join(parts).lstrip(".")
+def _reworded(complaint: str, kind: type, key: str) -> str:
+    """Puts msgspec's "PROBLEM - at `$.PATH`" in the terms of the TOML file."""
+    problem, _, path = complaint.partition(" - at `$")
+    path = path.rstrip("`")
+    where = f"{key}{path}".lstrip(".")
+
+    if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", problem, re.DOTALL):
+        known = [field.encode_name for field in _type_at(kind, path).fields]
+        return f"unknown key {_dotted(where, unknown[1])!r}; {nearest(unknown[1], known)}"
+    if missing := re.fullmatch(r"Object missing required field `(.*)`", problem):
+        return f"{_dotted(where, missing[1])} is missing"
+    if problem.startswith("Invalid enum value"):
+        choices = getattr(_type_at(kind, path), "values", ())
+        if choices:
+            problem += f"; choose from {', '.join(map(repr, choices))}"
+    problem = problem.replace(" | null", "").replace("`object`", "`table`")  # TOML has no null and no objects.
+    return f"{where or 'the configuration'}: {problem}"
+
+
+def _dotted(table: str, key: str) -> str:
+    return f"{table}.{key}".lstrip(".")
 
 
 def _type_at(kind: type, path: str) -> Any:
@@ -88,11 +107,23 @@ def _type_at(kind: type, path: str) -> Any:
     from msgspec import inspect
 
     info: Any = inspect.type_info(kind)
-    for name, _ in re.findall(r"\.([^.\[]+)|(\[[^]]*\])", path):
-        if name:
-            info = next(field.type for field in info.fields if field.encode_name == name)
+    for step in re.findall(r"\.[^.\[]+|\[[^]]*\]", path):
+        if step.startswith("."):
+            info = next(field.type for field in info.fields if field.encode_name == step[1:])
+        elif isinstance(info, inspect.DictType):
+            info = info.value_type
         else:
-            info = getattr(info, "item_type", None) or getattr(info, "value_type", info)
-        while isinstance(info, inspect.UnionType | inspect.Metadata):
-            info = info.type if isinstance(info, inspect.Metadata) else info.types[0]
+            info = getattr(info, "item_type", info)
+        info = _unwrapped(info)
+    return info
+
+
+def _unwrapped(info: Any) -> Any:
+    """The `X` of `X | None` or of `Annotated[X, ...]`."""
+    from msgspec import inspect
+
+    if isinstance(info, inspect.UnionType):
+        return _unwrapped(info.types[0])
+    if isinstance(info, inspect.Metadata):
+        return _unwrapped(info.type)
     return info
