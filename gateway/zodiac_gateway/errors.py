@@ -20,6 +20,8 @@ def nearest(wrong: str, choices: Iterable[str]) -> str:
     import difflib
 
     names = sorted(choices)
+    if not names:
+        return "none is accepted here"
     if close := difflib.get_close_matches(wrong, names, n=1):
         return f"did you mean {close[0]!r}?"
-    return f"choose from {', '.join(names)}" if names else "none is accepted here"
+    return f"choose from {', '.join(names)}"

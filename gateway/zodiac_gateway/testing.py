@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
-from .config.file import build_config
+from .config.file import Config, build_config
 from .errors import GatewayError
 from .host.gateway import Gateway
 from .host.loading import PluginSource
@@ -24,17 +24,24 @@ def replay(
     """
     with tempfile.TemporaryDirectory() as scratch:
         if isinstance(capture, bytes):
-            data, capture = capture, Path(scratch, "capture.bin")
-            capture.write_bytes(data)
-        receivers = {receiver: {"source": str(Path(capture).resolve(strict=True))}}
-        config = build_config({"state_dir": scratch, "receivers": receivers, "plugins": {_NAME: dict(settings or {})}})
-
-        async def run() -> Gateway:
-            gateway = Gateway(config, [PluginSource(_NAME, "a test", lambda: plugin)], wait_for_clients=False)
-            await gateway.run()
-            return gateway
-
-        health = asyncio.run(run()).health().plugins[0]
-    if errors := health.counts.get("errors"):
+            file = Path(scratch, "capture.bin")
+            file.write_bytes(capture)
+        else:
+            file = Path(capture)
+        table = {
+            "state_dir": scratch,
+            "receivers": {receiver: {"source": str(file.resolve(strict=True))}},
+            "plugins": {_NAME: dict(settings or {})},
+        }
+        counts = asyncio.run(_run(build_config(table), plugin))
+    if errors := counts.get("errors"):
         raise GatewayError(f"the plugin raised {errors} errors; the log has the first one's traceback")
-    return health.counts
+    return counts
+
+
+async def _run(config: Config, plugin: object) -> dict[str, int]:
+    """Returns the plugin's counters."""
+    source = PluginSource(name=_NAME, origin="a test", fetch=lambda: plugin)
+    gateway = Gateway(config, [source], wait_for_clients=False)
+    await gateway.run()
+    return gateway.health().plugins[0].counts

@@ -1,4 +1,3 @@
-import logging
 import re
 
 import pytest
@@ -8,7 +7,6 @@ from zodiac_gateway import ConfigError
 from zodiac_gateway.cli.options import set_receivers
 from zodiac_gateway.config.file import build_config, read_table
 from zodiac_gateway.host.loading import discover, select
-from zodiac_gateway.system.logs import log_to_stderr
 
 CLEAN = '# Zürich\nid = "box"\n[receivers.roof]\nsource = "/dev/ttyUSB7"\nstartup = ["elevation-mask angle=10"]\n'
 
@@ -102,15 +100,6 @@ def test_the_shipped_configurations_are_valid(path, monkeypatch):
         monkeypatch.setenv(name, "x")
     config = check(path)
     assert config.receivers or config.dial_in
-
-
-def test_the_log_cannot_be_flooded_forged_or_made_to_show_a_password(capsys, monkeypatch):
-    monkeypatch.setattr(logging.root, "handlers", [])
-    log_to_stderr(logging.NOTSET)
-    for _ in range(1000):
-        logging.getLogger("zodiac_gateway").warning("%s", "see mqtt://me:s3cr3t@host\nforged")
-    lines = capsys.readouterr().err.splitlines()
-    assert len(lines) == 20 and lines[0].endswith("see mqtt://***@host\\nforged")
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,9 @@ from pathlib import Path
 from ..gnss.gpstime import clock_is_credible
 
 TIME_ERROR = 5
+"""What `adjtimex` returns while the clock is not synchronised. The states below it concern leap seconds."""
+TIMEX_BYTES = 512
+"""More than `struct timex` takes."""
 
 
 def clock_is_synchronised() -> bool:
@@ -14,6 +17,7 @@ def clock_is_synchronised() -> bool:
 
     with suppress(OSError, AttributeError, TypeError):
         # With every field zero, adjtimex only reads.
-        if 0 <= ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(512)) < TIME_ERROR:
+        state = ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(TIMEX_BYTES))
+        if 0 <= state < TIME_ERROR:
             return clock_is_credible()
     return Path("/run/systemd/timesync/synchronized").exists() and clock_is_credible()

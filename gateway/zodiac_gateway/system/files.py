@@ -6,7 +6,8 @@ from pathlib import Path
 
 def replace_file(path: Path, data: bytes) -> None:
     """Write a file so that, after a power cut, it is the old one or the new one. It blocks, and raises `OSError`."""
-    with (draft := path.with_name(f"{path.name}.new")).open("wb") as file:
+    draft = path.with_name(f"{path.name}.new")
+    with draft.open("wb") as file:
         file.write(data)
         file.flush()
         os.fsync(file.fileno())

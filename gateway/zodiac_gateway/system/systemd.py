@@ -5,17 +5,28 @@ import os
 import socket
 from contextlib import suppress
 
+FEEDS_PER_TIMEOUT = 3
+"""How often the watchdog is fed within its timeout, so that one late turn does not get the process killed."""
+
 
 def notify(state: str) -> None:
-    if address := os.environ.get("NOTIFY_SOCKET"):
-        with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as connection:
-            connection.setblocking(False)
-            connection.sendto(state.encode(), "\0" + address[1:] if address.startswith("@") else address)
+    """Tell systemd of a state such as "READY=1"."""
+    address = os.environ.get("NOTIFY_SOCKET")
+    if not address:
+        return
+    if address.startswith("@"):  # In Linux's abstract namespace.
+        address = "\0" + address[1:]
+    with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as connection:
+        connection.setblocking(False)
+        connection.sendto(state.encode(), address)
 
 
 async def feed_watchdog() -> None:
     """From the event loop, so that a loop that hangs gets the process restarted."""
     microseconds = os.environ.get("WATCHDOG_USEC", "")
-    while microseconds.isdigit():
+    if not microseconds.isdigit():
+        return
+    timeout = int(microseconds) / 1e6
+    while True:
         notify("WATCHDOG=1")
-        await asyncio.sleep(int(microseconds) / 3e6)
+        await asyncio.sleep(timeout / FEEDS_PER_TIMEOUT)

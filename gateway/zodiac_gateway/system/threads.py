@@ -29,12 +29,14 @@ def as_error(error: BaseException) -> Exception:
 def is_cancelling() -> bool:
     """Tells our own cancellation from a `CancelledError` that a plugin let slip."""
     try:
-        return bool((task := asyncio.current_task()) and task.cancelling())
+        task = asyncio.current_task()
     except RuntimeError:  # No loop runs on this thread.
         return False
+    return task is not None and task.cancelling() > 0
 
 
 def run_into(future: Future[Result], job: Callable[[], Result]) -> None:
+    """Run the job here and now, unless the future was cancelled, and give the future its outcome."""
     if future.set_running_or_notify_cancel():
         try:
             future.set_result(job())
