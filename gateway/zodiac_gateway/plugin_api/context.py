@@ -87,7 +87,10 @@ class Context:
         return reply
 
     def open_outbox(self, max_megabytes: float = 100, durable: bool = True) -> "Outbox":
-        """The plugin's store-and-forward queue, on disk unless `durable` is false. The host closes it."""
+        """The plugin's store-and-forward queue, on disk unless `durable` is false. The host closes it.
+
+        A plugin has only one on disk, and gets a `GatewayError` if it opens that twice.
+        """
         path = self.state_dir / "outbox.sqlite" if durable else None
         return self._resources.open_outbox(path, int(max_megabytes * 1e6))
 

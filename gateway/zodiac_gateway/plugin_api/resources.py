@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..errors import GatewayError
 from ..net.fan_out import Broadcast
 from ..net.network import Address, Backoff
 from ..net.servers import ClientHandler, Server
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 CLOSE_WAIT = 0.3
 
+OPENED_TWICE = "open_outbox() was called twice, but a plugin has one outbox on disk; share it, with a key for each use"
+
 
 class Resources:
     def __init__(self, health_tracker: HealthTracker, home: OnLoop) -> None:
@@ -31,6 +34,7 @@ class Resources:
         """What closed outboxes could not save. The next ones that the plugin, or its successor, opens take it over."""
         self.has_audience: bool | None = None
         """None for an output that pushes. A server says whether anyone has come for its data yet."""
+        self._outbox_paths: set[Path | None] = set()
         self._servers: list[Server] = []
         self._broadcasts: list[Broadcast] = []
         self._tasks: set[asyncio.Task[None]] = set()
@@ -56,7 +60,14 @@ class Resources:
     def open_outbox(self, path: Path | None, max_bytes: int) -> "Outbox":
         from ..outbox.outbox import Outbox
 
-        self.outboxes.append(outbox := Outbox(path, max_bytes, self.health_tracker, self.spawn))
+        try:
+            outbox = Outbox(path, max_bytes, self.health_tracker, self.spawn)
+        except GatewayError:
+            if path in self._outbox_paths:  # The file is locked, and by this very plugin.
+                raise GatewayError(OPENED_TWICE) from None
+            raise
+        self._outbox_paths.add(path)
+        self.outboxes.append(outbox)
         outbox._queue.restore(self.unsaved.pop(0) if self.unsaved else ())
         return outbox
 
@@ -82,6 +93,7 @@ class Resources:
                 await asyncio.wait_for(self.home.call(partial(self._end_tasks, servers)), 2 * CLOSE_WAIT)
         for server in servers:
             server.free_port()
+        self._outbox_paths.clear()
         while self.outboxes:
             self.unsaved.append(await asyncio.to_thread(self.outboxes.pop(0)._shut))
 
