@@ -2,7 +2,7 @@
 
 import inspect
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 from ..plugin_api.reporting import ReportFilter, ReportSettings
@@ -13,46 +13,78 @@ from .hookset import Handler, HookSet
 from .inbox import Inbox
 
 SLOW_ON_LOOP = 0.5
+"""Seconds for which hooks may hold the gateway's loop before that is reported."""
+MAX_BACKLOG = 10**9
+"""What a `backlog` hook returns is cut to this, so that a wild figure cannot spoil the health report."""
 
 
 class Dispatcher:
-    """Events pass through the inbox, except to a plugin that runs on the loop and has only plain hooks."""
+    """Gives a running plugin its events in order, and counts what its hooks raise.
+
+    A plugin that runs on the loop and has only plain hooks is called at once. Any other gets its events through the
+    inbox, which one job on its thread, or one task on the loop, drains. That job exists while `is_busy`.
+    """
 
     def __init__(
-        self, hooks: HookSet, inbox: Inbox, resources: Resources, report: ReportSettings | None, trusted: bool
+        self, hooks: HookSet, inbox: Inbox, resources: Resources, report: ReportSettings | None, built_in: bool
     ) -> None:
-        self._hooks, self._inbox, self._resources, self._trusted = hooks, inbox, resources, trusted
-        self._health, self._home = resources.health_tracker, resources.home
+        self._hooks = hooks
+        self._inbox = inbox
+        self._resources = resources
+        self._built_in = built_in
+        self._health = resources.health_tracker
+        self._executor = resources.executor
         self._report = ReportFilter(report) if report else None
+        self._busy_since: float | None = None
+        """When the event in hand was taken, or the draining was asked for."""
         self._unsent = 0
-        self.busy = self._measuring = False
-        self.busy_since: float | None = None
+        """What the plugin and its clients had yet to deliver when that was last measured."""
+        self._measuring_is_due = False
+
+    @property
+    def is_busy(self) -> bool:
+        return self._busy_since is not None
+
+    @property
+    def busy_for(self) -> float:
+        """The seconds spent on the event in hand."""
+        since = self._busy_since  # Read once, since the plugin's thread may clear it.
+        if since is None:
+            return 0.0
+        return time.monotonic() - since
 
     @property
     def backlog(self) -> int:
         """A plugin on a thread is asked there, so its figure is the one from the last time."""
-        if not isinstance(self._home, OnThread):
-            self._measure()
-        elif not self._measuring:
-            self._measuring = True
-            self._home.submit(self._measure)
-        return self.busy + self._unsent
+        if not isinstance(self._executor, OnThread):
+            self._measure_unsent()
+        elif not self._measuring_is_due:
+            self._measuring_is_due = True
+            self._executor.submit(self._measure_unsent)
+        if self.is_busy:
+            return self._unsent + 1  # The event in hand.
+        return self._unsent
 
     def open(self) -> Callable[[Sequence[Event]], None]:
         """Deliver what has waited, and return what takes further events."""
         self._inbox.open(self._hooks.handlers.__getitem__)
-        if isinstance(self._home, OnThread) or self._hooks.awaits_events:
-            self._wake()
+        if isinstance(self._executor, OnThread) or self._hooks.awaits_events:
+            self._start_draining()
             return self._enqueue
         self._call_directly(self._inbox.take_all())
-        return self._call_directly if self._trusted else self._call_and_time
+        if self._built_in:  # These are known not to block, so they are spared the timing.
+            return self._call_directly
+        return self._call_and_time
 
-    def _call_directly(self, events: Sequence[Event]) -> None:
+    def _call_directly(self, events: Iterable[Event]) -> None:
         handlers = self._hooks.handlers
-        for event in filter(None, map(self._thinned, events)) if self._report else events:
+        if self._report:
+            events = filter(None, map(self._thinned, events))
+        for event in events:
             for handler in handlers[type(event)]:
                 try:
-                    if (result := handler(event)) is not None and inspect.iscoroutine(result):
+                    result = handler(event)
+                    if result is not None and inspect.iscoroutine(result):
                         self._resources.spawn(result)  # An async hook behind a plain decorator.
                 except BaseException as error:  # Also sys.exit().
                     self._note_error(handler, error)
@@ -64,53 +96,62 @@ class Dispatcher:
             self._health.note_drop("slow_hooks", "a hook held up the whole gateway; remove RUNS_ON_LOOP")
 
     def _enqueue(self, events: Sequence[Event]) -> None:
-        if self._inbox.put(events) and not self.busy:
-            self._wake()
+        if self._inbox.put(events) and self._busy_since is None:
+            self._start_draining()
 
-    def _wake(self) -> None:
-        self.busy, self.busy_since = True, time.monotonic()
-        if isinstance(self._home, OnThread):
-            self._home.submit(partial(self._drain_on_thread, self._home))
+    def _start_draining(self) -> None:
+        self._busy_since = time.monotonic()
+        if isinstance(self._executor, OnThread):
+            self._executor.submit(partial(self._drain_on_thread, self._executor))
         else:
             self._resources.spawn(self._drain_on_loop)
 
-    def _drain_on_thread(self, worker: OnThread) -> None:
-        while calls := self._next_calls():
-            for handler, event in calls:
+    def _drain_on_thread(self, thread: OnThread) -> None:
+        while (event := self._next_event()) is not None:
+            for handler in self._hooks.handlers[type(event)]:
                 try:
-                    worker.run(handler, event)
+                    thread.run(handler, event)
                 except BaseException as error:
                     self._note_error(handler, error)
 
     async def _drain_on_loop(self) -> None:
-        while calls := self._next_calls():
-            for handler, event in calls:
+        while (event := self._next_event()) is not None:
+            for handler in self._hooks.handlers[type(event)]:
                 try:
-                    await self._home.call(partial(handler, event))
+                    await self._executor.call(partial(handler, event))
                 except Exception as error:
                     self._note_error(handler, error)
 
-    def _next_calls(self) -> list[tuple[Handler, Event]]:
+    def _next_event(self) -> Event | None:
+        """None once the inbox is empty, and the dispatcher is then no longer busy."""
         while True:
-            if (event := self._inbox.take()) is None:
-                self._measure()
-                self.busy, self.busy_since = False, None
-                # An event that arrived just before that line saw no need to wake us.
-                if (event := self._inbox.take()) is None:
-                    return []
-            self.busy, self.busy_since = True, time.monotonic()
-            if (admitted := self._thinned(event)) and (handlers := self._hooks.handlers[type(admitted)]):
-                return [(handler, admitted) for handler in handlers]
+            event = self._inbox.take()
+            if event is None:
+                self._measure_unsent()
+                self._busy_since = None
+                event = self._inbox.take()  # One that arrived just before that line did not start a draining.
+                if event is None:
+                    return None
+            self._busy_since = time.monotonic()
+            event = self._thinned(event)
+            if event is not None:
+                return event
 
     def _thinned(self, event: Event) -> Event | None:
-        if self._report and isinstance(event, Status) and not event.online:
+        """What is left of the event under the plugin's `report` table."""
+        if self._report is None:
+            return event
+        if isinstance(event, Fix):
+            return self._report.admit(event)
+        if isinstance(event, Status) and not event.online:
             self._report.forget(event.receiver)
-        return self._report.admit(event) if self._report and isinstance(event, Fix) else event
+        return event
 
-    def _measure(self) -> None:
-        self._measuring = False
+    def _measure_unsent(self) -> None:
+        self._measuring_is_due = False
         try:
-            self._unsent = self._resources.unsent + min(max(0, int(sum(self._hooks.call("backlog")))), 10**9)
+            declared = int(sum(self._hooks.call("backlog")))
+            self._unsent = self._resources.unsent + min(max(0, declared), MAX_BACKLOG)
         except BaseException as error:
             self._health.note_error("backlog", error)
 

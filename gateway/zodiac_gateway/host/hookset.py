@@ -5,6 +5,7 @@ would let one plugin's exception skip the others.
 """
 
 import inspect
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -12,21 +13,25 @@ from typing import Any
 import pluggy
 
 from ..errors import GatewayError, nearest
-from ..memo import Memo
 from ..plugin_api.emitter import answering
-from ..plugin_api.hooks import PROJECT, Specifications, hook_for
+from ..plugin_api.hooks import MESSAGE_HOOK, PROJECT, RECORD_HOOKS, Specifications
 from ..records.records import PluginEvent
 
 Handler = Callable[[Any], Any]
 HOOK_NAMES = [name for name in vars(Specifications) if not name.startswith("_")]
+EVENT_HOOKS = [*RECORD_HOOKS.values(), MESSAGE_HOOK]
+FILE_MODULE_PREFIX = "zodiac_plugin_"
+"""Before the module name of a plugin from a file, so that `json.py` does not take the place of `json`."""
 
 
 class HookSet:
+    """The hooks of a plugin's holders: its module or instance, and any object that its start hook returns."""
+
     def __init__(self, plugin: object) -> None:
         self._manager = pluggy.PluginManager(PROJECT)
         self._manager.add_hookspecs(Specifications)
-        self.handlers = Memo(self._handlers_for, limit=256)
-        """By the type of the event."""
+        self.handlers: dict[type, list[Handler]] = {}
+        """What to call with an event, for any type of event. `add` replaces it."""
         self.unmarked: list[str] = []
         """Functions that have a hook's name, and lack `@hookimpl`."""
         self.add(plugin)
@@ -37,24 +42,17 @@ class HookSet:
             return
         if isinstance(holder, type):
             raise GatewayError(f"start returned the class {holder.__name__}; return an instance of it")
+        unique_name = str(len(self._manager.get_plugins()))
         try:
-            self._manager.register(holder, str(len(self._manager.get_plugins())))
+            self._manager.register(holder, unique_name)
         except pluggy.PluginValidationError as error:
-            raise GatewayError(" ".join(str(error).split("\n")[1:]) or str(error)) from None
-        for caller in self._manager.get_hookcallers(holder) or ():
-            if not caller.has_spec():
-                raise GatewayError(f"unknown hook {caller.name!r}; {nearest(caller.name, HOOK_NAMES)}")
-            for each in caller.get_hookimpls():
-                if inspect.isgeneratorfunction(each.function) or inspect.isasyncgenfunction(each.function):
-                    raise GatewayError(f"{caller.name} has a yield, so it would never run")
-        marked = {caller.name for caller in self._manager.get_hookcallers(holder) or ()}
-        suspects = (name for name in HOOK_NAMES if name.startswith(("on_", "settings_")) or inspect.ismodule(holder))
-        self.unmarked += [
-            f"{getattr(holder, '__name__', type(holder).__name__).removeprefix('zodiac_plugin_')}.{name}"
-            for name in suspects
-            if name not in marked and inspect.isroutine(getattr(holder, name, None))
-        ]
-        self.handlers.clear()
+            details = str(error).split("\n")[1:]  # The first line names the holder by that number.
+            raise GatewayError(" ".join(details) or str(error)) from None
+        callers = self._manager.get_hookcallers(holder) or []
+        for caller in callers:
+            _check_hook(caller)
+        self.unmarked += _unmarked_hooks(holder, marked={caller.name for caller in callers})
+        self.handlers = self._handlers_by_type()
 
     @property
     def names(self) -> list[str]:
@@ -66,21 +64,47 @@ class HookSet:
 
     @property
     def awaits_events(self) -> bool:
-        hooks = (each for name in HOOK_NAMES if name.startswith("on_") for each in self.implementations(name))
-        return any(inspect.iscoroutinefunction(each.function) for each in hooks)
+        """Whether any hook for events is `async`."""
+        functions = [each.function for name in EVENT_HOOKS for each in self.implementations(name)]
+        return any(map(inspect.iscoroutinefunction, functions))
 
     def calls(self, hook: str, **arguments: object) -> list[Callable[[], Any]]:
+        """Each function of the hook, bound to those of the arguments that it asks for."""
         return [partial(each.function, *map(arguments.get, each.argnames)) for each in self.implementations(hook)]
 
     def call(self, hook: str, **arguments: object) -> list[Any]:
         """The results that are not None."""
-        return [result for call in self.calls(hook, **arguments) if (result := call()) is not None]
+        results = [call() for call in self.calls(hook, **arguments)]
+        return [result for result in results if result is not None]
 
-    def _handlers_for(self, kind: type) -> list[Handler]:
-        found = self.implementations(hook_for(kind))
-        handlers = [each.function if each.argnames else _ignoring_event(each.function) for each in found]
-        return list(map(answering, handlers)) if kind is PluginEvent else handlers
+    def _handlers_by_type(self) -> dict[type, list[Handler]]:
+        for_records = {kind: self._handlers_of(hook) for kind, hook in RECORD_HOOKS.items()}
+        for_records[PluginEvent] = [answering(handler) for handler in for_records[PluginEvent]]
+        for_messages = self._handlers_of(MESSAGE_HOOK)
+        return defaultdict(lambda: for_messages, for_records)  # Every other type is a class of message.
+
+    def _handlers_of(self, hook: str) -> list[Handler]:
+        return [_as_handler(each) for each in self.implementations(hook)]
 
 
-def _ignoring_event(function: Callable[[], Any]) -> Handler:
-    return lambda event: function()
+def _as_handler(hook: pluggy.HookImpl) -> Handler:
+    if hook.argnames:
+        return hook.function
+    return lambda event: hook.function()  # A hook may leave its argument out.
+
+
+def _check_hook(caller: pluggy.HookCaller) -> None:
+    if not caller.has_spec():
+        raise GatewayError(f"unknown hook {caller.name!r}; {nearest(caller.name, HOOK_NAMES)}")
+    for each in caller.get_hookimpls():
+        if inspect.isgeneratorfunction(each.function) or inspect.isasyncgenfunction(each.function):
+            raise GatewayError(f"{caller.name} has a yield, so it would never run")
+
+
+def _unmarked_hooks(holder: object, marked: set[str]) -> list[str]:
+    suspects = HOOK_NAMES
+    if not inspect.ismodule(holder):  # An object may well have a `start` or `stop` for its own use.
+        suspects = [name for name in HOOK_NAMES if name.startswith(("on_", "settings_"))]
+    owner = getattr(holder, "__name__", type(holder).__name__).removeprefix(FILE_MODULE_PREFIX)
+    defined = [name for name in suspects if name not in marked and inspect.isroutine(getattr(holder, name, None))]
+    return [f"{owner}.{name}" for name in defined]

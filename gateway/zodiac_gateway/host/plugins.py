@@ -3,133 +3,130 @@
 import asyncio
 from collections.abc import Callable, Sequence
 
-from ..config.changes import Changes, compare, plugin_fingerprint
-from ..config.file import Config
-from ..errors import ConfigError, GatewayError
+from ..config.fingerprints import Fingerprint
+from ..errors import GatewayError
 from ..outbox.entry import count_abandoned
 from ..plugin_api.context import Services
 from ..system.health_tracker import HealthTracker
 from .bus import Bus
-from .loading import IMPORT_WAIT, PluginSource
+from .life_cycle import State
+from .loading import ConfiguredPlugin
 from .runner import Runner
 
 PROMPT_START = 2.0
-LAST_WORDS = 1.0
-"""At the stop, how long the plugins that take events stay open for those of the others."""
+"""Seconds for which a plugin's start is waited for. A slower one goes on starting, and its events wait."""
+LAST_EVENTS_WAIT = 1.0
+"""At the stop, the seconds for which plugins with `on_event` stay open for what the others emit as they stop."""
+RELOAD_PROBLEM = "reload"
+"""The subject of whatever went wrong in the last reload."""
 
 
 class Plugins:
-    def __init__(self, bus: Bus, services: Services, health_tracker: HealthTracker) -> None:
-        self._bus, self._services, self._health = bus, services, health_tracker
-        self._fingerprints: dict[str, object] = {}
-        self._starting: dict[str, asyncio.Task[None]] = {}
+    """Keeps one runner on the bus for each plugin.
 
-    def add(self, config: Config, sources: Sequence[PluginSource]) -> None:
-        self._bus.runners += [Runner(source, config, self._services, HealthTracker(source.name)) for source in sources]
-        self._fingerprints = _fingerprints(config, sources)
+    A plugin restarts by getting a new runner, which takes over its counters and all that it had not delivered.
+    """
+
+    def __init__(
+        self, plugins: Sequence[ConfiguredPlugin], bus: Bus, services: Services, health_tracker: HealthTracker
+    ) -> None:
+        self._bus = bus
+        self._services = services
+        self._health = health_tracker
+        self._start_tasks: dict[str, asyncio.Task[None]] = {}
+        bus.runners = [self.new_runner(plugin) for plugin in plugins]
+
+    @property
+    def fingerprints(self) -> dict[str, Fingerprint]:
+        return {runner.name: runner.configured.fingerprint for runner in self._bus.runners}
+
+    @property
+    def failed(self) -> list[str]:
+        return [runner.name for runner in self._bus.runners if runner.state is State.FAILED]
+
+    def new_runner(self, plugin: ConfiguredPlugin) -> Runner:
+        """It is not on the bus yet. Give it to `replace`, or stop it."""
+        name = plugin.source.name
+        current = self._by_name().get(name)
+        health_tracker = current.health_tracker if current else HealthTracker(name)
+        return Runner(plugin, self._services, health_tracker)
 
     async def start(self, on_done: Callable[[asyncio.Task[None]], None]) -> None:
         """Built-ins start promptly, so their errors come before any port is touched. Nobody waits for the others."""
         for runner in self._bus.runners:
-            task = self._starting[runner.name] = asyncio.create_task(self._start_first_time(runner))
+            task = asyncio.create_task(self._start_with_gateway(runner))
             task.add_done_callback(on_done)
-            if runner.source.built_in:
+            self._start_tasks[runner.name] = task
+            if runner.configured.source.built_in:
                 await asyncio.wait([task], timeout=PROMPT_START)
 
-    async def prepare(self, config: Config, sources: Sequence[PluginSource]) -> list[Runner]:
-        """Load the plugins that are new or have changed, without starting them. Raises `GatewayError`."""
-        current, wanted = {runner.name: runner for runner in self._bus.runners}, _fingerprints(config, sources)
-        fresh: list[Runner] = []
-        try:
-            for source in sources:
-                old, same = current.get(source.name), wanted[source.name] == self._fingerprints.get(source.name)
-                if not same or (old and old.state == "failed"):
-                    fresh.append(
-                        Runner(
-                            source, config, self._services, old.health_tracker if old else HealthTracker(source.name)
-                        )
-                    )
-                if not same:
-                    await _load(fresh[-1])
-        except BaseException:
-            await self.discard(fresh)
-            raise
-        return fresh
-
-    async def discard(self, prepared: list[Runner]) -> None:
-        await asyncio.gather(*(runner.stop() for runner in prepared))
-
-    async def apply(self, config: Config, sources: Sequence[PluginSource], prepared: list[Runner]) -> Changes:
-        """A successor queues events from the moment that its forerunner stops taking them."""
-        wanted, fresh = _fingerprints(config, sources), {runner.name: runner for runner in prepared}
-        before, self._fingerprints = self._fingerprints, wanted
-        old = {runner.name: runner for runner in self._bus.runners}
-        self._bus.runners = [fresh.get(source.name) or old[source.name] for source in sources]
+    async def replace(self, to_stop: Sequence[str], to_start: Sequence[Runner], order: Sequence[str]) -> None:
+        """Stop some plugins and start others, which may have the same names. `order` lists all that are then left."""
+        old = self._by_name()
+        new = {runner.name: runner for runner in to_start}
+        # In one step, so that a new runner queues events from the moment that the old one gets no more.
+        self._bus.runners = [new.get(name) or old[name] for name in order]
         self._bus.review_demand()
-        names = [name for name in old | fresh if name in fresh or name not in wanted]
-        await asyncio.gather(*(self._hand_over(old.get(name), fresh.get(name)) for name in names))
-        for name, runner in fresh.items():
-            self._starting[name] = asyncio.create_task(self._start_again(runner, old.get(name), before.get(name)))
-        if fresh:
-            await asyncio.wait([self._starting[name] for name in fresh], timeout=PROMPT_START)
-        return compare(before, wanted)
+
+        # Every old runner stops before any new one starts, since a port may pass from one plugin to another.
+        for name in to_stop:
+            self._start_tasks.pop(name).cancel()
+        state = self._services.receivers.state()
+        await asyncio.gather(
+            *(_stop_for_good(old[name]) for name in to_stop if name not in new),
+            *(runner.take_over(old.get(name), state) for name, runner in new.items()),
+        )
+
+        for name, runner in new.items():
+            self._start_tasks[name] = asyncio.create_task(self._start_in_reload(runner, old.get(name)))
+        if new:
+            await asyncio.wait([self._start_tasks[name] for name in new], timeout=PROMPT_START)
 
     async def stop(self) -> None:
-        for task in self._starting.values():
+        for task in self._start_tasks.values():
             task.cancel()
         listeners = [runner for runner in self._bus.runners if runner.has_hook("on_event")]
-        stopping = [asyncio.create_task(_stop(runner)) for runner in self._bus.runners if runner not in listeners]
-        if stopping and listeners:
-            await asyncio.wait(stopping, timeout=LAST_WORDS)
-        await asyncio.gather(*stopping, *map(_stop, listeners))
+        others = [runner for runner in self._bus.runners if runner not in listeners]
+        others_stopping = [asyncio.create_task(_stop_for_good(runner)) for runner in others]
+        if others and listeners:
+            await asyncio.wait(others_stopping, timeout=LAST_EVENTS_WAIT)
+        await asyncio.gather(*others_stopping, *map(_stop_for_good, listeners))
 
-    async def _start_first_time(self, runner: Runner) -> None:
-        await runner.start(patient=False)
+    def _by_name(self) -> dict[str, Runner]:
+        return {runner.name: runner for runner in self._bus.runners}
+
+    async def _start_with_gateway(self, runner: Runner) -> None:
+        """What this raises ends the gateway."""
+        await runner.start(may_refuse=True)
         self._bus.review_demand()
-        if all(each.state == "failed" for each in self._bus.runners):
+        if len(self.failed) == len(self._bus.runners):
             raise GatewayError(f"no plugin is left to run; {runner.name} was {runner.health_tracker.problem}")
 
-    async def _hand_over(self, old: Runner | None, new: Runner | None) -> None:
-        state = self._services.receivers.state()
-        if old and (task := self._starting.pop(old.name, None)) and task is not asyncio.current_task():
-            task.cancel()
-        if new:
-            await new.succeed(old, state)
-        elif old:
-            await _stop(old)
-
-    async def _start_again(self, runner: Runner, old: Runner | None, old_fingerprint: object) -> None:
-        """Only starting shows that a port is taken, say. The plugin then goes back to its earlier settings."""
-        try:
-            await runner.start(patient=old is None)
-        except GatewayError as error:
-            assert old
-            self._health.set_problem("reload", f"{error}; it runs with its earlier settings")
-            fallback = Runner(old.source, old.config, self._services, old.health_tracker)
-            self._bus.runners[self._bus.runners.index(runner)] = fallback
-            self._fingerprints[old.name] = old_fingerprint
-            await fallback.succeed(runner)
-            await fallback.start(patient=True)
+    async def _start_in_reload(self, runner: Runner, old: Runner | None) -> None:
+        """Only starting shows that a port is taken, say. The plugin then goes back to its earlier settings, if any."""
+        if old is None:
+            await runner.start(may_refuse=False)
+        else:
+            try:
+                await runner.start(may_refuse=True)
+            except GatewayError as error:
+                self._health.set_problem(RELOAD_PROBLEM, f"{error}; it runs with its earlier settings")
+                await self._go_back(runner, old.configured)
         self._bus.review_demand()
 
-
-def _fingerprints(config: Config, sources: Sequence[PluginSource]) -> dict[str, object]:
-    return {each.name: (each.origin, each.revision, plugin_fingerprint(config, each.name)) for each in sources}
-
-
-async def _load(runner: Runner) -> None:
-    try:
-        await asyncio.wait_for(runner.load(), IMPORT_WAIT)
-    except ConfigError:
-        raise
-    except Exception as error:
-        reason = f"importing it takes more than {IMPORT_WAIT:g} s" if isinstance(error, TimeoutError) else error
-        raise GatewayError(f"plugin {runner.name} does not load: {reason}") from None
+    async def _go_back(self, refused: Runner, earlier: ConfiguredPlugin) -> None:
+        runner = self.new_runner(earlier)
+        self._bus.runners[self._bus.runners.index(refused)] = runner
+        await runner.take_over(refused)
+        await runner.start(may_refuse=False)
 
 
-async def _stop(runner: Runner) -> None:
-    left, counts = await runner.stop(), runner.health_tracker.counts
-    counts.update({"dropped": len(left)} if left else {})
-    count_abandoned(runner.health_tracker, [entry for entries in runner.resources.unsaved for entry in entries])
-    if counts["errors"] or counts["dropped"]:
-        runner.health_tracker.log.warning("%d errors, %d events dropped", counts["errors"], counts["dropped"])
+async def _stop_for_good(runner: Runner) -> None:
+    """No runner follows it, so what it has not delivered or saved is lost, and is counted."""
+    tracker = runner.health_tracker
+    undelivered = await runner.stop()
+    if undelivered:
+        tracker.counts["dropped"] += len(undelivered)
+    count_abandoned(tracker, [entry for entries in runner.resources.unsaved for entry in entries])
+    if tracker.counts["errors"] or tracker.counts["dropped"]:
+        tracker.log.warning("%d errors, %d events dropped", tracker.counts["errors"], tracker.counts["dropped"])

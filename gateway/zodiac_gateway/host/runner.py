@@ -4,138 +4,148 @@ import asyncio
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
-from ..config.file import Config
 from ..config.settings import Settings
 from ..errors import ConfigError, GatewayError
-from ..net.network import Backoff
 from ..plugin_api.context import Context, Services
 from ..plugin_api.hooks import hook_for
 from ..plugin_api.reporting import ReportSettings
-from ..plugin_api.resources import Resources
+from ..plugin_api.resources import Resources, retry_delays
 from ..receivers.health import PluginHealth
 from ..records.records import Event
 from ..system.health_tracker import HealthTracker
 from ..system.plugin_threads import OnLoop, OnThread
 from .dispatch import Dispatcher
+from .hookset import HookSet
 from .inbox import Inbox
-from .loading import Plugin, PluginSource
+from .life_cycle import NEXT_STATES, SHOWN_AS, State
+from .loading import IMPORT_WAIT, SLOW_IMPORT, ConfiguredPlugin, Plugin
 
 STALLED_AFTER = 5.0
+"""Seconds in one hook, or in starting, after which a plugin is reported, and a file no longer waits for it."""
 STOP_WAIT = 2.5
+"""Seconds for a plugin's last events and its stop hook. The whole gateway must be gone within five."""
 BLOCKED_AT_STOP = 1.0
+"""At the stop, a hook that has run for this many seconds is not waited for."""
+STOP_POLL = 0.01
+"""Seconds between looks at whether a stopping plugin has had its last event."""
+
+
+class _Loaded(NamedTuple):
+    hooks: HookSet
+    settings: Settings
+    report: ReportSettings | None
 
 
 class Runner:
-    """A plugin is imported on a thread of its own, and stays there unless it asks to run on the loop."""
+    """Takes one plugin, with one set of settings, through the states in `life_cycle.py`. Use it on the gateway's loop.
 
-    def __init__(self, source: PluginSource, config: Config, services: Services, health_tracker: HealthTracker) -> None:
-        self.name, self.source, self.config, self.health_tracker = source.name, source, config, health_tracker
-        self.state = "starting"
-        self.inbox = Inbox(health_tracker)
-        self.deliver: Callable[[Sequence[Event]], object] = self.inbox.put
+    The plugin is imported on a thread of its own, and stays there unless it asks to run on the loop.
+    Whatever state it reaches, `stop` must be called, to end that thread.
+    """
+
+    def __init__(self, configured: ConfiguredPlugin, services: Services, health_tracker: HealthTracker) -> None:
+        self.configured = configured
+        self.name = configured.source.name
+        self.health_tracker = health_tracker
+        self.resources = Resources(health_tracker, OnThread(self.name, health_tracker))
         self._services = services
-        self.resources = Resources(health_tracker, OnThread(source.name, health_tracker))
-        self._loaded: tuple[Plugin, Settings, ReportSettings | None] | None = None
-        self._dispatcher: Dispatcher | None = None
+        self._inbox = Inbox(health_tracker)
         self._created = time.monotonic()
+        self._loaded: _Loaded | None = None
+        self._dispatcher: Dispatcher | None = None
+        """There from the moment that it runs."""
+        self.state = State.STARTING
+        self.deliver: Callable[[Sequence[Event]], object] = self._inbox.put
+        """Takes events from the bus. It changes with the state, so that no event pays for a look at that."""
 
-    @property
-    def stalled(self) -> bool:
-        return self._busy_for() > STALLED_AFTER
+    def _enter(self, state: State) -> None:
+        """A move that the life cycle lacks is ignored. So a failed plugin stays failed when it is stopped."""
+        if state not in NEXT_STATES[self.state]:
+            return
+        self.state = state
+        if state is State.RUNNING:
+            assert self._dispatcher
+            self.deliver = self._dispatcher.open()
+        else:
+            self.deliver = _discard
 
-    @property
-    def backlog(self) -> int:
-        waiting = len(self.inbox) + sum(outbox.backlog for outbox in self.resources.outboxes)
-        return waiting + (self._dispatcher.backlog if self._dispatcher and self.state == "running" else 0)
+    # Starting
 
-    def has_hook(self, name: str) -> bool:
-        return bool(self._loaded and self._loaded[0].hooks.implementations(name))
-
-    def may_want(self, kind: type) -> bool:
-        return self.state == "starting" or (self.state == "running" and self.has_hook(hook_for(kind)))
-
-    def health(self) -> PluginHealth:
-        age = self.watch()
-        state = "stalled" if self.state == "running" and self.stalled else self.state
-        return PluginHealth(
-            self.name, state, self.backlog, dict(self.health_tracker.counts), self.health_tracker.problem, age
-        )
-
-    def watch(self) -> float:
-        """Call every few seconds, so that the log tells of what hangs or waits. Returns the age of the outbox."""
-        doing = "has not started" if self.state == "starting" else "has not returned from a hook or a task"
-        self.health_tracker.set_problem("stalled", f"it {doing} for over {STALLED_AFTER:g} s" if self.stalled else None)
-        return round(max((outbox._watch() for outbox in list(self.resources.outboxes)), default=0.0), 3)
-
-    async def load(self) -> tuple[Plugin, Settings, ReportSettings | None]:
-        """Raises `ConfigError` for wrong settings, and any other exception if the plugin is at fault."""
-        if not self._loaded:
-            home, table = self.resources.home, self.config.plugins.get(self.name, {})
-            plugin: Plugin = await home.call(self.source.load)
-            self._loaded = plugin, *await home.call(lambda: plugin.read_settings(table, self.config.folder))
-            if plugin.runs_on_loop:
-                home.finish()
-                self.resources.home = OnLoop()
-        return self._loaded
-
-    async def start(self, patient: bool) -> None:
-        """Unless `patient`, it raises wrong settings, and a `GatewayError` from the start hook's first try."""
+    async def check(self) -> None:
+        """Import the plugin and read its settings, without starting it. Raises `GatewayError`."""
         try:
-            plugin, settings, report = await self.load()
+            await asyncio.wait_for(self._load(), IMPORT_WAIT)
+        except ConfigError:
+            raise
+        except TimeoutError:
+            raise GatewayError(f"plugin {self.name} does not load: {SLOW_IMPORT}") from None
         except Exception as error:
-            if isinstance(error, ConfigError) and not patient:
+            raise GatewayError(f"plugin {self.name} does not load: {error}") from None
+
+    async def take_over(self, old: "Runner | None", receiver_state: Sequence[Event] = ()) -> None:
+        """Before `start`: stop the plugin's old runner, if it has one, and take over what that had not delivered."""
+        undelivered: list[Event] = []
+        if old:
+            undelivered = await old.stop()
+            self.resources.unsaved = old.resources.unsaved
+        self._inbox.put_first([*receiver_state, *undelivered])
+        self.health_tracker.clear_problems()
+
+    async def start(self, may_refuse: bool) -> None:
+        """Returns once the plugin runs or has failed. A start hook that raises is tried again, without end.
+
+        With `may_refuse`, wrong settings are raised instead, and so is a `GatewayError` from the hook's first try.
+        """
+        try:
+            loaded = await self._load()
+        except Exception as error:
+            if may_refuse and isinstance(error, ConfigError):
                 raise
             self._fail(f"not loaded: {error}")
             return
-        holders = await self._keep_trying_to_start(plugin, settings, patient)
+
+        holders = await self._keep_calling_start_hook(loaded, may_refuse)
         try:
             for holder in holders:
-                await self.resources.home.call(partial(plugin.hooks.add, holder))
+                await self.resources.executor.call(partial(loaded.hooks.add, holder))
         except Exception as error:
             await self.resources.release()
             self._fail(f"not started: {error}")
             return
-        for name in plugin.hooks.unmarked:
+        for name in loaded.hooks.unmarked:
             self.health_tracker.log.warning("%s is never called, because it lacks @hookimpl", name)
-        self._dispatcher = Dispatcher(plugin.hooks, self.inbox, self.resources, report, self.source.built_in)
-        self.state, self.deliver = "running", self._dispatcher.open()
 
-    async def stop(self) -> list[Event]:
-        """Returns the events that it did not get to."""
-        dispatcher, self.deliver = self._dispatcher, _discard
-        try:
-            async with asyncio.timeout(STOP_WAIT):
-                while dispatcher and dispatcher.busy and self._busy_for() < BLOCKED_AT_STOP:
-                    await asyncio.sleep(0.01)
-                if dispatcher and self._loaded and not dispatcher.busy:
-                    for call in self._loaded[0].hooks.calls("stop"):
-                        await self.resources.home.call(call)
-        except TimeoutError:
-            self.health_tracker.log.warning("did not stop within %g s", STOP_WAIT)
-        except Exception as error:
-            self.health_tracker.note_error("stop", error)
-        left = self.inbox.take_all()
-        await self.resources.release()
-        self.resources.home.finish()
-        self.state = "failed" if self.state == "failed" else "stopped"
-        return left
+        built_in = self.configured.source.built_in
+        self._dispatcher = Dispatcher(loaded.hooks, self._inbox, self.resources, loaded.report, built_in)
+        self._enter(State.RUNNING)
 
-    async def succeed(self, forerunner: "Runner | None", state: Sequence[Event] = ()) -> None:
-        """Stop the forerunner, and take over what it had not delivered."""
-        self.inbox.put_first([*state, *(await forerunner.stop() if forerunner else ())])
-        self.resources.unsaved = forerunner.resources.unsaved if forerunner else []
-        self.health_tracker.clear_problems()
+    async def _load(self) -> _Loaded:
+        """Raises `ConfigError` for wrong settings, and any other exception if the plugin is at fault."""
+        if self._loaded:
+            return self._loaded
+        config = self.configured.config
+        table = config.plugins.get(self.name, {})
+        thread = self.resources.executor
+        plugin: Plugin = await thread.call(self.configured.source.load)
+        settings, report = await thread.call(partial(plugin.read_settings, table, config.folder))
+        if plugin.runs_on_loop:
+            thread.finish()
+            self.resources.executor = OnLoop()
+        self._loaded = _Loaded(hooks=plugin.hooks, settings=settings, report=report)
+        return self._loaded
 
-    async def _keep_trying_to_start(self, plugin: Plugin, settings: Settings, patient: bool) -> list[object]:
-        backoff, home = Backoff(1, 60), self.resources.home
-        context = Context(self.name, self.config, self.resources, self._services)
+    async def _keep_calling_start_hook(self, loaded: _Loaded, may_refuse: bool) -> list[object]:
+        """Returns what it returned: objects that hold further hooks."""
+        context = Context(self.name, self.configured.config, self.resources, self._services)
+        calls = loaded.hooks.calls("start", context=context, settings=loaded.settings)
+        delays = retry_delays()
         while True:
             try:
-                calls = plugin.hooks.calls("start", context=context, settings=settings)
-                holders = [holder for call in calls if (holder := await home.call(call)) is not None]
+                results = [await self.resources.executor.call(call) for call in calls]
             except GatewayError as error:
-                if not patient:
+                if may_refuse:
                     raise type(error)(f"{self.name}: {error}") from None
                 self.health_tracker.set_problem("start", f"could not start, and will try again: {error}")
             except Exception as error:
@@ -143,21 +153,97 @@ class Runner:
                 self.health_tracker.set_problem("start", "could not start; trying again")
             else:
                 self.health_tracker.set_problem("start", None)
-                return holders
-            await self.resources.release()
-            await asyncio.sleep(backoff.next())
-            patient = True
+                return [result for result in results if result is not None]
+            may_refuse = False
+            await self.resources.release()  # The next try will want the same ports and files.
+            await asyncio.sleep(delays.next())
 
     def _fail(self, problem: str) -> None:
-        self.state, self.deliver = "failed", _discard
-        self.inbox.take_all()
+        self._enter(State.FAILED)
+        self._inbox.take_all()
         self.health_tracker.counts["errors"] += 1
         self.health_tracker.set_problem("start", problem)
 
-    def _busy_for(self) -> float:
-        since = self._dispatcher and self._dispatcher.busy_since if self.state == "running" else None
-        since = self._created if self.state == "starting" else since
-        return time.monotonic() - since if since else 0.0
+    # Stopping
+
+    async def stop(self) -> list[Event]:
+        """Returns the events that the plugin did not get to. It returns even if the plugin hangs."""
+        was_running = self.state is State.RUNNING
+        self._enter(State.STOPPING)
+        if was_running:
+            try:
+                async with asyncio.timeout(STOP_WAIT):
+                    await self._finish_events_and_call_stop_hook()
+            except TimeoutError:
+                self.health_tracker.log.warning("did not stop within %g s", STOP_WAIT)
+            except Exception as error:
+                self.health_tracker.note_error("stop", error)
+        undelivered = self._inbox.take_all()
+        await self.resources.release()
+        self.resources.executor.finish()
+        self._enter(State.STOPPED)
+        return undelivered
+
+    async def _finish_events_and_call_stop_hook(self) -> None:
+        assert self._dispatcher and self._loaded
+        while self._dispatcher.is_busy:
+            if self._dispatcher.busy_for >= BLOCKED_AT_STOP:
+                return  # The stop hook comes after the last event, or not at all.
+            await asyncio.sleep(STOP_POLL)
+        for call in self._loaded.hooks.calls("stop"):
+            await self.resources.executor.call(call)
+
+    # How it is doing
+
+    @property
+    def stalled(self) -> bool:
+        if self.state is State.STARTING:
+            return time.monotonic() - self._created > STALLED_AFTER
+        if self.state is State.RUNNING and self._dispatcher:
+            return self._dispatcher.busy_for > STALLED_AFTER
+        return False
+
+    @property
+    def backlog(self) -> int:
+        """How much waits for the plugin, in it, and in its outboxes."""
+        waiting = len(self._inbox) + sum(outbox.backlog for outbox in self.resources.outboxes)
+        if self.state is State.RUNNING and self._dispatcher:
+            waiting += self._dispatcher.backlog
+        return waiting
+
+    def has_hook(self, name: str) -> bool:
+        return self._loaded is not None and bool(self._loaded.hooks.implementations(name))
+
+    def may_want(self, kind: type) -> bool:
+        """Whether events of this type are worth making for it. Until it runs, its hooks are not all known."""
+        if self.state is State.STARTING:
+            return True
+        return self.state is State.RUNNING and self.has_hook(hook_for(kind))
+
+    def health(self) -> PluginHealth:
+        oldest_waiting = self.watch()
+        state = SHOWN_AS[self.state]
+        if self.state is State.RUNNING and self.stalled:
+            state = "stalled"
+        return PluginHealth(
+            name=self.name,
+            state=state,
+            backlog=self.backlog,
+            counts=dict(self.health_tracker.counts),
+            problem=self.health_tracker.problem,
+            oldest_waiting=round(oldest_waiting, 3),
+        )
+
+    def watch(self) -> float:
+        """Call every few seconds, so that the log tells of what hangs or waits. Returns the age of the outbox."""
+        if not self.stalled:
+            problem = None
+        elif self.state is State.STARTING:
+            problem = f"it has not started for over {STALLED_AFTER:g} s"
+        else:
+            problem = f"it has not returned from a hook or a task for over {STALLED_AFTER:g} s"
+        self.health_tracker.set_problem("stalled", problem)
+        return self.resources.watch_outboxes()
 
 
 def _discard(events: Sequence[Event]) -> None:

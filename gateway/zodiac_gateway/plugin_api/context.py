@@ -27,9 +27,9 @@ if TYPE_CHECKING:
 
 
 class Services(NamedTuple):
-    """The gateway's side. Only `home` may be used from a plugin's thread."""
+    """The gateway's side. Only `gateway_loop` may be used from a plugin's thread."""
 
-    home: OnLoop
+    gateway_loop: OnLoop
     receivers: Receivers
     health: Callable[[], Health]
     announce: Callable[[PluginEvent], None]
@@ -50,10 +50,14 @@ class Context:
     """Its lines carry the plugin's name."""
 
     def __init__(self, name: str, config: Config, resources: Resources, services: Services) -> None:
-        self.name, self.gateway_id, self.config_dir = name, config.id, config.folder
+        self.name = name
+        self.gateway_id = config.id
+        self.config_dir = config.folder
         self.state_dir = config.state_dir / name
         self.log = resources.health_tracker.log
-        self._resources, self._health, self._services = resources, resources.health_tracker, services
+        self._resources = resources
+        self._health = resources.health_tracker
+        self._services = services
         self._emitter = Emitter(name, self._health, self._announce, lambda: services.receivers.fixes)
 
     def count(self, counter: str, amount: int = 1) -> None:
@@ -66,7 +70,9 @@ class Context:
 
     def set_problem(self, text: str | None, subject: str = "") -> None:
         """Show what is wrong until None is set for the same subject. Each change is logged."""
-        self._health.set_problem(subject, None if text is None else as_text(text))
+        if text is not None:
+            text = as_text(text)
+        self._health.set_problem(subject, text)
 
     def emit(self, receiver: str, kind: str, data: object) -> None:
         """Put an event on the bus, for other plugins' `on_event` and for MQTT.
@@ -81,8 +87,8 @@ class Context:
 
         In an `async` function, wait for it with `await asyncio.wrap_future(...)`.
         """
-        services = self._services
-        reply = asyncio.run_coroutine_threadsafe(services.receivers.send(receiver, message), services.home.loop)
+        sending = self._services.receivers.send(receiver, message)
+        reply = asyncio.run_coroutine_threadsafe(sending, self._services.gateway_loop.loop)
         reply.add_done_callback(self._report_unsendable)
         return reply
 
@@ -126,17 +132,24 @@ class Context:
         self, name: str, receivers: Collection[str] = (), types: Collection[int] = (), live: bool = True
     ) -> CorrectionFeed:
         """A way to pass one RTCM stream to these receivers; by default to all, and of every type."""
-        services, only = self._services, [receivers] if isinstance(receivers, str) else receivers
-        return CorrectionFeed(as_text(name), services.home, services.receivers, self._health, only, types, live)
+        if isinstance(receivers, str):  # It would be taken for its letters.
+            receivers = [receivers]
+        services = self._services
+        return CorrectionFeed(
+            as_text(name), services.gateway_loop, services.receivers, self._health, receivers, types, live
+        )
 
     def health(self) -> Health:
         """How every receiver and plugin is doing now."""
-        return self._services.home.result_of(self._services.health)
+        return self._services.gateway_loop.result_of(self._services.health)
 
     def _announce(self, event: PluginEvent) -> None:
-        self._services.home.loop.call_soon_threadsafe(self._services.announce, event)
+        self._services.gateway_loop.loop.call_soon_threadsafe(self._services.announce, event)
 
     def _report_unsendable(self, reply: Future[Reply]) -> None:
         """Few plugins look at the future, so a wrong argument would go unnoticed."""
-        if not reply.cancelled() and isinstance(error := reply.exception(), TypeError):
+        if reply.cancelled():
+            return
+        error = reply.exception()
+        if isinstance(error, TypeError):
             self._health.note_error("send", error)

@@ -17,7 +17,7 @@ hookspec = pluggy.HookspecMarker(PROJECT)
 hookimpl = pluggy.HookimplMarker(PROJECT)
 """The decorator that marks a function or a method as a hook."""
 
-_HOOK_FOR: dict[type, str] = {
+RECORD_HOOKS: dict[type, str] = {
     Fix: "on_fix",
     Sky: "on_sky",
     Timing: "on_timing",
@@ -29,13 +29,17 @@ _HOOK_FOR: dict[type, str] = {
     RawData: "on_raw",
     PluginEvent: "on_event",
 }
+MESSAGE_HOOK = "on_message"
 
 
 def hook_for(kind: type) -> str:
-    return _HOOK_FOR.get(kind, "on_message")
+    """The name of the hook that takes events of this type."""
+    return RECORD_HOOKS.get(kind, MESSAGE_HOOK)
 
 
 class Specifications:
+    """The name, arguments and meaning of each hook."""
+
     @hookspec
     def on_fix(self, fix: Fix) -> None:
         """Once an epoch, with or without a fix."""

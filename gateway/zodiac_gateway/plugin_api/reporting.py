@@ -1,7 +1,6 @@
 """Thins out fixes for an output that should report less."""
 
 import time
-from math import inf
 from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Meta
@@ -13,8 +12,9 @@ from ..records.records import Fix
 Positive = Annotated[float, Meta(gt=0)]
 
 DEFAULT_HEARTBEAT = 300.0
+"""The most seconds between reports when the table gives no time, so that silence always means trouble."""
 MOVING_SPEED = 1.0
-"""Below this a receiver counts as parked, and its course is noise."""
+"""Below this many m/s a receiver counts as parked, and its course is noise."""
 
 
 class ReportSettings(Settings, frozen=True):
@@ -32,6 +32,7 @@ class ReportSettings(Settings, frozen=True):
 class _Report(NamedTuple):
     fix: Fix
     at: float
+    """By the monotonic clock."""
 
 
 class ReportFilter:
@@ -41,14 +42,16 @@ class ReportFilter:
         """Starts with no memory of any receiver."""
         self._settings = settings
         self._thinning = any((settings.interval, settings.distance, settings.turn, settings.heartbeat))
+        self._thinning_while_moving = any((settings.interval, settings.distance, settings.turn))
         self._last: dict[str, _Report] = {}
 
     def admit(self, fix: Fix) -> Fix | None:
         """What to report now, if anything. A fix below the minimum quality is reported as no fix."""
         if fix.mode > 1 and not self._good_enough(fix):
-            fix = Fix(fix.receiver, 1)
-        now, last = time.monotonic(), self._last.get(fix.receiver)
-        if self._thinning and last and (fix.mode > 1) == (last.fix.mode > 1) and not self._due(fix, last, now):
+            fix = Fix(fix.receiver, mode=1)
+        now = time.monotonic()
+        last = self._last.get(fix.receiver)
+        if self._thinning and last and not self._due(fix, last, now):
             return None
         self._last[fix.receiver] = _Report(fix, now)
         return fix
@@ -60,34 +63,53 @@ class ReportFilter:
     def _good_enough(self, fix: Fix) -> bool:
         """A figure that the receiver does not give cannot count against it."""
         settings = self._settings
-        too_few = fix.satellites_used is not None and fix.satellites_used < settings.min_satellites
-        too_vague = (fix.horizontal_error or 0) > (settings.max_horizontal_error or inf)
-        return fix.mode >= settings.min_mode and not too_few and not too_vague
+        if fix.mode < settings.min_mode:
+            return False
+        if fix.satellites_used is not None and fix.satellites_used < settings.min_satellites:
+            return False
+        if fix.horizontal_error is None or settings.max_horizontal_error is None:
+            return True
+        return fix.horizontal_error <= settings.max_horizontal_error
 
     def _due(self, fix: Fix, last: _Report, now: float) -> bool:
-        settings, before = self._settings, last.fix
-        elapsed = abs((fix.time - before.time).total_seconds()) if fix.time and before.time else now - last.at
+        settings = self._settings
+        before = last.fix
+        if (fix.mode > 1) != (before.mode > 1):  # The fix was lost or regained.
+            return True
+
         parked = fix.mode == 1 or (fix.speed is not None and fix.speed < MOVING_SPEED)
-        if parked and (before.speed or 0) >= MOVING_SPEED:
-            return True  # Or it would seem to drive on until the next heartbeat.
         if parked:
+            if before.speed is not None and before.speed >= MOVING_SPEED:
+                return True  # Or it would seem to drive on until the next heartbeat.
             period = settings.heartbeat or settings.interval or DEFAULT_HEARTBEAT
-        elif settings.interval or settings.distance or settings.turn:
+        elif self._thinning_while_moving:
             period = settings.interval or settings.heartbeat or DEFAULT_HEARTBEAT
         else:
             return True
-        return (
-            elapsed >= period
-            or _moved(before, fix) >= (settings.distance or inf)
-            or (not parked and _turned(before, fix) >= (settings.turn or inf))
-        )
+
+        if _seconds_since(last, fix, now) >= period:
+            return True
+        if settings.distance and _moved(before, fix) >= settings.distance:
+            return True
+        return not parked and settings.turn is not None and _turned(before, fix) >= settings.turn
+
+
+def _seconds_since(last: _Report, fix: Fix, now: float) -> float:
+    """By the receiver's time if it has one, so that a file is thinned alike at any speed."""
+    if fix.time and last.fix.time:
+        return abs((fix.time - last.fix.time).total_seconds())
+    return now - last.at
 
 
 def _turned(before: Fix, after: Fix) -> float:
-    return 0.0 if before.track is None or after.track is None else abs((after.track - before.track + 180) % 360 - 180)
+    """Degrees, the shorter way round."""
+    if before.track is None or after.track is None:
+        return 0.0
+    return abs((after.track - before.track + 180) % 360 - 180)
 
 
 def _moved(before: Fix, after: Fix) -> float:
+    """Metres."""
     if before.latitude is None or before.longitude is None or after.latitude is None or after.longitude is None:
         return 0.0
     return distance(before.latitude, before.longitude, after.latitude, after.longitude)
