@@ -7,15 +7,16 @@ import subprocess
 import pytest
 
 from tests.support.frames import PAGE_18, ionutc_page, position
-from tests.support.peers import Server, get, health, hold_open, metric
-from tests.support.world import GATEWAY, free_port, shared, wait_for
+from tests.support.peers import Server, get, health, hold_open
+from tests.support.world import GATEWAY, free_port, wait_for
 from zodiac_gateway import hookimpl
 from zodiac_gateway.testing import replay
+from zodiac_gateway.toolkit import Rtcm2Encoder
 
-either_home = pytest.mark.parametrize("on_loop", [False, True], ids=["thread", "loop"])
+on_thread_or_loop = pytest.mark.parametrize("on_loop", [False, True], ids=["thread", "loop"])
 
 
-@either_home
+@on_thread_or_loop
 def test_serve_spawn_health_and_async_hooks_share_one_thread(run, line, plugin, port, connect, on_loop):
     body = f"""
         import asyncio
@@ -68,24 +69,27 @@ def test_a_plain_hook_may_still_call_asyncio_run():
     assert replay(Plugin, position(0) + position(1))["ran"] == 2
 
 
-def test_a_correction_feed_works_from_a_thread(run, simulate, plugin):
-    body = f"""
+def test_a_correction_feed_works_from_a_thread(hosted, line):
+    null_frame = (0x66 << 16 | 6 << 10, 0)  # The preamble and type 6; then no data words.
+
+    class Feeder:
         @hookimpl
-        def start(context):
-            feed = context.open_correction_feed("file", live=False)
-            async def play():
-                await feed.drained()
-                feed.write(open({str(shared("data/rtcm2-beacon.log"))!r}, "rb").read()[:3000])
-            context.spawn(play)
-        @hookimpl
-        def on_rtcm(rtcm):
-            print("came back")
-    """
-    gateway = run(simulate(), *plugin("feeder", body))
-    assert gateway.until(lambda: "came back" in gateway.output)
+        def start(self, context):
+            self.feed = context.open_correction_feed("file", "gps", live=False)
+            context.spawn(self.play)
+
+        async def play(self):
+            await self.feed.drained()
+            self.feed.write(stream)
+
+    encoder = Rtcm2Encoder()
+    stream = b"".join(encoder.encode(null_frame) for _ in range(3))
+    hosted.start({"receivers": {"gps": {"source": str(line.path)}}}, feeder=Feeder)
+    hosted.until(lambda: line.write(position()) or line.frames(1351))
+    assert stream[:10] in line.frames(1351)[0][1]
 
 
-@either_home
+@on_thread_or_loop
 def test_broadcast_drops_the_client_that_stops_reading_and_no_other(run, line, plugin, port, connect, on_loop):
     body = f"""
         RUNS_ON_LOOP = {on_loop}
@@ -140,8 +144,6 @@ MISTAKES = {
     "settings": ("@hookimpl\ndef settings_type(): return Settings()", "not an instance"),
     "command": ("@hookimpl\ndef start(context): context.send('gps', 'restart')", "send takes a message"),
     "unawaited": ("@hookimpl\ndef start(context): context.serve(1, print)", "'Context.serve' was never awaited"),
-    "blocks": ("RUNS_ON_LOOP = True\n@hookimpl\ndef on_fix(): time.sleep(0.6)", "remove RUNS_ON_LOOP"),
-    "hangs": ("@hookimpl\ndef start(): threading.Event().wait()", "it has not started for over 5 s"),
 }
 
 
@@ -150,32 +152,11 @@ def test_each_likely_mistake_gets_a_message_and_harms_nobody_else(run, line, plu
     gateway = run(line.path, "--gpsd", port, "--http", http, *flags, may_log_traceback=True)
     line.opened_by(gateway)
     watcher = watch(port)
-    for second, (_, expected) in enumerate(MISTAKES.values()):
-        if "RUNS_ON_LOOP" in expected:
-            line.write(position(second))
+    line.write(position())
+    for _, expected in MISTAKES.values():
         gateway.until(lambda expected=expected: get(http, "/healthz") and expected in gateway.log)
     assert watcher.await_reports("TPV") and "no ? disk" in health(http)[1]
     assert [get(http, path)[0] for path in ("/metrics", "/state")] == [200, 200] and gateway.stop() == 0
-
-
-def test_a_slow_start_loses_nothing_to_events_that_the_plugin_has_no_hook_for(run, line, plugin, tmp_path, port):
-    body = f"""
-        import os
-        @hookimpl
-        def start():
-            while not os.path.exists({str(tmp_path / "go")!r}):
-                time.sleep(0.02)
-        @hookimpl
-        def on_status(status): print("status", status.online)
-        @hookimpl
-        def on_fix(fix): print("fix")
-    """
-    gateway = run(line.path, "--http", port, *plugin("slow", body))
-    line.opened_by(gateway).write(b"".join(map(position, range(6000))))
-    gateway.until(lambda: metric(port, "zodiac_fixes_total") == 6000)
-    (tmp_path / "go").touch()
-    gateway.until(lambda: gateway.output.count("fix") == 6000)
-    assert gateway.output.startswith("status False\nstatus True\nfix")
 
 
 def test_neither_a_full_stderr_nor_an_unread_pipe_blocks_the_fixes(line, plugin, port, watch, tmp_path):

@@ -51,7 +51,7 @@ def test_what_cannot_be_an_event_is_refused_with_the_reason(emitted, receiver, k
     assert not events
 
 
-def test_the_rate_is_limited_but_one_event_for_each_fix_always_passes():
+def test_the_rate_is_limited_but_one_event_for_each_fix_always_passes(clock):
     class Plugin:
         each = 1
 
@@ -66,8 +66,17 @@ def test_the_rate_is_limited_but_one_event_for_each_fix_always_passes():
 
     assert replay(Plugin, b"".join(map(position, range(5000)))) == {"events_emitted": 5000}
     Plugin.each = 20_000
-    counts = replay(Plugin, position())
-    assert counts["events_dropped"] + counts["events_emitted"] == 20_000 and counts["events_dropped"] > 10_000
+    assert replay(Plugin, position()) == {"events_emitted": 2000, "events_dropped": 18_000}
+
+
+def test_a_plugin_earns_100_events_a_second_and_saves_up_2000(clock, emitted):
+    emit, events = emitted
+    for pause, passed in ((0, 2000), (1.5, 150), (3600, 2000)):
+        clock.now += pause
+        events.clear()
+        for _ in range(2100):
+            emit("van", "tick", {})
+        assert len(events) == passed
 
 
 def test_plugins_that_answer_each_other_run_out(run, line, plugin, port):

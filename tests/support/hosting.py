@@ -7,8 +7,10 @@ from concurrent.futures import Future
 
 from zodiac_gateway import Fix, Settings, Status, hookimpl
 from zodiac_gateway.config.file import build_config
+from zodiac_gateway.host import bus, dispatch, runner
 from zodiac_gateway.host.gateway import Gateway
 from zodiac_gateway.host.loading import PluginSource
+from zodiac_gateway.plugin_api import emitter
 
 from .frames import position
 from .peers import Server, hold_open
@@ -89,6 +91,18 @@ def _as_source(name, plugin):
     if isinstance(plugin, PluginSource):
         return plugin
     return PluginSource(name, "a test", lambda: plugin)
+
+
+class StillClock:
+    """The clock by which the host times plugins. It moves only when a test adds to `now`."""
+
+    def __init__(self, monkeypatch):
+        self.now = 1000.0
+        for module in (bus, dispatch, runner, emitter):
+            monkeypatch.setattr(module, "time", self)
+
+    def monotonic(self):
+        return self.now
 
 
 class AnySettings(Settings, frozen=True, forbid_unknown_fields=False):
