@@ -25,7 +25,13 @@ undocumented: list[str] = []
 
 
 def prose(name: str, text: str | None) -> str:
-    undocumented.extend([name] * (not text))
+    """A docstring that must be there."""
+    if not text:
+        undocumented.append(name)
+    return one_line(text)
+
+
+def one_line(text: str | None) -> str:
     return " ".join((text or "").split())
 
 
@@ -37,20 +43,29 @@ def signature(node: Function, name: str) -> str:
     if any(ast.unparse(each) == "property" for each in node.decorator_list):
         return f"{name}: {ast.unparse(node.returns)}"
     arguments = re.sub(r"^(self|cls)(, )?", "", ast.unparse(node.args)).replace("=", " = ")
-    result = "" if node.name == "__init__" else f" -> {ast.unparse(node.returns)}".removesuffix(" -> None")
-    return f"{'async ' * isinstance(node, ast.AsyncFunctionDef)}{name}({arguments}){result}"
+    text = f"{name}({arguments})"
+    if isinstance(node, ast.AsyncFunctionDef):
+        text = f"async {text}"
+    result = ast.unparse(node.returns)
+    if result != "None":
+        text += f" -> {result}"
+    return text
 
 
 def text_after(node: ast.stmt | None) -> str | None:
-    return node.value.value if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant) else None
+    """Its text, if the statement after an assignment is a bare string."""
+    if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+        return node.value.value
+    return None
 
 
 def members(kind: type) -> Iterator[str]:
     """Fields may do without a docstring; methods may not."""
     ours = [each for each in reversed(kind.__mro__) if each.__module__.startswith("zodiac_gateway")]
-    for node, following in itertools.pairwise([*(node for each in ours for node in parsed(each).body), None]):
+    statements = [node for each in ours for node in parsed(each).body]
+    for node, following in itertools.pairwise([*statements, None]):
         if isinstance(node, ast.AnnAssign) and not node.target.id.startswith("_"):
-            yield f"- `{ast.unparse(node)}` {' '.join((text_after(following) or '').split())}".rstrip()
+            yield f"- `{ast.unparse(node)}` {one_line(text_after(following))}".rstrip()
         elif isinstance(node, Function) and node.name == "__init__" and ast.get_docstring(node):
             yield f"- `{signature(node, kind.__name__)}` {prose(kind.__name__, ast.get_docstring(node))}"
         elif isinstance(node, Function) and not node.name.startswith("_"):
@@ -59,8 +74,10 @@ def members(kind: type) -> Iterator[str]:
 
 def constant_text(name: str) -> str | None:
     """The string that follows its assignment, in whichever module that stands."""
-    for module in [each for path, each in sorted(sys.modules.items()) if path.startswith("zodiac_gateway.")]:
-        for node, following in itertools.pairwise(parsed_module(module) if hasattr(module, name) else ()):
+    for path, module in sorted(sys.modules.items()):
+        if not path.startswith("zodiac_gateway.") or not hasattr(module, name):
+            continue
+        for node, following in itertools.pairwise(parsed_module(module)):
             if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == name:
                 return text_after(following)
     return None
@@ -73,8 +90,11 @@ def parsed_module(module: ModuleType) -> list[ast.stmt]:
 def entry(name: str, thing: object) -> Iterator[str]:
     yield f"\n### {name}\n"
     if inspect.isclass(thing):
+        yield prose(name, ast.get_docstring(parsed(thing)))
         rows = list(members(thing))
-        yield from [prose(name, ast.get_docstring(parsed(thing))), *[""] * bool(rows), *rows]
+        if rows:
+            yield ""
+            yield from rows
     elif inspect.isfunction(thing):
         yield f"`{signature(parsed(thing), name)}`\n\n{prose(name, thing.__doc__)}"
     else:
@@ -94,4 +114,5 @@ def lines() -> Iterator[str]:
 
 if __name__ == "__main__":
     print("\n".join(lines()))
-    sys.exit(f"these lack a docstring: {', '.join(undocumented)}" if undocumented else 0)
+    if undocumented:
+        sys.exit(f"these lack a docstring: {', '.join(undocumented)}")
