@@ -25,29 +25,48 @@ def station(x, y, z, number=7):
     return frame((12, 1005), (12, number), (10, 8), (38, x * 1e4), (2, 0), (38, y * 1e4), (2, 0), (38, z * 1e4))
 
 
-def legacy(seconds, ranges, number=7):
-    """Message 1002."""
-    fields = [(12, 1002), (12, number), (30, seconds * 1000), (1, 0), (5, len(ranges)), (4, 0)]
+def legacy(seconds, ranges, number=7, more=False, p_code=(), kind=1002):
+    """Message 1002 or 1004. The satellites in `p_code` are marked as not measured on C/A."""
+    fields = [(12, kind), (12, number), (30, seconds * 1000), (1, more), (5, len(ranges)), (4, 0)]
     for prn, metres in ranges.items():
-        fields += [
-            (6, prn),
-            (1, 0),
-            (24, metres % LIGHT_MS / 0.02),
-            (20, 0),
-            (7, 127),
-            (8, metres // LIGHT_MS),
-            (8, 180),
-        ]
+        milliseconds, rest = divmod(metres, LIGHT_MS)
+        fields += [(6, prn), (1, prn in p_code), (24, rest / 0.02), (20, 0), (7, 127), (8, milliseconds), (8, 180)]
+        if kind == 1004:
+            fields.append((51, 0))  # L2.
     return frame(*fields)
 
 
-def msm4(seconds, ranges, number=7, more=False):
+L1_CA, L2_P = 2, 10
+"""Signal numbers in an MSM."""
+
+# For MSM4 to MSM7: the fine range's width and steps in a millisecond, and the other bits of a cell.
+_MSM_CELLS = {1074: (15, 2**24, 33), 1075: (15, 2**24, 48), 1076: (20, 2**29, 45), 1077: (20, 2**29, 60)}
+
+
+def msm(kind, seconds, ranges, number=7, more=False, signals=(L1_CA,), no_rough=(), no_fine=()):
+    """Signals other than L1 C/A are 100 m longer. Satellites in `no_rough` and `no_fine` get "invalid" there."""
     rough = {prn: round(metres / LIGHT_MS * 1024) for prn, metres in sorted(ranges.items())}
-    fields = [(12, 1074), (12, number), (30, seconds * 1000), (1, more), (18, 0)]
-    fields += [(64, sum(1 << 64 - prn for prn in rough)), (32, 1 << 30), *[(1, 1)] * len(rough)]
-    fields += [(8, each >> 10) for each in rough.values()] + [(10, each) for each in rough.values()]
-    fields += [(15, (ranges[prn] / LIGHT_MS - each / 1024) * 2**24) for prn, each in rough.items()]
-    return frame(*fields, (33 * len(rough), 0))
+    count, has_rates = len(rough), kind in (1075, 1077)
+    fields = [(12, kind), (12, number), (30, seconds * 1000), (1, more), (18, 0)]
+    fields += [(64, sum(1 << 64 - prn for prn in rough)), (32, sum(1 << 32 - signal for signal in signals))]
+    fields += [(1, 1)] * (count * len(signals))
+    fields += [(8, 255 if prn in no_rough else steps >> 10) for prn, steps in rough.items()]
+    if has_rates:
+        fields.append((4 * count, 0))
+    fields += [(10, steps) for steps in rough.values()]
+    if has_rates:
+        fields.append((14 * count, 0))
+    width, resolution, other_bits = _MSM_CELLS[kind]
+    for prn, steps in rough.items():
+        for signal in sorted(signals):
+            metres = ranges[prn] if signal == L1_CA else ranges[prn] + 100
+            fine = (metres / LIGHT_MS - steps / 1024) * resolution
+            fields.append((width, 1 << width - 1 if prn in no_fine else fine))
+    return frame(*fields, (other_bits * count * len(signals), 0))
+
+
+def msm4(seconds, ranges, number=7, more=False):
+    return msm(1074, seconds, ranges, number, more)
 
 
 def ephemeris(prn, values, health=None, iode=None):

@@ -2,7 +2,6 @@
 
 import io
 import math
-import random
 import subprocess
 from statistics import mean
 
@@ -10,8 +9,7 @@ import pytest
 from pyrtcm import RTCMReader
 
 from tests.support import rtcm3
-from tests.support.peers import Stream
-from tests.support.world import GATEWAY, program, shared
+from tests.support.world import program, shared
 from zodiac_gateway.gnss import transcoder
 from zodiac_gateway.gnss.rtcm2 import Rtcm2Encoder, Rtcm2Splitter, message_type
 from zodiac_gateway.gnss.rtcm3 import Rtcm3Splitter
@@ -115,85 +113,7 @@ def test_real_msm7_crosses_the_end_of_the_week():
     assert all(abs(made[3598.8][prn]["prc"] - each["prc"]) < 2 for prn, each in made[0.0].items())
 
 
-@pytest.mark.parametrize(
-    "shift", [(80, 0, 0), (0, 0, 100), (0, 1000, 0), (7e6, -6e6, 0), tuple(-each for each in BASE)]
-)
-def test_a_base_that_is_not_where_it_says_gives_nothing(start, epochs, shift):
-    moved = rtcm3.station(*map(sum, zip(BASE, shift, strict=True)))
+def test_a_real_base_that_is_not_where_it_says_gives_nothing(start, epochs):
+    moved = rtcm3.station(BASE[0] + 80, *BASE[1:])
     made, engine = transcoded(start + moved + b"".join(rtcm3.legacy(*each) for each in epochs))
     assert not made and engine.complaint == transcoder.MISPLACED
-
-
-def test_what_is_doubtful_is_left_out(start, orbits, epochs):
-    at, ranges = epochs[0]
-    (usual,) = transcoded(start + rtcm3.legacy(at, ranges))[0].values()
-    sick, wild, *_ = usual
-    stream = (
-        start + rtcm3.ephemeris(sick, orbits[sick], health=63) + rtcm3.legacy(at, ranges | {wild: ranges[wild] + 300})
-    )
-    assert transcoded(stream)[0][0.0].keys() == usual.keys() - {sick, wild}
-    assert transcoded(start + rtcm3.legacy(at + 15_000, ranges))[1].obstacle == transcoder.NO_EPHEMERIDES
-
-
-def test_a_low_satellite_is_left_out(start, epochs, monkeypatch):
-    monkeypatch.setattr(transcoder.dgps, "LOWEST", math.sin(math.radians(15)))
-    assert 4 < len(transcoded(start + rtcm3.legacy(*epochs[0]))[0][0.0]) < len(epochs[0][1])
-
-
-def test_a_clock_that_drifts_away_is_followed_into_the_large_scale(start, epochs):
-    stream = b"".join(
-        rtcm3.legacy(at, ranges | {11: ranges[11] - 30 * n}) for n, (at, ranges) in enumerate(epochs[:40])
-    )
-    drifting, steady = (list(transcoded(start + each)[0].values())[-1] for each in (stream, rtcm3.legacy(*epochs[39])))
-    assert drifting[11]["prc"] - drifting[28]["prc"] == pytest.approx(
-        steady[11]["prc"] - steady[28]["prc"] + 1170, abs=0.2
-    )
-
-
-def test_a_new_issue_takes_over_after_90_s(start, orbits, epochs):
-    stream = [rtcm3.legacy(*each) for each in epochs[:10]]
-    stream.insert(5, rtcm3.ephemeris(11, orbits[11], iode=1))
-    assert [each[11]["iod"] == 1 for each in transcoded(start + b"".join(stream))[0].values()] == [False] * 7 + [
-        True
-    ] * 3
-
-
-def test_types_are_not_mixed_and_a_split_epoch_is_joined(start, epochs):
-    def parts(at, ranges):
-        entries, other_clock = list(ranges.items()), {prn: metres + 108_000 for prn, metres in ranges.items()}
-        halves = rtcm3.msm4(at, dict(entries[:5]), more=True) + rtcm3.msm4(at, dict(entries[5:]), more=True)
-        return halves + rtcm3.legacy(at, other_clock)
-
-    whole, split = (transcoded(start + b"".join(form(*each) for each in epochs[:5]))[0] for form in (rtcm3.msm4, parts))
-    assert list(split.values())[1:] == list(whole.values())[1:] and len(split) == 5
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_damage_and_odd_content_cost_only_their_own_frames(start, epochs, seed):
-    chance = random.Random(seed)
-    odd = [
-        rtcm3.frame((12, kind), (8 * size + 4, chance.getrandbits(8 * size)))
-        for kind in (1004, 1019, 1077)
-        for size in (1, 59)
-    ]
-    stream = (
-        start
-        + b"".join(chance.randbytes(40) + b"\xd3\x00" + rtcm3.legacy(*each) for each in epochs[:20])
-        + b"".join(odd)
-    )
-    splitter, cuts = Rtcm3Splitter(), sorted(chance.sample(range(len(stream)), 50))
-    pieces = [stream[a:b] for a, b in zip([0, *cuts], [*cuts, None], strict=True)]
-    assert [each for piece in pieces for each in splitter.feed(piece)] == Rtcm3Splitter().feed(stream)
-    assert len(transcoded(stream + bytes(1100))[0]) == 20
-
-
-def test_transcode_writes_each_epoch_as_it_comes_and_says_what_is_lacking(cli, start, epochs, closing):
-    with subprocess.Popen(
-        [GATEWAY, "transcode", "-"], stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0
-    ) as process:
-        output = closing(Stream(process.stdout.fileno()))
-        process.stdin.write(start + rtcm3.legacy(*epochs[0]))
-        assert output.until(lambda: rtcm3.corrections(output.data))
-        output.close()
-    assert "still lacks the base's position" in cli("transcode", "-", stdin=rtcm3.legacy(*epochs[0]), status=1).stderr
-    assert "RTCM 2 already" in cli("transcode", shared("data/rtcm2-beacon.log"), status=1).stderr
