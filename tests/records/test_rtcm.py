@@ -52,6 +52,15 @@ def test_real_streams_go_in_unchanged_and_come_out_as_gpsd_reads_them(name, coun
     assert gpsdecode(b"".join(each.data for each in bench.all(Rtcm))) == expected
 
 
+def test_a_stream_goes_in_unchanged_and_comes_out_as_gpsd_reads_it():
+    original, bench = stream_of(words(9, n, 5) for n in range(40)), online()
+    feed(bench, original, live=False)
+    assert delivered(bench) == original
+    expected = gpsdecode(original)
+    assert len(expected) == 40
+    assert gpsdecode(b"".join(each.data for each in bench.all(Rtcm))) == expected
+
+
 def test_frames_are_small_paced_and_let_commands_through():
     bench = online()
     feed(bench, stream_of(words(9, n) for n in range(100)))
@@ -150,7 +159,10 @@ def test_messages_are_found_at_any_bit_offset_and_split(messages, offset, size):
 
 
 def test_after_the_first_overflow_type_1_no_longer_waits_behind_other_types():
-    data, bench = shared("data/rtklib/testglo.rtcm2").read_bytes()[: 824 * 90], online()
+    """An RTK base: each second one type 1, and more raw measurements than the receiver can be sent."""
+    second = [(1, 15), *[(18, 19), (19, 19)] * 2, *[(18, 13), (19, 13)] * 2]
+    data = stream_of(words(kind, z_count, length) for z_count in range(90) for kind, length in second)
+    bench = online()
     splitter, reader, listener, numbers = Rtcm2Splitter(), Rtcm2Splitter(), Listener(), itertools.count()
     arrived, delays, frames = {}, [], 0
     for start in range(0, len(data), 103):
