@@ -1,20 +1,19 @@
 """Subframes, message 1019 and the orbit's arithmetic, each beside RTKLIB's."""
 
-import random
-from math import dist, sqrt
+from math import dist, pi, sqrt
 
-import pyrtklib as rtklib
 import pytest
 from msgspec.structs import asdict, replace
 
-from tests.support.constellation import BASE, TOE, WEEK, Satellite, octets, packed, with_preamble, zeros
+from tests.support.constellation import BASE, TOE, WEEK, Satellite, packed
 from zodiac_gateway.gnss import rtcm3_messages
 from zodiac_gateway.gnss.orbits import decode_almanac, decode_ephemeris
 from zodiac_gateway.gnss.satellites import expected_range
 
 RTKLIB_NAMES = {"eccentricity": "e", "omega0": "OMG0", "omega": "omg", "m0": "M0", "omega_dot": "OMGd", "health": "svh"}
 RTKLIB_NAMES |= {"inclination": "i0", "af0": "f0", "af1": "f1"}
-ALMANAC = "data_id:2 prn:6 e:16 toa:8 i:16 omega_dot:16 health:8 sqrt_a:24 omega0:24 omega:24 m0:24 clock:24"
+ALMANAC = "data_id:2 prn:6 e:16 toa:8 i:16 omega_dot:16 health:8 sqrt_a:24 omega0:24 omega:24 m0:24"
+ALMANAC += " af0_high:8 af1:11 af0_low:3 parity:2"
 
 
 def closely(values):
@@ -89,24 +88,23 @@ def test_range_and_position_are_rtklibs_to_a_millimetre(prn, toe, elapsed):
     assert dist(our_position, position) < 0.001
 
 
-def almanac_page(seed=0, **changes):
-    chance = random.Random(seed)
-    integers = {field.partition(":")[0]: chance.getrandbits(24) for field in ALMANAC.split()}
-    integers |= {"data_id": 1, "prn": 1, "toa": 144, "sqrt_a": 5153.6 * 2**11}
+def almanac_page(**changes):
+    integers = {"data_id": 1, "prn": 9, "e": 40_000, "toa": 144, "i": -4000, "omega_dot": -700, "health": 200}
+    integers |= {"sqrt_a": 10_554_573, "omega0": -(2**22), "omega": 2**21, "m0": -3}
+    integers |= {"af0_high": -301 >> 3, "af1": -5, "af0_low": -301 & 7, "parity": 3}
     return packed(ALMANAC, integers | changes)
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_an_almanac_is_read_as_rtklib_reads_it(seed):
-    page = almanac_page(seed, i=4000 - 1500 * seed)
-    theirs = rtklib.alm_t()  # RTKLIB takes it for an array, in which PRN 1 comes first.
-    rtklib.decode_frame(octets(bytes(120) + with_preamble(5, page)), None, theirs, zeros(8), zeros(8))
-    expected = {ours: getattr(theirs, name) for ours, name in RTKLIB_NAMES.items()}
-    expected |= {"receiver": "gps", "prn": 1, "week": WEEK, "toa": theirs.toas, "sqrt_a": sqrt(theirs.A)}
-    assert asdict(decode_almanac("gps", 1, WEEK, page)) == closely(expected)
+def test_an_almanac_has_the_scales_of_is_gps_200():
+    """By hand, since pyrtklib 0.2.7 reads an almanac from the wrong bits."""
+    semicircles = {"inclination": 0.3 - 4000 / 2**19, "omega_dot": -700 / 2**38}
+    semicircles |= {"omega0": -0.5, "omega": 0.25, "m0": -3 / 2**23}
+    expected = {name: angle * pi for name, angle in semicircles.items()}
+    expected |= {"eccentricity": 40_000 / 2**21, "sqrt_a": 10_554_573 / 2**11, "af0": -301 / 2**20, "af1": -5 / 2**38}
+    expected |= {"receiver": "gps", "prn": 9, "week": WEEK, "toa": 589_824, "health": 200}
+    assert asdict(decode_almanac("gps", 9, WEEK, almanac_page())) == closely(expected)
 
 
 @pytest.mark.parametrize("change", [{"prn": 10}, {"toa": 148}, {"sqrt_a": 0}])
 def test_an_almanac_of_another_satellite_or_of_none_is_refused(change):
-    assert decode_almanac("gps", 1, WEEK, almanac_page(i=0))
-    assert decode_almanac("gps", 1, WEEK, almanac_page(i=0, **change)) is None
+    assert decode_almanac("gps", 9, WEEK, almanac_page(**change)) is None

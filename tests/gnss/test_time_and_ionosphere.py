@@ -38,6 +38,10 @@ def test_weeks_and_seconds_at_the_second_rollover():
     assert gpstime.gps_seconds(rollover) == 1_238_630_400
 
 
+def test_two_digits_name_a_year_from_1980_to_2079():
+    assert [gpstime.full_year(digits) for digits in (80, 99, 0, 79)] == [1980, 1999, 2000, 2079]
+
+
 def test_the_known_leap_seconds_are_rtklibs():
     for year in range(1981, 2026):
         for month in (1, 7):

@@ -8,10 +8,14 @@ class BitReader:
         self._value = int.from_bytes(data, "big")
         self.remaining = 8 * len(data)
 
+    def skip(self, width: int) -> None:
+        """Pass over this many bits."""
+        self.remaining -= width
+
     def unsigned(self, width: int) -> int:
         """The next field, of this many bits."""
         self.remaining -= width
-        return self._value >> self.remaining & (1 << width) - 1
+        return (self._value >> self.remaining) & ((1 << width) - 1)
 
     def signed(self, width: int) -> int:
         """The next field, in two's complement."""
@@ -23,4 +27,7 @@ class BitReader:
 
 
 def twos_complement(value: int, width: int) -> int:
-    return value - (1 << width) if value >> width - 1 else value
+    sign_bit = 1 << (width - 1)
+    if value & sign_bit:
+        return value - (1 << width)
+    return value

@@ -6,6 +6,7 @@ from .datum_table import DATUMS, ELLIPSOIDS
 from .geodesy import WGS84, Ellipsoid, Triple
 
 USER_DATUMS = range(300, 305)
+"""The codes that message 1210 can define."""
 DATUM_CODES = frozenset([*DATUMS, *USER_DATUMS])
 
 
@@ -27,4 +28,4 @@ def rom_datum(code: int) -> Datum | None:
     if code not in DATUMS:
         return None
     ellipsoid, dx, dy, dz = DATUMS[code]
-    return Datum(Ellipsoid(*ELLIPSOIDS[ellipsoid]), (dx, dy, dz))
+    return Datum(ellipsoid=Ellipsoid(*ELLIPSOIDS[ellipsoid]), shift=(dx, dy, dz))

@@ -6,6 +6,11 @@ from operator import mul
 from typing import NamedTuple
 
 USELESS_DOP = 99.0
+"""A GDOP above this counts as no solution."""
+MIN_PIVOT = 1e-9
+"""A smaller pivot is rounding noise: the matrix is singular."""
+
+Matrix = list[list[float]]
 
 
 class Dops(NamedTuple):
@@ -20,33 +25,54 @@ class Dops(NamedTuple):
 
 def dilution(directions: Sequence[tuple[float, float]]) -> Dops:
     """From (azimuth, elevation) pairs in degrees. Empty where the geometry gives no 3D solution."""
-    if len(directions) < 4:
+    easts = []
+    norths = []
+    ups = []
+    for azimuth, elevation in directions:
+        level = cos(radians(elevation))
+        easts.append(sin(radians(azimuth)) * level)
+        norths.append(cos(radians(azimuth)) * level)
+        ups.append(sin(radians(elevation)))
+    covariance = inverse_of_normal_matrix([easts, norths, ups, [1.0] * len(directions)])
+    if covariance is None:
         return Dops()
-    azimuths, elevations = ([radians(angle) for angle in angles] for angles in zip(*directions, strict=True))
-    level = list(map(cos, elevations))
-    columns = (
-        list(map(mul, map(sin, azimuths), level)),
-        list(map(mul, map(cos, azimuths), level)),
-        list(map(sin, elevations)),
-        [1.0] * len(level),
+    east, north, up, clock = (row[index] for index, row in enumerate(covariance))
+    if east + north + up + clock > USELESS_DOP**2:
+        return Dops()
+    return Dops(
+        gdop=_dop(east + north + up + clock),
+        pdop=_dop(east + north + up),
+        hdop=_dop(east + north),
+        vdop=_dop(up),
+        tdop=_dop(clock),
+        xdop=_dop(east),
+        ydop=_dop(north),
     )
-    variances = _inverse_diagonal([[sum(map(mul, first, second)) for second in columns] for first in columns])
-    if variances is None or sum(variances) > USELESS_DOP**2:
-        return Dops()
-    east, north, up, clock = variances
-    sums = (east + north + up + clock, east + north + up, east + north, up, clock, east, north)
-    return Dops(*(round(sqrt(variance), 2) for variance in sums))
 
 
-def _inverse_diagonal(matrix: list[list[float]]) -> list[float] | None:
-    """Of a symmetric 4 by 4 matrix: each cofactor over the determinant. None if it is singular."""
-    (a, b, c, d), (_, e, f, g), (_, _, h, i), (_, _, _, j) = matrix
-    minors = [_det(e, f, g, h, i, j), _det(a, c, d, h, i, j), _det(a, b, d, e, g, j), _det(a, b, c, e, f, h)]
-    # The Schur complement of the last element, which counts the satellites and so is never zero.
-    determinant = j * _det(a - d * d / j, b - d * g / j, c - d * i / j, e - g * g / j, f - g * i / j, h - i * i / j)
-    return [minor / determinant for minor in minors] if determinant > 1e-9 and min(minors) > 0 else None
+def _dop(variance: float) -> float:
+    return round(sqrt(variance), 2)
 
 
-def _det(xx: float, xy: float, xz: float, yy: float, yz: float, zz: float) -> float:
-    """Of a symmetric 3 by 3 matrix, given by its upper triangle."""
-    return xx * (yy * zz - yz * yz) - xy * (xy * zz - yz * xz) + xz * (xy * yz - yy * xz)
+def inverse_of_normal_matrix(columns: Matrix) -> Matrix | None:
+    """The inverse of AᵀA, from the columns of A. None if they do not determine the unknowns."""
+    if len(columns[0]) < len(columns):
+        return None
+    matrix: Matrix = [[sum(map(mul, first, second)) for second in columns] for first in columns]
+    # Gauss-Jordan elimination in place: each column, once cleared, holds that column of the inverse.
+    # A normal matrix needs no exchange of rows.
+    indexes = range(len(matrix))
+    for index, pivot_row in enumerate(matrix):
+        pivot = pivot_row[index]
+        if pivot < MIN_PIVOT:
+            return None
+        pivot_row[index] = 1.0
+        for column in indexes:
+            pivot_row[column] /= pivot
+        for row in matrix:
+            if row is not pivot_row:
+                factor = row[index]
+                row[index] = 0.0
+                for column in indexes:
+                    row[column] -= factor * pivot_row[column]
+    return matrix

@@ -2,62 +2,110 @@
 
 from typing import NamedTuple
 
-from .gpstime import ERA_WEEKS
+from .gpstime import DAY_SECONDS, ERA_WEEKS, nearest_congruent
 from .orbits import Ephemeris, is_sane
 from .satellites import since
 
-CHANGE_DELAY = 90.0
+CHANGE_DELAY_SECONDS = 90.0
 """A receiver uses a correction only for the issue that it holds, and needs some time to collect a new one."""
-FIT = 7200.0
-MOST_KEPT = 16
+FIT_SECONDS = 7200.0
+"""An ephemeris is good for this long on either side of its `toe`."""
+KEEP_SECONDS = DAY_SECONDS + FIT_SECONDS
+"""Then it is forgotten, or it would pass for fresh a week later."""
+SUPERSEDED_SECONDS = FIT_SECONDS / 2
+"""An upload may set `toe` back a little. An issue further behind the latest than this is an old one."""
+MAX_ISSUES = 16
+"""For each satellite. It is more than a day's, at one issue in two hours."""
 
 
 class _Held(NamedTuple):
     orbit: Ephemeris
     arrived: float
+    """The stream's clock when this issue was first heard."""
     is_from_stream: bool
+    """Otherwise it came from a receiver."""
+
+
+class _Rank(NamedTuple):
+    """The greatest is the best, so the first field counts most."""
+
+    is_from_stream: bool
+    is_in_order: bool
+    """False for an old issue that arrived late."""
+    arrived: float
+    nearness: float
+    """Minus the seconds between `toe` and now."""
 
 
 class Ephemerides:
-    """Time here is the stream's own: `clock` only runs forward, by the steps between its epochs."""
+    """Each satellite's recent ephemerides, from the stream and from receivers. Only sane ones are held.
+
+    Time here is the stream's own: `clock` only runs forward, by the seconds between its epochs.
+    """
 
     def __init__(self) -> None:
         self.clock = 0.0
         self._held: dict[int, dict[tuple[int, int], _Held]] = {}
+        """By PRN, then by IODE and `toe`, in the order of arrival."""
         self._stream_week: int | None = None
 
     def add(self, orbit: Ephemeris, is_from_stream: bool) -> None:
         if not is_sane(orbit):
             return
-        self._stream_week = orbit.week if is_from_stream else self._stream_week
-        held = self._held.setdefault(orbit.prn, {})
-        before = held.get(key := (orbit.iode, orbit.toe))
-        if is_from_stream or not (before and before.is_from_stream):
-            held[key] = _Held(orbit, before.arrived if before else self.clock, is_from_stream)
-        if len(held) > MOST_KEPT:
-            del held[next(iter(held))]
+        if is_from_stream:
+            self._stream_week = orbit.week
+        issues = self._held.setdefault(orbit.prn, {})
+        issue = (orbit.iode, orbit.toe)
+        known = issues.get(issue)
+        if known is None:
+            issues[issue] = _Held(orbit=orbit, arrived=self.clock, is_from_stream=is_from_stream)
+        elif is_from_stream or not known.is_from_stream:  # A receiver's copy never replaces the stream's.
+            issues[issue] = known._replace(orbit=orbit, is_from_stream=is_from_stream)
+        if len(issues) > MAX_ISSUES:
+            oldest = next(iter(issues))
+            del issues[oldest]
 
     def choose(self, prn: int, seconds_of_week: float) -> Ephemeris | None:
         """None if there is none that is fresh. An unhealthy one is returned if that is the latest word."""
-        held = self._held.get(prn, {})
-        for key in [key for key, each in held.items() if self.clock - each.arrived > 86_400 + FIT]:
-            del held[key]  # Or it would pass for fresh a week later.
-        fresh = [each for each in held.values() if self._is_fresh(each, seconds_of_week)]
+        issues = self._held.get(prn, {})
+        for issue, held in list(issues.items()):
+            if self.clock - held.arrived > KEEP_SECONDS:
+                del issues[issue]
+        fresh = [held for held in issues.values() if self._is_fresh(held, seconds_of_week)]
         if not fresh:
             return None
-        latest_toe = max(-since(seconds_of_week, each.orbit.toe) for each in fresh)
-
-        def rank(each: _Held) -> tuple[bool, bool, float, float]:
-            age = since(seconds_of_week, each.orbit.toe)
-            came_late_and_old = each.arrived > min(other.arrived for other in fresh) and latest_toe + age > FIT / 2
-            return each.is_from_stream, not came_late_and_old, each.arrived, -abs(age)
-
-        best = max(fresh, key=rank)
-        settled = [each for each in fresh if self.clock - each.arrived >= CHANGE_DELAY and not each.orbit.health]
-        settled = [each for each in settled if each.is_from_stream == best.is_from_stream]
-        return best.orbit if best.orbit.health or not settled else max(settled, key=rank).orbit
+        ranked = _best_first(fresh, seconds_of_week)
+        best = ranked[0]
+        if best.orbit.health:
+            return best.orbit
+        # Receivers may not have the best one yet. Prefer one of the same origin that they have had time to collect.
+        for held in ranked:
+            is_collected = self.clock - held.arrived >= CHANGE_DELAY_SECONDS
+            if is_collected and not held.orbit.health and held.is_from_stream == best.is_from_stream:
+                return held.orbit
+        return best.orbit
 
     def _is_fresh(self, held: _Held, seconds_of_week: float) -> bool:
-        week = self._stream_week
-        same_week = held.is_from_stream or week is None or (held.orbit.week - week + 1) % ERA_WEEKS <= 2
-        return same_week and -FIT - 1 <= since(seconds_of_week, held.orbit.toe) <= FIT + CHANGE_DELAY
+        if not held.is_from_stream and self._stream_week is not None:
+            # The stream may be a recording, and then a receiver's orbits are of another week.
+            week = nearest_congruent(held.orbit.week, ERA_WEEKS, self._stream_week)
+            if abs(week - self._stream_week) > 1:
+                return False
+        age = since(seconds_of_week, held.orbit.toe)
+        return -FIT_SECONDS - 1 <= age <= FIT_SECONDS + CHANGE_DELAY_SECONDS
+
+
+def _best_first(candidates: list[_Held], seconds_of_week: float) -> list[_Held]:
+    first_arrival = min(held.arrived for held in candidates)
+    least_age = min(since(seconds_of_week, held.orbit.toe) for held in candidates)
+
+    def rank(held: _Held) -> _Rank:
+        age = since(seconds_of_week, held.orbit.toe)
+        return _Rank(
+            is_from_stream=held.is_from_stream,
+            is_in_order=held.arrived == first_arrival or age - least_age <= SUPERSEDED_SECONDS,
+            arrived=held.arrived,
+            nearness=-abs(age),
+        )
+
+    return sorted(candidates, key=rank, reverse=True)

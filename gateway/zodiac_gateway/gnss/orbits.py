@@ -68,13 +68,18 @@ class Ephemeris(Struct, frozen=True):
 def decode_almanac(receiver: str, prn: int, week: int, page: bytes) -> Almanac | None:
     """From words 3 to 10 without parity. None unless they are a sane almanac of this satellite."""
     bits = BitReader(page)
-    if bits.unsigned(8) & 0x3F != prn:
+    bits.skip(2)  # The data ID.
+    if bits.unsigned(6) != prn:
         return None
-    clock = int.from_bytes(page[21:], "big")  # Word 10 holds af1 between the two parts of af0.
+    word_10 = BitReader(page[21:])
+    af0_high = word_10.unsigned(8)
+    af1 = word_10.scaled(11, -38)
+    af0_low = word_10.unsigned(3)
+    # The arguments stand in the order of the bits.
     almanac = Almanac(
-        receiver,
-        prn,
-        week,
+        receiver=receiver,
+        prn=prn,
+        week=week,
         eccentricity=bits.unsigned(16) * 2.0**-21,
         toa=bits.unsigned(8) << 12,
         inclination=(0.3 + bits.scaled(16, -19)) * GPS_PI,
@@ -84,28 +89,39 @@ def decode_almanac(receiver: str, prn: int, week: int, page: bytes) -> Almanac |
         omega0=bits.scaled(24, -23) * GPS_PI,
         omega=bits.scaled(24, -23) * GPS_PI,
         m0=bits.scaled(24, -23) * GPS_PI,
-        af0=twos_complement(clock >> 16 << 3 | clock >> 2 & 7, 11) * 2.0**-20,
-        af1=twos_complement(clock >> 5 & 0x7FF, 11) * 2.0**-38,
+        af0=twos_complement((af0_high << 3) | af0_low, 11) * 2.0**-20,
+        af1=af1,
     )
-    return almanac if _is_gps_orbit(almanac) and almanac.toa < WEEK_SECONDS else None
+    if not _is_gps_orbit(almanac) or almanac.toa >= WEEK_SECONDS:
+        return None
+    return almanac
 
 
 def decode_ephemeris(receiver: str, prn: int, near_week: int, subframes: bytes) -> Ephemeris | None:
     """From words 3 to 10 of subframes 1 to 3. None unless the three belong together and the orbit is sane."""
-    first, second, third = (BitReader(subframes[start : start + 24]) for start in (0, 24, 48))
+    first = BitReader(subframes[:24])
+    second = BitReader(subframes[24:48])
+    third = BitReader(subframes[48:72])
+    last_word = BitReader(subframes[69:72])
     week = nearest_congruent(first.unsigned(10), ERA_WEEKS, near_week)
-    l2_codes, ura_index, health, iodc_high, l2p_off = (first.unsigned(width) for width in (2, 4, 6, 2, 1))
-    first.unsigned(87)  # Reserved.
+    l2_codes = first.unsigned(2)
+    ura_index = first.unsigned(4)
+    health = first.unsigned(6)
+    iodc_high = first.unsigned(2)
+    l2p_off = first.unsigned(1)
+    first.skip(87)  # Reserved.
+    third_iode = last_word.unsigned(8)
+    # The arguments stand in the order of the bits.
     ephemeris = Ephemeris(
-        receiver,
-        prn,
-        week,
-        l2_codes,
-        ura_index,
-        health,
+        receiver=receiver,
+        prn=prn,
+        week=week,
+        l2_codes=l2_codes,
+        ura_index=ura_index,
+        health=health,
         l2p_off=l2p_off,
         tgd=first.scaled(8, -31),
-        iodc=iodc_high << 8 | first.unsigned(8),
+        iodc=(iodc_high << 8) | first.unsigned(8),
         toc=first.unsigned(16) << 4,
         af2=first.scaled(8, -55),
         af1=first.scaled(16, -43),
@@ -127,10 +143,12 @@ def decode_ephemeris(receiver: str, prn: int, near_week: int, subframes: bytes) 
         crc=third.scaled(16, -5),
         omega=third.scaled(32, -31) * GPS_PI,
         omega_dot=third.scaled(24, -43) * GPS_PI,
-        idot=twos_complement(int.from_bytes(subframes[70:72], "big") >> 2, 14) * 2.0**-43 * GPS_PI,
+        idot=last_word.scaled(14, -43) * GPS_PI,
     )
-    same_issue = ephemeris.iode == third.unsigned(8) == ephemeris.iodc & 0xFF
-    return ephemeris if same_issue and is_sane(ephemeris) else None
+    is_one_issue = ephemeris.iode == third_iode == (ephemeris.iodc & 0xFF)
+    if not is_one_issue or not is_sane(ephemeris):
+        return None
+    return ephemeris
 
 
 def is_sane(ephemeris: Ephemeris) -> bool:
@@ -138,4 +156,5 @@ def is_sane(ephemeris: Ephemeris) -> bool:
 
 
 def _is_gps_orbit(orbit: Almanac | Ephemeris) -> bool:
+    """A GPS orbit is nearly a circle, with a `sqrt_a` of 5,154 √m and an inclination of 0.96 radians."""
     return 5000 < orbit.sqrt_a < 5300 and orbit.eccentricity < 0.05 and 0.8 < orbit.inclination < 1.2

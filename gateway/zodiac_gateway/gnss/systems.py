@@ -1,5 +1,6 @@
 """The satellite systems, and the ways in which receivers number their satellites."""
 
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 System = Literal["GPS", "SBAS", "GLONASS", "Galileo", "BeiDou", "QZSS", "NavIC"]
@@ -26,13 +27,21 @@ class Identity(NamedTuple):
     """The number within its system."""
 
 
-# For each system: how many satellites it can have, what gpsd adds to their numbers, and what receivers add.
-_NUMBERING: dict[System, tuple[int, int, tuple[int, ...]]] = {
-    "GLONASS": (35, 64, (0, 64)),
-    "Galileo": (63, 300, (0, 100, 300)),
-    "BeiDou": (63, 400, (0, 100, 200, 400)),
-    "QZSS": (10, 192, (0, 192)),
-    "NavIC": (32, 800, (0, 400, 800)),
+class _Numbering(NamedTuple):
+    satellites: int
+    """How many satellites the system can have."""
+    gpsd_offset: int
+    """What gpsd adds to their numbers."""
+    receiver_offsets: tuple[int, ...]
+    """What one receiver or another adds."""
+
+
+_NUMBERING: dict[System, _Numbering] = {
+    "GLONASS": _Numbering(satellites=35, gpsd_offset=64, receiver_offsets=(0, 64)),
+    "Galileo": _Numbering(satellites=63, gpsd_offset=300, receiver_offsets=(0, 100, 300)),
+    "BeiDou": _Numbering(satellites=63, gpsd_offset=400, receiver_offsets=(0, 100, 200, 400)),
+    "QZSS": _Numbering(satellites=10, gpsd_offset=192, receiver_offsets=(0, 192)),
+    "NavIC": _Numbering(satellites=32, gpsd_offset=800, receiver_offsets=(0, 400, 800)),
 }
 # Numbers that mean the same under any talker. 201 and 202 count as BeiDou, since QZSS has not reached them.
 _EXTENDED: tuple[tuple[System, int], ...] = (
@@ -43,21 +52,28 @@ _EXTENDED: tuple[tuple[System, int], ...] = (
     ("BeiDou", 400),
 )
 SBAS_OFFSET = 87
+"""NMEA and gpsd number the SBAS satellites 120 to 151 as 33 to 64. The later ones keep their own numbers."""
 
 
 def identify(number: int, system: System | None) -> Identity | None:
     """`system` is what the sentence says, if anything. None for a number that no satellite has."""
     if system in _NUMBERING:
-        readings = [(system, offset) for offset in _NUMBERING[system][2]]
-    elif 1 <= number <= 32:
-        return Identity(number, "GPS", number)
-    elif 33 <= number <= 64 or 120 <= number <= 158:
-        svid = number + SBAS_OFFSET * (number <= 64)
-        return Identity(svid - SBAS_OFFSET * (svid <= 151), "SBAS", svid)
-    else:
-        readings = list(_EXTENDED)
-    for named, offset in readings:
-        count, base, _ = _NUMBERING[named]
-        if 1 <= number - offset <= count:
-            return Identity(base + number - offset, named, number - offset)
+        return _first_fit(number, [(system, offset) for offset in _NUMBERING[system].receiver_offsets])
+    if 1 <= number <= 32:
+        return Identity(prn=number, system="GPS", svid=number)
+    if 33 <= number <= 64:
+        return Identity(prn=number, system="SBAS", svid=number + SBAS_OFFSET)
+    if 120 <= number <= 151:
+        return Identity(prn=number - SBAS_OFFSET, system="SBAS", svid=number)
+    if 152 <= number <= 158:
+        return Identity(prn=number, system="SBAS", svid=number)
+    return _first_fit(number, _EXTENDED)
+
+
+def _first_fit(number: int, offsets: Iterable[tuple[System, int]]) -> Identity | None:
+    for system, offset in offsets:
+        numbering = _NUMBERING[system]
+        svid = number - offset
+        if 1 <= svid <= numbering.satellites:
+            return Identity(prn=numbering.gpsd_offset + svid, system=system, svid=svid)
     return None
