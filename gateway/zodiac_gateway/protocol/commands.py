@@ -1,11 +1,12 @@
 """Commands as users write them: a name or an ID, and fields in their own units."""
 
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from ..errors import CommandError, nearest
 from ..gnss.datums import DATUM_CODES
@@ -19,17 +20,25 @@ from .message import Declaration, Message, declarations, parse_switch
 from .nmea.inputs import ALL_SENTENCES, Ilog, Init, SentenceQuery
 from .nmea.sentence import SENTENCES, InputSentence
 
+INPUT_IDS = range(1200, 1400)
+"""The binary messages that go to a receiver."""
+QUOTED_CHARACTERS = 40
+"""How much of a user's text an error repeats."""
+
 _REQUESTS: list[type[Message]] = [Query, Log, Stop, Resume]
 _ALL: list[type[Message]] = [*(DECLARED[number] for number in sorted(DECLARED)), *SENTENCES.values()]
 
 COMMANDS: dict[str, type[Message]] = {
     kind.NAME: kind for kind in _REQUESTS + _ALL if issubclass(kind, Addressed | Input | InputSentence)
 }
+"""By name, what can be sent."""
 OUTPUTS: dict[str, int | str] = {
     **{kind.NAME: kind.ID for kind in _ALL if kind.NAME not in COMMANDS},
-    **{name: number for number, name in UNDOCUMENTED.items() if number < 1200},
+    **{name: number for number, name in UNDOCUMENTED.items() if number not in INPUT_IDS},
 }
-_NAMES = {str(kind.ID).lower(): kind.NAME for kind in _ALL} | {str(id_): name for id_, name in UNDOCUMENTED.items()}
+"""By name, the ID of what can be asked for."""
+_NAME_OF_ID = {str(kind.ID).lower(): kind.NAME for kind in _ALL}
+_NAME_OF_ID |= {str(number): name for number, name in UNDOCUMENTED.items()}
 
 
 class _Subject(Declaration):
@@ -39,28 +48,35 @@ class _Subject(Declaration):
         return "a binary output's name or ID"
 
     def parse(self, text: str) -> int:
-        known = ALL_MESSAGES if text == "all" else OUTPUTS.get(text, text)
-        if not str(known).isdecimal() or 1200 <= int(known) < 1400:
+        if text == "all":
+            return ALL_MESSAGES
+        number = str(OUTPUTS.get(text, text))
+        if not number.isdecimal() or int(number) in INPUT_IDS:
             raise ValueError(f"must be {self.accepts()}")
-        return int(known)
+        return int(number)
 
 
 def command_name(name_or_id: str) -> str:
     """The one name of a command or an output, however it was written. Raises `CommandError` if there is none."""
     text = name_or_id.lower().replace("_", "-")
-    name = _NAMES.get(text, text)
+    name = _NAME_OF_ID.get(text, text)
     if name == UNDOCUMENTED[FLASH_REPROGRAM]:
         raise CommandError(NEVER_SENT)
     if name in UNDOCUMENTED.values() and name not in OUTPUTS:
         raise CommandError(f"no layout is known for {name}, so it is not sent")
     if name not in COMMANDS and name not in OUTPUTS:
-        raise CommandError(f"unknown command {name_or_id[:40]!r}; {nearest(name, [*COMMANDS, *OUTPUTS])}")
+        raise CommandError(
+            f"unknown command {name_or_id[:QUOTED_CHARACTERS]!r}; {nearest(name, [*COMMANDS, *OUTPUTS])}"
+        )
     return name
 
 
 def command_fields(kind: type[Message]) -> dict[str, Declaration]:
-    fields: dict[str, Declaration] = {"message": _Subject()} if issubclass(kind, Addressed) else {}
-    return fields | {name: declaration for name, declaration in declarations(kind).items() if name != "sequence"}
+    """The fields that a user can give. `sequence` is not among them, since the gateway sets it."""
+    fields = {name: declaration for name, declaration in declarations(kind).items() if name != "sequence"}
+    if issubclass(kind, Addressed):
+        return {"message": _Subject(), **fields}
+    return fields
 
 
 def parse_command(command: str, fields: Mapping[str, object]) -> Message:
@@ -73,9 +89,12 @@ def parse_command(command: str, fields: Mapping[str, object]) -> Message:
         if fields:
             raise CommandError(f"{name} is an output, so this is a query and takes no fields")
         subject = OUTPUTS[name]
-        return Query(subject) if isinstance(subject, int) else SentenceQuery(subject)
+        if isinstance(subject, int):
+            return Query(subject)
+        return SentenceQuery(subject)
+    texts = {key.replace("-", "_"): _as_text(value) for key, value in fields.items()}
     try:
-        return _build(COMMANDS[name], {key.replace("-", "_"): _as_text(value) for key, value in fields.items()})
+        return _build(COMMANDS[name], texts)
     except CommandError as error:
         raise CommandError(f"{name}: {error}") from None
 
@@ -98,38 +117,51 @@ def parse_command_line(line: str) -> Message:
 
 
 def _as_text(value: object) -> str:
+    """A JSON value as a user would type it."""
+    if isinstance(value, str):
+        return value
     if isinstance(value, list | tuple) and all(isinstance(item, int) for item in value):
         return ",".join(map(str, value))
-    return value if isinstance(value, str) else msgspec.json.encode(value).decode()
+    return msgspec.json.encode(value).decode()
 
 
 def _build(kind: type[Message], texts: dict[str, str]) -> Message:
     declared = command_fields(kind)
-    values: dict[str, Any] = {}
-    for key, text in texts.items():
-        if key not in declared and key != "confirm":
-            raise CommandError(f"unknown field {key!r}; {nearest(key, declared)}")
-        try:
-            values[key] = parse_switch(text) if key == "confirm" else declared[key].parse(text)
-        except ValueError as error:
-            raise CommandError(f"{key} {error}, not {text[:40]!r}") from None
+    values = _parse_fields(declared, texts)
     confirmed = values.pop("confirm", False)
     for field in msgspec.structs.fields(kind):
         if field.required and field.name not in values:
             raise CommandError(f"{field.name} is missing ({declared[field.name].accepts() or 'text'})")
     message = _completed(kind(**values))
     check_command(message)
-    if (harm := harm_of(message)) and not confirmed:
+    harm = harm_of(message)
+    if harm and not confirmed:
         raise CommandError(f"this {harm}; add confirm=true to send it")
     return message
 
 
+def _parse_fields(declared: dict[str, Declaration], texts: dict[str, str]) -> dict[str, Any]:
+    """Every command also takes `confirm`."""
+    parsers: dict[str, Callable[[str], Any]] = {name: declaration.parse for name, declaration in declared.items()}
+    parsers["confirm"] = parse_switch
+    values = {}
+    for key, text in texts.items():
+        if key not in parsers:
+            raise CommandError(f"unknown field {key!r}; {nearest(key, declared)}")
+        try:
+            values[key] = parsers[key](text)
+        except ValueError as error:
+            raise CommandError(f"{key} {error}, not {text[:QUOTED_CHARACTERS]!r}") from None
+    return values
+
+
 def _completed(message: Message) -> Message:
     """Fill in what the protocol wants and a user would not think of."""
-    replace = msgspec.structs.replace
     if isinstance(message, Ilog | SentenceQuery):
-        sentence = ALL_SENTENCES if message.sentence == "all" else message.sentence
-        return replace(message, sentence=str(OUTPUTS.get(sentence, sentence)).upper())
+        if message.sentence == "all":
+            return replace(message, sentence=ALL_SENTENCES)
+        sentence_id = OUTPUTS.get(message.sentence, message.sentence)
+        return replace(message, sentence=str(sentence_id).upper())
     if isinstance(message, Init) and message.speed is not None:
         return replace(message, speed_unit=message.speed_unit or "m/s", course_north=message.course_north or "true")
     return message
@@ -137,7 +169,7 @@ def _completed(message: Message) -> Message:
 
 def check_command(message: Message) -> None:
     """Refuse a value out of range, or values that make no sense together."""
-    message.encode()
+    message.encode()  # This checks each value's range.
     match message:
         case SelectDatum() if message.datum not in DATUM_CODES:
             raise CommandError("datum must be 0 to 188, or 300 to 304")

@@ -54,16 +54,21 @@ _declarations: dict[type, dict[str, Any]] = {}
 def declarations(declared: type) -> dict[str, Any]:
     """Each annotated field of a class, with its `Declaration`."""
     if declared not in _declarations:
-        hints = get_type_hints(declared, include_extras=True).items()
-        notes = ((name, note) for name, hint in hints for note in getattr(hint, "__metadata__", ()))
-        _declarations[declared] = {name: note for name, note in notes if isinstance(note, Declaration)}
+        found = {}
+        for name, hint in get_type_hints(declared, include_extras=True).items():
+            for note in getattr(hint, "__metadata__", ()):
+                if isinstance(note, Declaration):
+                    found[name] = note
+        _declarations[declared] = found
     return _declarations[declared]
 
 
 def parse_switch(text: str) -> bool:
-    if text.lower() not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
-        raise ValueError("must be true or false")
-    return text.lower() in ("true", "yes", "on", "1")
+    if text.lower() in ("true", "yes", "on", "1"):
+        return True
+    if text.lower() in ("false", "no", "off", "0"):
+        return False
+    raise ValueError("must be true or false")
 
 
 def parse_number(text: str, whole: bool = False) -> float:
@@ -74,9 +79,14 @@ def parse_number(text: str, whole: bool = False) -> float:
 
 
 def check_range(value: float, limits: tuple[float, float], unit: str = "", slack: float = 0.0) -> None:
-    if not limits[0] - slack <= value <= limits[1] + slack:  # NaN fails too.
+    """Raises `ValueError` for a value more than `slack` outside the limits, and for NaN."""
+    low, high = limits
+    if not low - slack <= value <= high + slack:
         raise ValueError(f"must be {describe_range(limits, unit)}")
 
 
 def describe_range(limits: tuple[float, float] | None, unit: str) -> str:
-    return unit if limits is None else f"{limits[0]:.10g} to {limits[1]:.10g} {unit}".rstrip()
+    if limits is None:
+        return unit
+    low, high = limits
+    return f"{low:.10g} to {high:.10g} {unit}".rstrip()

@@ -4,12 +4,27 @@ import re
 from datetime import UTC, datetime
 from typing import Any, Literal
 
-from ..gnss.gpstime import ERA_WEEKS, from_gps, gps_week, nearest_congruent
+from ..gnss.gpstime import ERA_WEEKS, from_gps, full_year, gps_week, nearest_congruent
+from ..gnss.ionutc import MAX_WEEK, WEEK_MODULUS
 from .message import Message
 
+LABEL_COLUMN = 60
+"""A header line has its values before this column, and its label from there on."""
+MAX_TOT_SECONDS = 999_999
+"""What the six columns for it hold."""
+
+_System = Literal["GPS", "QZSS"]
+_Fields = dict[str, Any]
+"""Some of the fields of `RinexValues`."""
+
 _START = re.compile(rb"\s*[23](?:\.\d+)?\s+([NJ]).*RINEX VERSION / TYPE")
+_VERSION_2_QZSS = re.compile(r"\W*2\S*\s+J")
+# Numbers may touch one another, and have Fortran's D for an exponent.
 _NUMBER = re.compile(r"[-+]?\d*\.\d+(?:[DdEe][-+]\d\d)?|(?<=\s)[-+]?\d+")
-_SYSTEMS = {"GPS": "GPS", "GPU": "GPS", "QZS": "QZSS", "QZU": "QZSS"}
+_RECORD_DATE = re.compile(r"[A-Z ]?[ \d]\d\s+(\d{4}|\d\d?)\s+(\d\d?)\s+(\d\d?)\s")
+# How a line of version 3 starts, as in GPSA and QZUT.
+_SYSTEMS: dict[str, _System] = {"GPS": "GPS", "GPU": "GPS", "QZS": "QZSS", "QZU": "QZSS"}
+_OTHER_SYSTEMS = ("GAL", "BDS", "IRN")
 
 
 class RinexValues(Message, frozen=True, kw_only=True):
@@ -39,47 +54,78 @@ def is_navigation_file(head: bytes) -> bool:
 
 def read_header(header: list[str], first_record: str, receiver: str) -> list[RinexValues]:
     """QZSS first. Raises `ValueError` for a line that cannot be read."""
-    own = "QZSS" if re.match(r"\W*2\S*\s+J", header[0]) else "GPS"
-    values: dict[Any, dict[str, Any]] = {"QZSS": {}, "GPS": {}}
-    leap: dict[str, int] = {}
+    # A file of version 2 is about one system, which its first line names.
+    file_system: _System = "QZSS" if _VERSION_2_QZSS.match(header[0]) else "GPS"
+    found: dict[_System, _Fields] = {"QZSS": {}, "GPS": {}}
+    leap: _Fields = {}
     for line in header:
-        text, label = line[:60], line[60:].strip()
-        system = values.get(_SYSTEMS.get(text[:3], own if label.startswith(("ION ", "DELTA")) else ""), {})
+        text = line[:LABEL_COLUMN]
+        label = line[LABEL_COLUMN:].strip()
+        system = _SYSTEMS.get(text[:3])
+        if system is None and label.startswith(("ION ", "DELTA")):
+            system = file_system
+        fields = found[system] if system else {}
         try:
-            if label in ("ION ALPHA", "ION BETA", "IONOSPHERIC CORR") and text[:3] not in ("GAL", "BDS", "IRN"):
-                first, second, third, fourth, *_ = _numbers(text)
-                system.setdefault(
-                    "alpha" if "ALPHA" in label or text[3] == "A" else "beta", (first, second, third, fourth)
-                )
-            elif label.startswith("DELTA-UTC") or (label == "TIME SYSTEM CORR" and text[:4] in ("GPUT", "QZUT")):
-                a0, a1, tot, week, *_ = _numbers(text)
-                system |= {"utc_a0": a0, "utc_a1": a1, "tot": int(tot), "utc_wn": int(week)} if week else {}
+            if label in ("ION ALPHA", "ION BETA", "IONOSPHERIC CORR") and not text.startswith(_OTHER_SYSTEMS):
+                name = "alpha" if label == "ION ALPHA" or text[3] == "A" else "beta"
+                fields.setdefault(name, _four_numbers(text))
+            elif label.startswith("DELTA-UTC") or (label == "TIME SYSTEM CORR" and text.startswith(("GPUT", "QZUT"))):
+                fields.update(_utc_fields(text))
             elif label == "LEAP SECONDS" and "BDS" not in text:
-                cells = zip(("deltat_ls", "deltat_lsf", "wn_lsf", "dn"), re.findall(".{6}", text), strict=False)
-                leap = {name: int(cell) for name, cell in cells if cell.strip() and (int(cell) or name == "deltat_ls")}
+                leap = _leap_fields(text)
         except ValueError:
             raise ValueError(f"its {label} line cannot be read") from None
-    recorded = _time_of(first_record)
-    complete = {name: each | leap for name, each in values.items() if "alpha" in each and "beta" in each}
-    return [RinexValues(receiver=receiver, system=name, **_dated(each, recorded)) for name, each in complete.items()]
+
+    recorded = _day_of(first_record)
+    return [
+        RinexValues(receiver=receiver, system=system, **_dated(fields | leap, recorded))
+        for system, fields in found.items()
+        if "alpha" in fields and "beta" in fields
+    ]
 
 
-def _numbers(text: str) -> list[float]:
-    return [float(re.sub("[Dd]", "e", each)) for each in _NUMBER.findall(text)]
+def _four_numbers(text: str) -> tuple[float, ...]:
+    numbers = tuple(float(re.sub("[Dd]", "e", each)) for each in _NUMBER.findall(text))
+    if len(numbers) < 4:
+        raise ValueError(text)
+    return numbers[:4]
 
 
-def _time_of(record: str) -> datetime | None:
-    if not (match := re.match(r"[A-Z ]?[ \d]\d\s+(\d{4}|\d\d?)\s+(\d\d?)\s+(\d\d?)\s", record)):
+def _utc_fields(text: str) -> _Fields:
+    a0, a1, tot, week = _four_numbers(text)
+    if week == 0:  # The writer did not know them.
+        return {}
+    return {"utc_a0": a0, "utc_a1": a1, "tot": int(tot), "utc_wn": int(week)}
+
+
+def _leap_fields(text: str) -> _Fields:
+    """Cells of six columns. In all but the first, 0 means unknown."""
+    fields = {}
+    for name, cell in zip(("deltat_ls", "deltat_lsf", "wn_lsf", "dn"), re.findall(".{6}", text), strict=False):
+        if cell.strip() and (int(cell) != 0 or name == "deltat_ls"):
+            fields[name] = int(cell)
+    return fields
+
+
+def _day_of(record: str) -> datetime | None:
+    match = _RECORD_DATE.match(record)
+    if match is None:
         return None
     year, month, day = map(int, match.groups())
-    return datetime(year if year > 99 else 1980 + (year - 80) % 100, month, day, tzinfo=UTC)
+    if year < 100:
+        year = full_year(year)
+    return datetime(year, month, day, tzinfo=UTC)
 
 
-def _dated(values: dict[str, Any], recorded: datetime | None) -> dict[str, Any]:
-    """Some writers keep only the broadcast bits of a week."""
-    if recorded and 0 < values.get("utc_wn", 0) < ERA_WEEKS:
-        values["utc_wn"] = nearest_congruent(values["utc_wn"], 256, gps_week(recorded))
-    if recorded and 0 < values.get("wn_lsf", 0) < 256:
-        values["wn_lsf"] = nearest_congruent(values["wn_lsf"], 256, gps_week(recorded))
-    has_week = 0 < values.get("utc_wn", 0) < 0x8000 and 0 <= values["tot"] < 10**6
-    return values | {"time": from_gps(values["utc_wn"], values["tot"]) if has_week else recorded}
+def _dated(fields: _Fields, recorded: datetime | None) -> _Fields:
+    """Adds `time`, and completes the weeks, of which some writers keep only the broadcast bits."""
+    if recorded:
+        if 0 < fields.get("utc_wn", 0) < ERA_WEEKS:
+            fields["utc_wn"] = nearest_congruent(fields["utc_wn"], WEEK_MODULUS, gps_week(recorded))
+        if 0 < fields.get("wn_lsf", 0) < WEEK_MODULUS:
+            fields["wn_lsf"] = nearest_congruent(fields["wn_lsf"], WEEK_MODULUS, gps_week(recorded))
+    if 0 < fields.get("utc_wn", 0) <= MAX_WEEK and 0 <= fields["tot"] <= MAX_TOT_SECONDS:
+        fields["time"] = from_gps(fields["utc_wn"], fields["tot"])
+    else:
+        fields["time"] = recorded
+    return fields

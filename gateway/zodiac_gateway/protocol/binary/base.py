@@ -17,14 +17,16 @@ class BinaryMessage(Message, frozen=True):
     WORDS: ClassVar[int]
     """The length as the vendor counts it, with header and checksums."""
     LENGTHS_READ: ClassVar[range]
+    """Two lengths where the vendor misprints one, and more where the length varies."""
 
     @classmethod
     def layout(cls) -> Layout:
         return layout_of(cls, FIRST_DATA_WORD)
 
     def encode(self, flags: int = 0) -> bytes:
-        variable = len(self.LENGTHS_READ) > 2
-        data = self.layout().encode(self, 0 if variable else self.WORDS - ENVELOPE_WORDS)
+        is_variable = len(self.LENGTHS_READ) > 2
+        least_words = 0 if is_variable else self.WORDS - ENVELOPE_WORDS
+        data = self.layout().encode(self, least_words)
         return build_frame(self.ID, data, flags)
 
 
@@ -42,6 +44,7 @@ class Input(BinaryMessage, frozen=True, kw_only=True):
 
 
 DECLARED: dict[int, type[BinaryMessage]] = {}
+"""Every message that has a layout, by its ID."""
 
 Declared = TypeVar("Declared", bound=type[BinaryMessage])
 
@@ -49,10 +52,15 @@ Declared = TypeVar("Declared", bound=type[BinaryMessage])
 def declare(
     message_id: int, name: str, words: int, *, shortest: int | None = None, min_interval: float = 1.0
 ) -> Callable[[Declared], Declared]:
+    """`shortest` is the fewest words that are read too. `min_interval` is in seconds, and counts for inputs only."""
+
     def register(declared: Declared) -> Declared:
-        declared.ID, declared.NAME, declared.WORDS = message_id, name, words
+        declared.ID = message_id
+        declared.NAME = name
+        declared.WORDS = words
         declared.LENGTHS_READ = range(shortest or words, words + 1)
-        declared.MIN_INTERVAL = min_interval if issubclass(declared, Input) else 0.0
+        if issubclass(declared, Input):
+            declared.MIN_INTERVAL = min_interval
         DECLARED[message_id] = declared
         return declared
 

@@ -10,12 +10,15 @@ from .layout import FIRST_DATA_WORD, layout_of
 
 _BY_FLAG: dict[int, type[Addressed]] = {kind.FLAGS: kind for kind in (Query, Stop, Resume, Ack, Nak)}
 _decoders: dict[bytes, Callable[[bytes, str], Message]] = {}
+"""By the four bytes of ID and length. Only declared pairs are entered, so it stays small."""
 
 
 def decode_frame(checked: bytes, receiver: str) -> Message:
     """Never fails: what has no layout comes back as a `RawMessage`."""
-    id_and_length, data = checked[2:6], checked[10:-2]
-    if decode := _decoders.get(id_and_length):
+    id_and_length = checked[2:6]
+    data = checked[10:-2]
+    decode = _decoders.get(id_and_length)
+    if decode:
         return decode(data, receiver)
     _, message_id, _, flags, _ = frame.HEADER.unpack_from(checked)
     declared = DECLARED.get(message_id)
@@ -25,13 +28,15 @@ def decode_frame(checked: bytes, receiver: str) -> Message:
     if flags & frame.LOG and len(data) == 2 * Log.DATA_WORDS:
         log: Log = layout_of(Log, FIRST_DATA_WORD).decode(data, receiver, message_id)
         return log
-    if not data and (kind := _header_only(flags)):
+    kind = _header_only(flags)
+    if kind and not data:
         return kind(message_id, receiver=receiver)
-    return RawMessage(message_id, frame.unpack_words(data), flags, receiver=receiver)
+    return RawMessage(message_id, words=frame.unpack_words(data), flags=flags, receiver=receiver)
 
 
 def _header_only(flags: int) -> type[Addressed] | None:
     request = _BY_FLAG.get(flags & (frame.QUERY | frame.DISCONNECT | frame.CONNECT))
     answer = _BY_FLAG.get(flags & (frame.ACK | frame.NAK))
-    # In a request, the ACK and NAK bits say which answers are wanted.
-    return (request or answer) if flags & frame.REQUEST else (answer or request)
+    if flags & frame.REQUEST:  # Then the ACK and NAK bits say which answers are wanted.
+        return request or answer
+    return answer or request

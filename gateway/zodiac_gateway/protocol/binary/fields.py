@@ -11,33 +11,51 @@ from .frame import pack_words, unpack_words
 
 
 class Integer(NamedTuple):
+    """One of the vendor's integer types."""
+
     name: str
     words: int
     signed: bool
     code: str
+    """For `struct`, which has none for three words, so those are taken as bytes."""
 
     @property
     def limits(self) -> tuple[int, int]:
-        span = 1 << 16 * self.words
-        return (-span // 2, span // 2 - 1) if self.signed else (0, span - 1)
+        span = 1 << (16 * self.words)
+        if self.signed:
+            return -span // 2, span // 2 - 1
+        return 0, span - 1
 
 
-SI, UI = Integer("I", 1, True, "h"), Integer("UI", 1, False, "H")
-DI, UDI = Integer("DI", 2, True, "i"), Integer("UDI", 2, False, "I")
-TI, UTI = Integer("TI", 3, True, "6s"), Integer("UTI", 3, False, "6s")
+SI = Integer("I", words=1, signed=True, code="h")
+UI = Integer("UI", words=1, signed=False, code="H")
+DI = Integer("DI", words=2, signed=True, code="i")
+UDI = Integer("UDI", words=2, signed=False, code="I")
+TI = Integer("TI", words=3, signed=True, code="6s")
+UTI = Integer("UTI", words=3, signed=False, code="6s")
 RADIAN = degrees(1)
+"""In degrees."""
 
 
 class Reader(Protocol):
     """Gives a field the Python expressions from which to build the one that decodes it."""
 
-    def slot(self, word: int, code: str) -> str: ...
-    def integer(self, word: int, kind: Integer) -> str: ...
-    def rest(self, word: int) -> str: ...
-    def constant(self, value: object) -> str: ...
+    def slot(self, word: int, code: str) -> str:
+        """What `struct` unpacks at this word with this code."""
+
+    def integer(self, word: int, kind: Integer) -> str:
+        """The integer that starts at this word."""
+
+    def rest(self, word: int) -> str:
+        """The bytes from this word to the end."""
+
+    def constant(self, value: object) -> str:
+        """A name for this object."""
 
 
 class Writer(Protocol):
+    """Takes a field's bytes or its integer into the message that is being built."""
+
     def put(self, word: int, data: bytes) -> None: ...
     def integer(self, word: int, kind: Integer, value: int) -> None: ...
 
@@ -50,9 +68,11 @@ class Field(Declaration):
     """The word and bit that say whether the field holds a value."""
 
     def read(self, reader: Reader) -> str:
+        """The Python expression that gives the field's value."""
         raise NotImplementedError
 
     def write(self, writer: Writer, value: Any) -> None:
+        """Raises `ValueError` for a value that the field cannot hold."""
         raise NotImplementedError
 
     def place(self) -> tuple[str, str]:
@@ -60,11 +80,15 @@ class Field(Declaration):
         raise NotImplementedError
 
     def _span(self, words: int) -> str:
-        return f"{self.word}-{self.word + words - 1}" if words > 1 else str(self.word)
+        if words == 1:
+            return str(self.word)
+        return f"{self.word}-{self.word + words - 1}"
 
 
 @dataclass(frozen=True)
 class Number(Field):
+    """An integer whose lowest bit is worth `scale` of `unit`. The `limits` hold only for what is sent."""
+
     kind: Integer = UI
     scale: float = 1
     unit: str = ""
@@ -75,13 +99,16 @@ class Number(Field):
         if self.scale == 1:
             return raw
         divisor = round(1 / self.scale)
-        # Dividing gives 8.23 where multiplying by 0.01 gives 8.230000000000002.
-        return f"{raw} / {divisor}" if abs(divisor * self.scale - 1) < 1e-12 else f"{raw} * {self.scale!r}"
+        if abs(divisor * self.scale - 1) < 1e-12:
+            # Dividing gives 8.23 where multiplying by 0.01 gives 8.230000000000002.
+            return f"{raw} / {divisor}"
+        return f"{raw} * {self.scale!r}"
 
     def write(self, writer: Writer, value: float) -> None:
         if self.limits:
-            # A limit that was encoded and decoded may lie half a step outside itself.
-            check_range(value, self.limits, self.unit, slack=self.scale / 2 if self.unit == "deg" else 0)
+            # Angles are sent in radians, so a limit that was encoded and decoded may lie half a step outside itself.
+            slack = self.scale / 2 if self.unit == "deg" else 0
+            check_range(value, self.limits, self.unit, slack)
         low, high = self.kind.limits
         check_range(value, (low * self.scale, high * self.scale), self.unit, slack=self.scale / 4)
         writer.integer(self.word, self.kind, round(value / self.scale))
@@ -106,8 +133,9 @@ class Split(Number):
     fraction: Integer = UI
 
     def read(self, reader: Reader) -> str:
+        whole = reader.integer(self.word, self.kind)
         fraction = reader.integer(self.word + self.kind.words, self.fraction)
-        return f"{reader.integer(self.word, self.kind)} + {fraction} / {round(1 / self.scale)}"
+        return f"{whole} + {fraction} / {round(1 / self.scale)}"
 
     def write(self, writer: Writer, value: float) -> None:
         check_range(value, self.limits or self.kind.limits, self.unit)
@@ -128,7 +156,7 @@ class Flag(Field):
         return f"{reader.integer(self.word, self.kind)} & {1 << self.bit} != 0"
 
     def write(self, writer: Writer, value: bool) -> None:
-        writer.integer(self.word, self.kind, bool(value) << self.bit)
+        writer.integer(self.word, self.kind, 1 << self.bit if value else 0)
 
     def parse(self, text: str) -> bool:
         return parse_switch(text)
@@ -161,6 +189,8 @@ class Bits(Field):
 
 @dataclass(frozen=True)
 class SignedHighByte(Field):
+    """A signed number in the upper half of a word."""
+
     scale: float
     unit: str
 
@@ -189,11 +219,17 @@ class Choice(Field):
         return f"{reader.constant(self._label)}({reader.integer(self.word, UI)} & {(1 << self.width) - 1})"
 
     def _label(self, code: int) -> str | int:
-        return self.labels[code] if code < len(self.labels) else f"code-{code}"
+        if code < len(self.labels):
+            return self.labels[code]
+        return f"code-{code}"
 
     def write(self, writer: Writer, value: str | int) -> None:
-        unlisted = isinstance(value, str) and value.startswith("code-")
-        writer.integer(self.word, UI, int(str(value)[5:]) if unlisted else self.labels.index(self.parse(str(value))))
+        writer.integer(self.word, UI, self._code(str(value)))
+
+    def _code(self, label: str) -> int:
+        if label.startswith("code-"):
+            return int(label.removeprefix("code-"))
+        return self.labels.index(self.parse(label))
 
     def parse(self, text: str) -> str | int:
         for label in self.labels:
@@ -205,7 +241,9 @@ class Choice(Field):
         return ", ".join(map(str, self.labels))
 
     def place(self) -> tuple[str, str]:
-        return (str(self.word), "UI") if self.width == 16 else (f"{self.word}.0-{self.word}.{self.width - 1}", "bits")
+        if self.width == 16:
+            return str(self.word), "UI"
+        return f"{self.word}.0-{self.word}.{self.width - 1}", "bits"
 
 
 @dataclass(frozen=True)
@@ -218,7 +256,7 @@ class Members(Field):
         return f"{reader.constant(self._members)}({reader.integer(self.word, UDI)})"
 
     def _members(self, bits: int) -> tuple[str | int, ...]:
-        return tuple(label for bit, label in enumerate(self.labels) if bits >> bit & 1)
+        return tuple(label for bit, label in enumerate(self.labels) if bits & (1 << bit))
 
     def write(self, writer: Writer, value: Sequence[str | int]) -> None:
         if not set(value) <= set(self.labels):
@@ -231,7 +269,9 @@ class Members(Field):
         return tuple(parse_number(item, whole=True) for item in text.split(",") if item)
 
     def accepts(self) -> str:
-        return "a list of PRNs, 1 to 32" if isinstance(self.labels, range) else "a list of block names"
+        if isinstance(self.labels, range):
+            return "a list of PRNs, 1 to 32"
+        return "a list of block names"
 
     def place(self) -> tuple[str, str]:
         return self._span(2), "bit map"
@@ -239,10 +279,13 @@ class Members(Field):
 
 @dataclass(frozen=True)
 class Text(Field):
+    """Characters, two to a word, up to the first zero byte."""
+
     words: int
 
     def read(self, reader: Reader) -> str:
-        return f"{reader.slot(self.word, f'{2 * self.words}s')}.partition(bytes(1))[0].decode('latin-1')"
+        data = reader.slot(self.word, f"{2 * self.words}s")
+        return f"{data}.partition(bytes(1))[0].decode('latin-1')"
 
     def write(self, writer: Writer, value: str) -> None:
         if len(value) > 2 * self.words:
@@ -274,7 +317,8 @@ class Words(Field):
         return tuple(parse_number(item, whole=True) for item in text.split(","))
 
     def accepts(self) -> str:
-        return f"{'up to ' if self.or_fewer else ''}{self.count} words of 0 to 65535"
+        amount = f"up to {self.count}" if self.or_fewer else self.count
+        return f"{amount} words of 0 to 65535"
 
     def place(self) -> tuple[str, str]:
         return self._span(self.count), "UI"

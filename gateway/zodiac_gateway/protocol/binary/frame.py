@@ -4,9 +4,11 @@ import struct
 
 SYNC = b"\xff\x81"
 HEADER = struct.Struct("<5H")
+"""Sync, message ID, the number of data words, flags, and the checksum."""
 MAX_DATA_WORDS = 1023
 """Well above the longest known message (419), and so the framer's buffer limit."""
 
+# The bits of the flags word.
 DISCONNECT = 0x8000
 CONNECT = 0x4000
 LOG = 0x2000
@@ -31,8 +33,12 @@ def frame_start(message_id: int) -> bytes:
 
 def build_frame(message_id: int, data: bytes = b"", flags: int = 0) -> bytes:
     header = _with_checksum(SYNC + pack_words((message_id, len(data) // 2, flags)))
-    return header + _with_checksum(data) if data else header
+    if not data:
+        return header
+    return header + _with_checksum(data)
 
 
 def _with_checksum(data: bytes) -> bytes:
-    return data + pack_words((-sum(unpack_words(data)) & 0xFFFF,))
+    """Adds the word that brings the sum of all to zero."""
+    checksum = -sum(unpack_words(data)) & 0xFFFF
+    return data + pack_words((checksum,))

@@ -3,6 +3,7 @@
 from .fields import RADIAN
 
 POSITION_STEP = 1e-8 * RADIAN
+"""The degrees in one unit of a latitude or a longitude."""
 LATITUDES = (-90, 90)
 LONGITUDES = (-180, 180)
 

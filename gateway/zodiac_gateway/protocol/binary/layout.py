@@ -1,24 +1,33 @@
 """The engine: turns a declaration into a decoder and an encoder.
 
 A decoder is compiled once, on first use, the way `dataclasses` builds `__init__`: one `struct` call and
-one expression for each field. Its source holds only names and numbers from the declarations.
+one expression for each field. Its source holds only names and numbers from the declarations. For message 1117:
+
+    def decode(data, receiver='', message=0):
+        w6, w8, w9, = c0(data)
+        return c1(w6, w8, w9, receiver=receiver)
+
+`c0` unpacks the words, and `c1` is the message's class.
 """
 
 import struct
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import msgspec
 
 from ...errors import CommandError
-from ...memo import Memo
 from ..message import declarations
 from .fields import UI, Field, Integer, Reader, Writer
 
 FIRST_DATA_WORD = 6
+"""The header is words 1 to 5."""
+MAX_CACHED_STRIDE = 3
+"""Entries of up to this many words, such as a channel's state, recur from one second to the next."""
 CACHED_ENTRIES = 4096
+"""For each group. Entries are immutable, so messages can share them."""
 
 
 class Layout:
@@ -46,7 +55,9 @@ class Layout:
             except ValueError as error:
                 raise CommandError(f"{name} {error}") from None
             if field.given:
-                writer.integer(field.given[0], UI, 1 << field.given[1])
+                word, bit = field.given
+                writer.integer(word, UI, 1 << bit)
+                # Fields that share the bit must be given together.
                 for other in self.fields.keys() - present.keys():
                     if self.fields[other].given == field.given:
                         raise CommandError(f"{name} needs {other} too")
@@ -80,15 +91,20 @@ class Repeat(Field):
         return layout_of(self.group, 0)
 
     def read(self, reader: Reader) -> str:
-        entry = f"{2 * self.stride}s"
         decode = self.layout.decode
-        if self.stride <= 3:  # Short entries recur from one second to the next, and are immutable.
-            decode = Memo(decode, CACHED_ENTRIES).__getitem__
+        if self.stride <= MAX_CACHED_STRIDE:
+            decode = lru_cache(maxsize=CACHED_ENTRIES)(decode)
+        return f"tuple(map({reader.constant(decode)}, {self._entries(reader)}))"
+
+    def _entries(self, reader: Reader) -> str:
+        """The expression that gives the bytes of each entry."""
         if self.or_fewer:
-            return f"tuple(map({reader.constant(decode)}, {reader.constant(self._split)}({reader.rest(self.word)})))"
-        entries = "".join(f"{reader.slot(self.word + i * self.stride, entry)}, " for i in range(self.count))
-        valid = "" if self.counted_by is None else f"[:{reader.integer(self.counted_by, UI)}]"
-        return f"tuple(map({reader.constant(decode)}, ({entries}){valid}))"
+            return f"{reader.constant(self._split)}({reader.rest(self.word)})"
+        slots = [reader.slot(self.word + index * self.stride, f"{2 * self.stride}s") for index in range(self.count)]
+        entries = f"({', '.join(slots)},)"
+        if self.counted_by is None:
+            return entries
+        return f"{entries}[:{reader.integer(self.counted_by, UI)}]"
 
     def _split(self, data: bytes) -> list[bytes]:
         size = 2 * self.stride
@@ -107,16 +123,20 @@ class Repeat(Field):
             raise ValueError(f"must be a JSON list of entries: {error}") from None
 
     def accepts(self) -> str:
-        return f"{self.count} entries of {self.stride} word{'s' * (self.stride > 1)}"
+        unit = "word" if self.stride == 1 else "words"
+        return f"{self.count} entries of {self.stride} {unit}"
 
     def place(self) -> tuple[str, str]:
         return self._span(self.count * self.stride), "group"
 
 
 class _Compiler:
+    """The `Reader` for one layout. It notes what the fields ask for, and then builds their decoder."""
+
     def __init__(self, first_word: int) -> None:
         self._first_word = first_word
         self._slots: dict[int, str] = {}
+        """The `struct` code of each word that is read. A word has only one."""
         self._namespace: dict[str, Any] = {}
 
     def slot(self, word: int, code: str) -> str:
@@ -126,7 +146,9 @@ class _Compiler:
 
     def integer(self, word: int, kind: Integer) -> str:
         name = self.slot(word, kind.code)
-        return name if kind.words < 3 else f"int.from_bytes({name}, 'little', signed={kind.signed})"
+        if kind.words == 3:
+            return f"int.from_bytes({name}, 'little', signed={kind.signed})"
+        return name
 
     def rest(self, word: int) -> str:
         return f"data[{2 * (word - self._first_word)}:]"
@@ -137,26 +159,39 @@ class _Compiler:
         return name
 
     def build(self, declared: type[msgspec.Struct], expressions: dict[str, str]) -> Callable[..., Any]:
-        words = sorted(self._slots)
-        codes = "<"
-        for word in words:
-            codes += f"{2 * (word - self._first_word) - struct.calcsize(codes)}x{self._slots[word]}"
-        envelope = {name: name for name in ("receiver", "message") if name in declared.__struct_fields__}
-        expressions = expressions | envelope
-        positional = declared.__match_args__
-        arguments = [expressions[name] for name in positional]
-        arguments += [f"{name}={source}" for name, source in expressions.items() if name not in positional]
+        variables = "".join(f"w{word}, " for word in sorted(self._slots))
+        unpack = self.constant(self._struct().unpack_from)
         source = (
             "def decode(data, receiver='', message=0):\n"
-            f"    {''.join(f'w{word}, ' for word in words)}= {self.constant(struct.Struct(codes).unpack_from)}(data)\n"
-            f"    return {self.constant(declared)}({', '.join(arguments)})"
+            f"    {variables}= {unpack}(data)\n"
+            f"    return {self.constant(declared)}({_arguments(declared, expressions)})"
         )
         exec(compile(source, f"<{declared.__name__} decoder>", "exec"), self._namespace)
         decode: Callable[..., Any] = self._namespace["decode"]
         return decode
 
+    def _struct(self) -> struct.Struct:
+        """Unpacks every slot, and skips the bytes between them."""
+        codes = "<"
+        for word, code in sorted(self._slots.items()):
+            gap = 2 * (word - self._first_word) - struct.calcsize(codes)
+            codes += f"{gap}x{code}"
+        return struct.Struct(codes)
+
+
+def _arguments(declared: type[msgspec.Struct], expressions: dict[str, str]) -> str:
+    """For the call of the class: by position where it allows that, and by name for the rest."""
+    envelope = {name: name for name in ("receiver", "message") if name in declared.__struct_fields__}
+    expressions = expressions | envelope
+    positional = declared.__match_args__
+    arguments = [expressions[name] for name in positional]
+    arguments += [f"{name}={source}" for name, source in expressions.items() if name not in positional]
+    return ", ".join(arguments)
+
 
 class _Buffer:
+    """The `Writer` for one message. Its data grow as needed, and a bit that no field sets is zero."""
+
     def __init__(self, first_word: int, words: int) -> None:
         self._first_word = first_word
         self.data = bytearray(2 * words)
@@ -164,7 +199,7 @@ class _Buffer:
     def put(self, word: int, data: bytes) -> None:
         """Merges, since several fields may share a word."""
         start = 2 * (word - self._first_word)
-        self.data += bytes(max(0, start + len(data) - len(self.data)))
+        self.data = self.data.ljust(start + len(data), b"\0")
         for index, byte in enumerate(data, start):
             self.data[index] |= byte
 

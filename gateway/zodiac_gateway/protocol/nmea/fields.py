@@ -6,9 +6,12 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any, ClassVar
 
+from ...gnss.gpstime import full_year
 from ..message import Declaration, check_range, describe_range, parse_number, parse_switch
 from . import standard
 
+YEARS = (1980, 2079)
+"""Those that two digits stand for."""
 _COORDINATE = re.compile(r"(\d{1,3})([0-5]\d(?:\.\d*)?)")
 _CLOCK = re.compile(r"([01]\d|2[0-3]):?([0-5]\d):?((?:[0-5]\d|60)(?:\.\d+)?)")
 
@@ -19,6 +22,7 @@ class Column(Declaration):
 
     number: int
     WIDTH: ClassVar[int] = 1
+    """How many of the sentence's fields it takes up."""
 
     @property
     def width(self) -> int:
@@ -35,6 +39,8 @@ class Column(Declaration):
 
 @dataclass(frozen=True)
 class Decimal(Column):
+    """A number. `pattern` is the format in which it is written, and ends in "d" for a whole number."""
+
     pattern: str = "d"
     unit: str = ""
     limits: tuple[float, float] | None = None
@@ -44,12 +50,16 @@ class Decimal(Column):
     def read(self, texts: Sequence[str]) -> float:
         if not standard.DECIMAL.fullmatch(texts[0]):
             raise ValueError(texts[0])
-        return int(float(texts[0])) if self.pattern.endswith("d") else float(texts[0]) * self.scale
+        if self.pattern.endswith("d"):
+            return int(float(texts[0]))
+        return float(texts[0]) * self.scale
 
     def write(self, value: float) -> Sequence[str]:
         if self.limits:
             check_range(value, self.limits, self.unit)
-        return [format(value if self.scale == 1 else value / self.scale, self.pattern)]
+        if self.scale != 1:  # Dividing would make a float of a whole number.
+            value /= self.scale
+        return [format(value, self.pattern)]
 
     def parse(self, text: str) -> float:
         return parse_number(text, whole=self.pattern.endswith("d"))
@@ -96,7 +106,9 @@ class Coded(Column):
         raise ValueError(f"must be one of {self.accepts()}")
 
     def parse(self, text: str) -> str | bool:
-        return parse_switch(text) if True in self.codes.values() else text.lower()
+        if True in self.codes.values():
+            return parse_switch(text)
+        return text.lower()
 
     def accepts(self) -> str:
         return ", ".join(str(label).lower() for label in self.codes.values())
@@ -111,13 +123,19 @@ class Angle(Column):
     limit: int
 
     def read(self, texts: Sequence[str]) -> float:
-        value = self._magnitude(texts[0]) * {self.sides[0]: 1, self.sides[1]: -1}[texts[1].upper()]
+        value = self._magnitude(texts[0])
+        side = texts[1].upper()
+        if side == self.sides[1]:
+            value = -value
+        elif side != self.sides[0]:
+            raise ValueError(side)
         check_range(value, (-self.limit, self.limit))
         return value
 
     def write(self, value: float) -> Sequence[str]:
         check_range(value, (-self.limit, self.limit), "deg")
-        return [self._format(abs(value)), self.sides[value < 0]]
+        side = self.sides[1] if value < 0 else self.sides[0]
+        return [self._format(abs(value)), side]
 
     def _magnitude(self, text: str) -> float:
         return float(text)
@@ -134,17 +152,23 @@ class Angle(Column):
 
 @dataclass(frozen=True)
 class Coordinate(Angle):
+    """Degrees and minutes run together: 5130.5 is 51° 30.5'."""
+
     decimals: int = 6
 
     def _magnitude(self, text: str) -> float:
-        if not (match := _COORDINATE.fullmatch(text)):
+        match = _COORDINATE.fullmatch(text)
+        if match is None:
             raise ValueError(text)
         return int(match[1]) + float(match[2]) / 60
 
     def _format(self, degrees: float) -> str:
-        step = 10**self.decimals
-        whole, minutes = divmod(round(degrees * 60 * step), 60 * step)  # In integers, so never minute 60.
-        return f"{whole:0{len(str(self.limit))}d}{minutes // step:02d}.{minutes % step:0{self.decimals}d}"
+        # Rounded once and then divided in integers, so that there is never a minute 60.
+        steps_per_minute = 10**self.decimals
+        total_minutes, fraction = divmod(round(degrees * 60 * steps_per_minute), steps_per_minute)
+        whole, minutes = divmod(total_minutes, 60)
+        degree_digits = len(str(self.limit))
+        return f"{whole:0{degree_digits}d}{minutes:02d}.{fraction:0{self.decimals}d}"
 
 
 @dataclass(frozen=True)
@@ -158,7 +182,8 @@ class Clock(Column):
         return ["".join(self._parts(value))]
 
     def _parts(self, text: str) -> Sequence[str]:
-        if not (match := _CLOCK.fullmatch(text)):
+        match = _CLOCK.fullmatch(text)
+        if match is None:
             raise ValueError(f"must be {self.accepts()}")
         return match.groups()
 
@@ -168,13 +193,16 @@ class Clock(Column):
 
 @dataclass(frozen=True)
 class Day(Column):
+    """A date as DDMMYY."""
+
     def read(self, texts: Sequence[str]) -> date:
-        if not re.fullmatch(r"\d{6}", text := texts[0]):
+        text = texts[0]
+        if not re.fullmatch(r"\d{6}", text):
             raise ValueError(text)
-        return date(1980 + (int(text[4:]) - 80) % 100, int(text[2:4]), int(text[:2]))
+        return date(year=full_year(int(text[4:])), month=int(text[2:4]), day=int(text[:2]))
 
     def write(self, value: date) -> Sequence[str]:
-        check_range(value.year, (1980, 2079))
+        check_range(value.year, YEARS)
         return [f"{value:%d%m%y}"]
 
     def parse(self, text: str) -> date:
@@ -195,6 +223,8 @@ class CalendarDay(Column):
 
     def read(self, texts: Sequence[str]) -> date:
         day, month, year = map(int, texts)
-        check_range(year, (1980, 2079))
-        check_range(max(abs(day), abs(month)), (1, 31))
+        check_range(year, YEARS)
+        # `date` would answer a huge number with an `OverflowError`.
+        check_range(month, (1, 12))
+        check_range(day, (1, 31))
         return date(year, month, day)

@@ -12,6 +12,13 @@ from .sentence import Sentence, Series, declare
 
 VALIDITY = {"A": True, "V": False}
 
+# The fields before a list of satellites, and before whatever follows a full list.
+GSA_HEAD_FIELDS = 2
+GSA_LIST_END = GSA_HEAD_FIELDS + 12
+GSV_HEAD_FIELDS = 3
+GSV_ENTRY_FIELDS = 4
+GSV_LIST_END = GSV_HEAD_FIELDS + 4 * GSV_ENTRY_FIELDS
+
 
 @declare("GPGGA", "fix-data", fields=14)
 class Gga(Sentence, frozen=True):
@@ -62,7 +69,8 @@ class Gsv(Sentence, frozen=True):
     def _texts(self) -> list[str]:
         """The signal follows the last satellite, however few there are."""
         texts = super()._texts()
-        return texts[: 3 + 4 * len(self.satellites)] + texts[19:]
+        list_end = GSV_HEAD_FIELDS + GSV_ENTRY_FIELDS * len(self.satellites)
+        return texts[:list_end] + texts[GSV_LIST_END:]
 
 
 @declare("GPRMC", "recommended-minimum", fields=11)

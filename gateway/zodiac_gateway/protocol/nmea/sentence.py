@@ -16,7 +16,8 @@ def read_columns(declared: type, texts: Sequence[str], odd: list[str]) -> dict[s
     """A field that does not parse is left out, and its name is added to `odd`."""
     values = {}
     for name, column in declarations(declared).items():
-        own = texts[column.number - 1 : column.number - 1 + column.width]
+        start = column.number - 1
+        own = texts[start : start + column.width]
         try:
             if isinstance(column, Series):
                 values[name] = column.read_entries(own, odd)
@@ -28,15 +29,19 @@ def read_columns(declared: type, texts: Sequence[str], odd: list[str]) -> dict[s
 
 
 def write_columns(value: object, count: int) -> list[str]:
+    """At least `count` fields. Raises `CommandError` for a value that cannot be written."""
     texts = [""] * count
     for name, column in declarations(type(value)).items():
-        if (field := getattr(value, name)) is not None:
-            try:
-                written = column.write(field)
-            except ValueError as error:
-                raise CommandError(f"{name} {error}") from None
-            texts += [""] * (column.number - 1 - len(texts))
-            texts[column.number - 1 : column.number - 1 + len(written)] = written
+        field = getattr(value, name)
+        if field is None:
+            continue
+        try:
+            written = column.write(field)
+        except ValueError as error:
+            raise CommandError(f"{name} {error}") from None
+        start = column.number - 1
+        texts += [""] * (start - len(texts))
+        texts[start : start + len(written)] = written
     return texts
 
 
@@ -53,11 +58,18 @@ class Series(Column):
         return self.count * self.stride
 
     def read_entries(self, texts: Sequence[str], odd: list[str]) -> tuple[Any, ...]:
-        entries = [texts[start : start + self.stride] for start in range(0, len(texts), self.stride)]
-        numbered = [entry for entry in entries if entry[0].isdecimal()]
-        odd += ["entry"] * (sum(bool(entry[0]) for entry in entries) - len(numbered))
-        group = self.group
-        return tuple(group(**read_columns(group, entry, odd)) if group else int(entry[0]) for entry in numbered)
+        entries: list[Any] = []
+        for start in range(0, len(texts), self.stride):
+            number = texts[start]
+            if not number:
+                continue
+            if not number.isdecimal():
+                odd.append("entry")
+            elif self.group is None:
+                entries.append(int(number))
+            else:
+                entries.append(self.group(**read_columns(self.group, texts[start : start + self.stride], odd)))
+        return tuple(entries)
 
     def write(self, value: Sequence[Any]) -> Sequence[str]:
         if len(value) > self.count:
@@ -80,7 +92,9 @@ class Sentence(Message, frozen=True, kw_only=True):
     """The first two letters of the address, such as GN for several systems. None for GP, which a Zodiac uses."""
 
     def encode(self) -> bytes:
-        address = self.talker + self.ADDRESS[2:] if self.talker else self.ADDRESS
+        address = self.ADDRESS
+        if self.talker:
+            address = self.talker + address[2:]
         return standard.join(address, self._texts())
 
     def _texts(self) -> list[str]:
@@ -120,6 +134,7 @@ class StandardSentence(RawSentence, frozen=True):
     values: dict[str, float | str]
 
     def __hash__(self) -> int:
+        """Without `values`, which is a dict, and follows from the fields."""
         return hash((self.address, self.fields))
 
     def to_json(self) -> bytes:
@@ -129,6 +144,7 @@ class StandardSentence(RawSentence, frozen=True):
 
 
 SENTENCES: dict[str, type[Sentence]] = {}
+"""Every sentence that has a declaration, by its ID."""
 
 Declared = TypeVar("Declared", bound=type[Sentence])
 
@@ -137,13 +153,17 @@ def sentence_id(address: str) -> str:
     """The address without its talker or Rockwell's prefix."""
     if address.startswith("P") and address not in ("PQGSA", "PQGSV"):  # Qualcomm's chips use PQ as a talker.
         return address.removeprefix("PRWI") or address
-    return "Q" if address.endswith("GPQ") else address[2:]
+    if address.endswith("GPQ"):  # A query names who asks, and then who is asked.
+        return "Q"
+    return address[2:]
 
 
 def declare(address: str, name: str, fields: int) -> Callable[[Declared], Declared]:
     def register(declared: Declared) -> Declared:
-        declared.ID, declared.NAME = sentence_id(address), name
-        declared.ADDRESS, declared.FIELDS = address, fields
+        declared.ID = sentence_id(address)
+        declared.NAME = name
+        declared.ADDRESS = address
+        declared.FIELDS = fields
         SENTENCES[declared.ID] = declared
         return declared
 

@@ -20,15 +20,18 @@ def named_fields(sentence_id: str, texts: Sequence[str]) -> dict[str, float | st
     """None for a sentence that pynmea2 does not know. A number that does not parse is left out."""
     import pynmea2
 
-    if (kind := pynmea2.TalkerSentence.sentence_types.get(sentence_id)) is None:
+    kind = pynmea2.TalkerSentence.sentence_types.get(sentence_id)
+    if kind is None:
         return None
     values: dict[str, float | str] = {}
     for (_, name, *converter), text in zip(kind.fields, texts, strict=False):
-        numeric = converter and converter[0].__name__ in ("int", "float", "Decimal")
-        if numeric and DECIMAL.fullmatch(text):
-            values[name] = float(text) if "." in text else int(text)
-        elif text and not numeric:
+        if not text:
+            continue
+        is_number = converter and converter[0].__name__ in ("int", "float", "Decimal")
+        if not is_number:
             values[name] = text
+        elif DECIMAL.fullmatch(text):
+            values[name] = float(text) if "." in text else int(text)
     return values
 
 
