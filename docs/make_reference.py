@@ -27,7 +27,8 @@ def summary(kind: type) -> str:
 
 def binary_rows(layout: Layout, prefix: str = "") -> Iterator[str]:
     for name, field in layout.fields.items():
-        yield "| {} | {} | `{}` | {} |".format(*field.place(), prefix + name, field.accepts())
+        words, type_name = field.place()
+        yield f"| {words} | {type_name} | `{prefix}{name}` | {field.accepts()} |"
         if isinstance(field, Repeat):
             yield from binary_rows(field.layout, f"{name}[].")
 
@@ -43,10 +44,12 @@ def section(kind: type[BinaryMessage | Sentence]) -> Iterator[str]:
     facts = [f"`{kind.__name__}`"]
     if issubclass(kind, BinaryMessage):
         facts.append(f"{kind.WORDS} words")
-        head, rows = "| Word | Type | Field | Values |\n|---|---|---|---|", list(binary_rows(kind.layout()))
+        head = "| Word | Type | Field | Values |\n|---|---|---|---|"
+        rows = list(binary_rows(kind.layout()))
     else:
         facts.append(f"`${kind.ADDRESS}`")
-        head, rows = "| Position | Field | Values |\n|---|---|---|", list(sentence_rows(kind))
+        head = "| Position | Field | Values |\n|---|---|---|"
+        rows = list(sentence_rows(kind))
     if kind.MIN_INTERVAL:
         facts.append(f"at most one in {kind.MIN_INTERVAL:g} s")
     yield f"\n### {kind.ID} {kind.NAME}\n\n{', '.join(facts)}. {summary(kind)}".rstrip()

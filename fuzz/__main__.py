@@ -16,7 +16,8 @@ FINDINGS = Path(__file__).with_name("findings")
 def fuzz(name: str, seconds: str) -> None:
     """Ends the process."""
     target, seeds = TARGETS[name]
-    (corpus := FINDINGS / name).mkdir(parents=True, exist_ok=True)
+    corpus = FINDINGS / name
+    corpus.mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(seeds):
         (corpus / f"seed-{number}").write_bytes(seed)
     logging.disable()
@@ -28,14 +29,17 @@ def fuzz(name: str, seconds: str) -> None:
 def main(seconds: str = "60", *names: str) -> None:
     if len(names) == 1:
         fuzz(names[0], seconds)
+    # Atheris runs one target in a process, so each gets its own.
     failed = False
     for name in names or TARGETS:
         run = subprocess.run([sys.executable, "-m", "fuzz", seconds, name], capture_output=True, errors="replace")
         inputs = run.stderr.partition("number_of_executed_units:")[2].split()[:1]
-        print(name, *inputs, "inputs:", f"FAILED\n{run.stdout}{run.stderr[-2000:]}" if run.returncode else "passed")
-        sys.stdout.flush()
-        failed |= bool(run.returncode)
-    sys.exit(failed)
+        verdict = "passed"
+        if run.returncode:
+            verdict = f"FAILED\n{run.stdout}{run.stderr[-2000:]}"
+            failed = True
+        print(name, *inputs, "inputs:", verdict, flush=True)
+    sys.exit(1 if failed else 0)
 
 
 main(*sys.argv[1:])

@@ -43,6 +43,8 @@ def check_events(events: list[object]) -> None:
     for make in FORMATS:
         writer = make(io.BytesIO())
         for event in events:
-            if handler := getattr(writer, hook_for(type(event)), None):
+            handler = getattr(writer, hook_for(type(event)), None)
+            if handler:
                 handler(event)
-        getattr(writer, "stop", bool)()
+        if hasattr(writer, "stop"):
+            writer.stop()

@@ -26,6 +26,7 @@ from zodiac_plugins.rtcm.ntrip_reply import BadReply, NtripReply
 from .checks import check_events
 
 START = 1_796_860_800
+"""Unix time: 2026-12-10, the day of the seeds."""
 RINEX = f"""G01 2026 12 10 00 00 00
 {"     3.04           N":60}RINEX VERSION / TYPE
 {"GPSA   1.1176E-08  7.4506E-09 -5.9605E-08 -5.9605E-08":60}IONOSPHERIC CORR
@@ -35,17 +36,22 @@ RINEX = f"""G01 2026 12 10 00 00 00
 
 
 def pieces(data: bytes) -> list[bytes]:
+    """The data as several reads, whose size the fuzzer controls through the first bytes."""
     size = 1 + sum(data[:4]) % 97
     return [data[start : start + size] for start in range(0, len(data), size)]
 
 
 def decode(stream: bytes, variant: int) -> None:
-    decoder = StreamDecoder(live=variant % 3 == 1, near=date(2026, 1, 1) if variant % 3 == 2 else None)
+    """`variant` is any number that follows from the input. It picks how the decoder settles dates."""
+    options = ({}, {"live": True}, {"near": date(2026, 1, 1)})
+    decoder = StreamDecoder(**options[variant % len(options)])
     check_events([*decoder.feed(stream), *decoder.flush()])
 
 
 def framer(data: bytes) -> None:
-    whole, split, frames = Framer(), Framer(), []
+    whole = Framer()
+    split = Framer()
+    frames = []
     for piece in pieces(data):
         frames += split.feed(piece)
         assert len(split._buffer) <= BUFFER_LIMIT
@@ -55,12 +61,14 @@ def framer(data: bytes) -> None:
 
 def binary(data: bytes) -> None:
     """Each message is its ID and then its data words."""
-    stream, rest = b"", data
+    stream = b""
+    rest = data
     while len(rest) > 2:
         number = struct.unpack_from("<H", rest)[0]
         kind = DECLARED.get(number) or list(DECLARED.values())[number % len(DECLARED)]
         size = 2 * (kind.WORDS - ENVELOPE_WORDS)
-        stream, rest = stream + build_frame(kind.ID, rest[2 : 2 + size].ljust(size, b"\0")), rest[2 + size :]
+        stream += build_frame(kind.ID, rest[2 : 2 + size].ljust(size, b"\0"))
+        rest = rest[2 + size :]
     decode(stream, sum(data))
 
 
@@ -69,8 +77,10 @@ def nmea(data: bytes) -> None:
 
 
 def novatel_logs(data: bytes) -> None:
-    body = data[: novatel.BINARY_LENGTH - 4]
-    decode(b"#%s*%08x\r\n" % (data, novatel.crc32(data)) + body + struct.pack("<I", novatel.crc32(body)), 0)
+    ascii_log = b"#%s*%08x\r\n" % (data, novatel.crc32(data))
+    body = data[: novatel.BINARY_LENGTH - novatel.CRC_BYTES]
+    binary_log = body + struct.pack("<I", novatel.crc32(body))
+    decode(ascii_log + binary_log, 0)
 
 
 def rtcm2(data: bytes) -> None:
@@ -79,17 +89,20 @@ def rtcm2(data: bytes) -> None:
         splitter = Rtcm2Splitter()
         segments = [segment for piece in pieces(stream) for segment in splitter.feed(piece)]
         for segment in segments:
-            assert [each.words for each in Rtcm2Splitter().feed(Rtcm2Encoder().encode(segment.words))] == [
-                segment.words
-            ]
+            read_again = Rtcm2Splitter().feed(Rtcm2Encoder().encode(segment.words))
+            assert [each.words for each in read_again] == [segment.words]
 
 
 def rtcm3(data: bytes) -> None:
     """Payloads, each after a byte with its length."""
-    transcoder, at = Transcoder(), 0
     Rtcm3Splitter().feed(data)
-    while at < len(data):
-        for words in transcoder.feed(data[at + 1 : (at := at + 1 + data[at])]):
+    transcoder = Transcoder()
+    rest = data
+    while rest:
+        end = 1 + rest[0]
+        payload = rest[1:end]
+        rest = rest[end:]
+        for words in transcoder.feed(payload):
             Rtcm2Encoder().encode(words)
 
 
