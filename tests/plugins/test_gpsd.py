@@ -188,15 +188,22 @@ def test_subframes_reach_watchers_even_late_ones(gateway, line, watch, port):
     assert watch(port).await_reports("SUBFRAME", 2) == [gps, qzss]
 
 
-def test_rtcm2_reports_are_gpsds(cli):
-    real = [
-        each.words
-        for name in ("beacon", "rtk-station")
-        for each in Rtcm2Splitter().feed(shared(f"data/rtcm2-{name}.log").read_bytes())
-    ]
+def real_rtcm2():
+    logs = [shared(f"data/rtcm2-{name}.log").read_bytes() for name in ("beacon", "rtk-station")]
+    return [each.words for log in logs for each in Rtcm2Splitter().feed(log)]
+
+
+@pytest.mark.parametrize("more", [list, real_rtcm2], ids=["made", "real"])
+def test_rtcm2_reports_are_gpsds(cli, more):
     corrections = (0x000028, 0xA0FF38, 0xF60703, 0x006405, 0x094480, 0x007F01)
-    made = [(0x664001, 0x000010, 0x486922, 0x210000), (0x660401, *corrections), (0x660801, *corrections)]
-    capture = b"".join(relayed(words, number) for number, words in enumerate(real + made))
+    made = [
+        (0x660C01, 0x000020, 0x172A3B, 0x4CFE12, 0x34561D, 0x9ABCDE),  # Type 3
+        (0x664001, 0x000010, 0x486922, 0x210000),  # Type 16, which gpsdecode misses if it comes first
+        (0x662401, *corrections),  # Type 9
+        (0x660401, *corrections),  # Type 1
+        (0x660801, *corrections),  # Type 2
+    ]
+    capture = b"".join(relayed(words, number) for number, words in enumerate(more() + made))
     ours = [json.loads(line) for line in cli("decode", "-", "-f", "gpsd", stdin=capture).stdout.splitlines()]
     theirs = gpsdecode(b"".join(each.data for each in events(capture, Rtcm)))
     decoded = [pair for pair in zip(ours, theirs, strict=True) if pair[0]["type"] in (1, 3, 9, 16)]

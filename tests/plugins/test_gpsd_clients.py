@@ -9,7 +9,8 @@ import pytest
 
 from tests.support.frames import PAGE_18, ionutc_page, no_fix, position
 from tests.support.peers import Pty
-from tests.support.world import ROOT, free_port, program
+from tests.support.plugin_host import with_constants
+from tests.support.world import PATIENCE, ROOT, free_port, program
 from zodiac_plugins.gpsd.requests import split_requests
 
 GPS3 = """
@@ -64,29 +65,35 @@ MALFORMED = [
 ]
 
 
-def answers(port, request, count=None):
-    """The classes of the first `count` answers, or else of all that come before a closing ?VERSION's."""
-    with socket.create_connection(("127.0.0.1", port), 30) as connection, connection.makefile("rb") as lines:
+def answers(port, request):
+    """The classes of all answers that come before that to a closing ?VERSION."""
+    with socket.create_connection(("127.0.0.1", port), PATIENCE) as connection, connection.makefile("rb") as lines:
         lines.readline()
         connection.sendall(request)
-        classes = [json.loads(lines.readline())["class"] for _ in range(count or 1)]
-        if count:
-            return classes
+        classes = [json.loads(lines.readline())["class"]]
         connection.sendall(b"?VERSION;")
         while classes.count("VERSION") <= request.count(b"?VERSION"):
             classes.append(json.loads(lines.readline())["class"])
         return classes[:-1]
 
 
-def test_we_answer_with_the_classes_that_gpsd_does(run, spawn, line, port, closing, tmp_path):
+def first_answers(port, request, count):
+    with socket.create_connection(("127.0.0.1", port), PATIENCE) as connection, connection.makefile("rb") as lines:
+        lines.readline()
+        connection.sendall(request)
+        return [json.loads(lines.readline())["class"] for _ in range(count)]
+
+
+def test_we_answer_with_the_classes_that_gpsd_does(run, spawn, line, port, closing, tmp_path, plugin):
     real, device = free_port(), closing(Pty(tmp_path / "gpsds"))
     spawn(program("gpsd"), "-N", "-n", "-b", "-S", real, device.path).listens_on(real)
-    run(line.path, "--gpsd", port, "--read-only", "--baud", 9600).listens_on(port)
+    no_wait = with_constants(plugin, "zodiac_plugins.gpsd.server", REQUEST_WAIT_SECONDS=0.05)
+    run(line.path, "--gpsd", port, "--read-only", "--baud", 9600, *no_wait).listens_on(port)
     for request in ACCEPTED + UNFINISHED:
         theirs = [kind for kind in answers(real, request) if kind != "DEVICE"]
-        assert "ERROR" not in theirs and answers(port, request, len(theirs)) == theirs, request
+        assert "ERROR" not in theirs and first_answers(port, request, len(theirs)) == theirs, request
     for request in MALFORMED:
-        assert answers(port, request, 1) == answers(real, request, 1) == ["ERROR"], request
+        assert first_answers(port, request, 1) == first_answers(real, request, 1) == ["ERROR"], request
 
 
 @pytest.mark.parametrize("request_", ACCEPTED)

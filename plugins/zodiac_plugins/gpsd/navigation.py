@@ -10,12 +10,19 @@ from msgspec.structs import replace
 
 from zodiac_gateway import Fix, Satellite, Sky
 
-# gpsd's own figures: sigmas to 95%, and the 95% range errors by which it multiplies DOPs.
 SIGMAS = 2.45
-HORIZONTAL_UERE, VERTICAL_UERE, DGPS_FACTOR = 15.0, 23.0, 0.25
-TIME_ERROR = 0.005
+"""gpsd's factor from an error of one sigma to one that holds 95% of the time."""
+HORIZONTAL_RANGE_ERROR_METRES = 15.0
+VERTICAL_RANGE_ERROR_METRES = 23.0
+"""The 95% range errors by which gpsd multiplies a DOP, when the receiver gives no error of its own."""
+DGPS_FACTOR = 0.25
+"""What gpsd takes to be left of those range errors with corrections."""
+TIME_ERROR_SECONDS = 0.005
+"""What gpsd gives as `ept` for a time that came over a serial line."""
+UNKNOWN_CLIMB_ERROR = 100.0
+"""In m/s. Clients need an `epc`, and this one tells them not to trust the climb."""
 STATUSES = {None: 2, "sbas": 2, "rtk-fixed": 3, "rtk-float": 4}
-"""Of a fix with corrections, by its quality."""
+"""gpsd's `status` of a fix with corrections, by its quality."""
 GNSS_IDS = {"GPS": 0, "SBAS": 1, "Galileo": 2, "BeiDou": 3, "QZSS": 5, "GLONASS": 6, "NavIC": 7}
 SIGNAL_IDS = {
     "GPS": {5: 4, 6: 3, 7: 6, 8: 7},
@@ -25,16 +32,21 @@ SIGNAL_IDS = {
     "QZSS": {4: 1, 5: 4, 6: 5, 7: 8, 8: 9},
 }
 """From NMEA's IDs to u-blox's, which gpsd uses. A system's main signal is 0, and is left out."""
-UNKNOWN_CLIMB_ERROR = 100.0
+CACHED_SATELLITES = 8192
+"""Their angles and strengths change slowly, so most entries of a SKY have been encoded before."""
 
 encode = msgspec.json.Encoder().encode
 
 
 class Report(Struct, tag_field="class", omit_defaults=True, gc=False):
+    """The fields have gpsd's names. One that is None is left out."""
+
     device: str
 
 
 class Tpv(Report, tag="TPV"):
+    """Time, position and velocity. The errors, whose names start with `ep`, hold 95% of the time."""
+
     mode: int
     status: int | None = None
     time: Raw | None = None
@@ -45,6 +57,7 @@ class Tpv(Report, tag="TPV"):
     altHAE: float | None = None
     altMSL: float | None = None
     alt: float | None = None
+    """The old name of `altMSL`, which gpsd-py3 needs."""
     geoidSep: float | None = None
     track: float | None = None
     magvar: float | None = None
@@ -78,94 +91,124 @@ class SkyReport(Report, tag="SKY"):
 def timestamp(moment: datetime) -> Raw:
     """To the millisecond, and always with a fraction, which gpsd-py3 needs. Much faster than `isoformat`."""
     text = encode(moment)
-    return Raw(text[:24] + b'Z"' if moment.microsecond else text[:20] + b'.000Z"')
+    if moment.microsecond:
+        return Raw(text[:24] + b'Z"')  # From "2026-12-10T12:00:00.250000Z", quotes included.
+    return Raw(text[:20] + b'.000Z"')  # From "2026-12-10T12:00:00Z".
 
 
-@lru_cache(8192)
-def _satellite(satellite: Satellite, signal_id: int = 0) -> Raw:
-    known = {"el": satellite.elevation, "az": satellite.azimuth, "ss": satellite.snr}
-    measured = {name: float(value) for name, value in known.items() if value is not None}
-    identity = {"gnssid": GNSS_IDS[satellite.system], "svid": satellite.svid or satellite.prn}
-    if signal := SIGNAL_IDS.get(satellite.system, {}).get(signal_id):
-        identity["sigid"] = signal
-    return Raw(encode({"PRN": satellite.prn, **measured, "used": satellite.used, **identity}))
+def tpv_report(device: str, fix: Fix, sky: Sky) -> bytes:
+    if fix.mode == 1:
+        return encode(Tpv(device, mode=1))
+    tpv = Tpv(
+        device,
+        mode=fix.mode,
+        leapseconds=fix.leap_seconds,
+        lat=fix.latitude,
+        lon=fix.longitude,
+        altHAE=fix.altitude_hae,
+        altMSL=fix.altitude_msl,
+        alt=fix.altitude_msl,
+        geoidSep=fix.geoid_separation,
+        speed=fix.speed,
+        climb=fix.climb,
+        dgpsAge=fix.dgps_age,
+        dgpsSta=fix.dgps_station,
+    )
+    if fix.dgps:
+        tpv.status = STATUSES[fix.quality]
+    if fix.time:
+        tpv.time = timestamp(fix.time)
+        tpv.ept = TIME_ERROR_SECONDS
+    if fix.track is not None:
+        tpv.track = _thousandths(fix.track) % 360
+    if fix.magnetic_variation is not None:
+        tpv.magvar = _thousandths(fix.magnetic_variation)
+        if fix.track is not None:
+            # Where magnetic north lies to the east, a compass reads less than the true track.
+            tpv.magtrack = _thousandths((fix.track - fix.magnetic_variation) % 360)
+    _add_errors(tpv, fix, sky)
+    return encode(tpv)
 
 
-def _each_signal(satellite: Satellite) -> list[Raw]:
-    """A signal that is not being received is not in use, even if its satellite is."""
-    return [
-        _satellite(replace(satellite, snr=snr, used=satellite.used and bool(snr or not satellite.snr), signals=()), id_)
-        for id_, snr in satellite.signals or [(0, satellite.snr)]
-    ]
+def _add_errors(tpv: Tpv, fix: Fix, sky: Sky) -> None:
+    accuracy = fix.accuracy
+    if accuracy is not None:
+        tpv.eph = _thousandths(accuracy)
+    if fix.speed_error:
+        tpv.eps = _thousandths(fix.speed_error * SIGMAS)
+
+    factor = DGPS_FACTOR if fix.dgps else 1.0
+    if sky.xdop and sky.ydop:
+        range_error = HORIZONTAL_RANGE_ERROR_METRES * factor
+        if fix.quality and fix.horizontal_error:
+            # gpsd's range error would hide what RTK achieves, so the receiver's own estimate is shared out.
+            range_error = fix.horizontal_error * SIGMAS / hypot(sky.xdop, sky.ydop)
+        tpv.epx = _thousandths(sky.xdop * range_error)
+        tpv.epy = _thousandths(sky.ydop * range_error)
+
+    if fix.mode != 3:
+        return
+    if fix.vertical_error:
+        tpv.epv = _thousandths(fix.vertical_error * SIGMAS) or None
+    elif sky.vdop:
+        tpv.epv = _thousandths(sky.vdop * VERTICAL_RANGE_ERROR_METRES * factor) or None
+    # Clients crash on a 3D report without `climb` and `epc`.
+    tpv.climb = fix.climb or 0.0
+    tpv.epc = UNKNOWN_CLIMB_ERROR
+    if tpv.epv and fix.climb is not None:
+        tpv.epc = 2 * tpv.epv  # That of two altitudes a second apart.
 
 
 def _thousandths(value: float) -> float:
     return (value * 1000 + 0.5) // 1 / 1000  # Several times faster than round(value, 3).
 
 
-def tpv_report(device: str, fix: Fix, sky: Sky) -> bytes:
-    if fix.mode == 1:
-        return encode(Tpv(device, 1))
-    time, track, variation, accuracy = fix.time, fix.track, fix.magnetic_variation, fix.accuracy
-    tpv = Tpv(
-        device,
-        fix.mode,
-        STATUSES[fix.quality] if fix.dgps else None,
-        timestamp(time) if time else None,
-        fix.leap_seconds,
-        TIME_ERROR if time else None,
-        fix.latitude,
-        fix.longitude,
-        fix.altitude_hae,
-        fix.altitude_msl,
-        fix.altitude_msl,
-        fix.geoid_separation,
-        track and _thousandths(track) % 360,
-        variation and _thousandths(variation),
-        fix.speed,
-        fix.climb,
-        fix.dgps_age,
-        fix.dgps_station,
-        accuracy and _thousandths(accuracy),
-    )
-    if track is not None and variation is not None:
-        tpv.magtrack = _thousandths((track - variation) % 360)
-    uere_scale = DGPS_FACTOR if fix.dgps else 1.0
-    if sky.xdop and sky.ydop:
-        # gpsd's range error would hide what RTK achieves, so there the receiver's own estimate is shared out.
-        measured = fix.quality and fix.horizontal_error and fix.horizontal_error * SIGMAS / hypot(sky.xdop, sky.ydop)
-        range_error = measured or HORIZONTAL_UERE * uere_scale
-        tpv.epx, tpv.epy = _thousandths(sky.xdop * range_error), _thousandths(sky.ydop * range_error)
-    if fix.speed_error:
-        tpv.eps = _thousandths(fix.speed_error * SIGMAS)
-    if fix.mode == 3:
-        vertical = fix.vertical_error * SIGMAS if fix.vertical_error else (sky.vdop or 0) * VERTICAL_UERE * uere_scale
-        tpv.epv = _thousandths(vertical) or None
-        # Clients crash on a 3D report without these two. The error is that of two altitudes a second apart.
-        tpv.epc = 2 * tpv.epv if tpv.epv and fix.climb is not None else UNKNOWN_CLIMB_ERROR
-        tpv.climb = fix.climb or 0.0
-    return encode(tpv)
-
-
 def sky_report(device: str, sky: Sky) -> bytes:
     """Like recent releases of gpsd, it lists each signal of a sky with several systems. A GPS sky has each PRN once."""
     satellites = sky.satellites
-    several_systems = satellites and satellites[-1].system not in ("GPS", "SBAS")  # They sort last.
-    return encode(
-        SkyReport(
-            device,
-            len(satellites),
-            sum([satellite.used for satellite in satellites]),
-            [entry for each in satellites for entry in _each_signal(each)]
-            if several_systems
-            else list(map(_satellite, satellites)),
-            timestamp(sky.time) if sky.time else None,
-            sky.gdop,
-            sky.pdop,
-            sky.hdop,
-            sky.vdop,
-            sky.tdop,
-            sky.xdop,
-            sky.ydop,
-        )
+    has_other_systems = satellites and satellites[-1].system not in ("GPS", "SBAS")  # They sort last.
+    if has_other_systems:
+        entries = [entry for satellite in satellites for entry in _entry_for_each_signal(satellite)]
+    else:
+        entries = list(map(_entry, satellites))
+    in_use = [satellite for satellite in satellites if satellite.used]
+    report = SkyReport(
+        device,
+        nSat=len(satellites),
+        uSat=len(in_use),
+        satellites=entries,
+        time=timestamp(sky.time) if sky.time else None,
+        gdop=sky.gdop,
+        pdop=sky.pdop,
+        hdop=sky.hdop,
+        vdop=sky.vdop,
+        tdop=sky.tdop,
+        xdop=sky.xdop,
+        ydop=sky.ydop,
     )
+    return encode(report)
+
+
+def _entry_for_each_signal(satellite: Satellite) -> list[Raw]:
+    entries = []
+    for nmea_signal_id, snr in satellite.signals or [(0, satellite.snr)]:
+        # A signal that is not being received is not in use, even if its satellite is in use by another.
+        only_others_are_received = satellite.snr and not snr
+        used = satellite.used and not only_others_are_received
+        entries.append(_entry(replace(satellite, snr=snr, used=used, signals=()), nmea_signal_id))
+    return entries
+
+
+@lru_cache(CACHED_SATELLITES)
+def _entry(satellite: Satellite, nmea_signal_id: int = 0) -> Raw:
+    entry: dict[str, float] = {"PRN": satellite.prn}
+    for name, value in (("el", satellite.elevation), ("az", satellite.azimuth), ("ss", satellite.snr)):
+        if value is not None:
+            entry[name] = float(value)
+    entry["used"] = satellite.used
+    entry["gnssid"] = GNSS_IDS[satellite.system]
+    entry["svid"] = satellite.svid or satellite.prn
+    signal_id = SIGNAL_IDS.get(satellite.system, {}).get(nmea_signal_id)
+    if signal_id:
+        entry["sigid"] = signal_id
+    return Raw(encode(entry))

@@ -6,18 +6,35 @@ from typing import NamedTuple
 import msgspec
 from msgspec import Struct
 
-LONGEST_REQUEST = 4096
+MAX_REQUEST_BYTES = 4096
+"""A client whose request grows beyond this is dropped, so that it cannot fill the memory."""
+MAX_QUOTED_BYTES = 40
+"""How much of a bad request an ERROR repeats."""
 
+# The quantifiers are possessive (`*+`, `++`), so that no request can make a match backtrack.
 _STRING = rb'"(?:[^"\\\r\n]++|\\.)*+"'
-_BETWEEN = re.compile(rb"[\s;\0]*+")
-_OPENING = re.compile(rb'[^;"\s{=]++=\s*+(\{|\Z)')
-_IN_OBJECT = re.compile(rb'%s|[{};?]|"[^\r\n]*+[\r\n]?' % _STRING)
-_PLAIN = re.compile(rb"(.[^;?\r\n]*+)(?=[;?\r\n])")
-_MEMBER = re.compile(rb'\s*+(%s)\s*+:?\s*+(%s|\{[^{}]*+\}|[^\s,"{}\[\]:]++)\s*+(?:,|(?=\}|\Z))' % (_STRING, _STRING))
+_SEPARATORS = b" \t\n\r\f\v;\0"
+_VERB_WITH_OBJECT = re.compile(rb'[^;"\s{=]++=\s*+(?P<brace>\{|\Z)')
+"""`?WATCH={`, or `?WATCH=` while the brace may yet come."""
+_OTHER_REQUEST = re.compile(rb".[^;?\r\n]*+(?=[;?\r\n])")
+"""Up to a semicolon, a line end or the next request."""
+_TOKEN_IN_OBJECT = re.compile(rb'%s|[{};?]|"[^\r\n]*+[\r\n]?' % _STRING)
+"""A string, a character that may end the object, or a string that is not closed."""
+_MEMBER = re.compile(
+    rb"""
+    \s*+ (?P<name> %s ) \s*+ :? \s*+
+    (?P<value> %s | \{[^{}]*+\} | [^\s,"{}\[\]:]++ )  # A string, a flat object or a bare word.
+    \s*+ (?: , | (?=\}|\Z) )
+    """
+    % (_STRING, _STRING),
+    re.VERBOSE,
+)
 _SWITCHES = ("enable", "json", "nmea", "scaled", "timing", "split24", "pps")
 
 
 class Watch(Struct, tag_field="class", tag="WATCH"):
+    """What one client has asked to be sent. It is also the WATCH report."""
+
     enable: bool = False
     json: bool = False
     nmea: bool = False
@@ -35,50 +52,74 @@ class GpsdRequest(NamedTuple):
 
 
 class BadRequest(Exception):
-    pass
+    """Its text goes to the client, in an ERROR report."""
 
 
 def split_requests(buffer: bytes) -> tuple[list[bytes], bytes]:
     """The whole requests, and the start of the next. Many clients send no terminator after an object."""
     requests: list[bytes] = []
-    position = 0
     while True:
-        start = between.end() if (between := _BETWEEN.match(buffer, position)) else position
-        if opening := _OPENING.match(buffer, start):
-            end = _end_of_object(buffer, opening.end()) if opening[1] else None
-        else:
-            end = plain.end() if (plain := _PLAIN.match(buffer, start)) else None
+        buffer = buffer.lstrip(_SEPARATORS)
+        end = _end_of_request(buffer)
         if end is None:
-            return requests, buffer[start:]
-        requests.append(buffer[start:end].rstrip(b" \t\r\n\0"))
-        position = end
+            return requests, buffer
+        requests.append(buffer[:end].rstrip(b" \t\r\n\0"))
+        buffer = buffer[end:]
 
 
 def unfinished_request(rest: bytes) -> list[bytes]:
-    """What `split_requests` left, once no more is coming. gpsd takes a missing object for an empty one."""
+    """What `split_requests` left, once no more is coming."""
     text = rest.strip()
-    return [text + b"{}" * text.endswith(b"=")] if text else []
+    if not text:
+        return []
+    if text.endswith(b"="):  # gpsd takes a missing object for an empty one.
+        return [text + b"{}"]
+    return [text]
+
+
+def _end_of_request(buffer: bytes) -> int | None:
+    """Of the one with which the buffer starts. None if that is not complete."""
+    opening = _VERB_WITH_OBJECT.match(buffer)
+    if opening and opening["brace"]:
+        return _end_of_object(buffer, opening.end())
+    if opening:
+        return None
+    request = _OTHER_REQUEST.match(buffer)
+    return request.end() if request else None
 
 
 def _end_of_object(buffer: bytes, position: int) -> int | None:
     """After its closing brace or, if it is broken, where the next request may start."""
     depth = 1
-    for token in _IN_OBJECT.finditer(buffer, position):
-        depth += {b"{": 1, b"}": -1}.get(token[0], 0)
-        if not depth or token[0].endswith((b"\r", b"\n")):
-            return token.end()
-        if token[0] in (b";", b"?"):
+    for token in _TOKEN_IN_OBJECT.finditer(buffer, position):
+        text = token[0]
+        if text == b"{":
+            depth += 1
+        elif text == b"}":
+            depth -= 1
+            if depth == 0:
+                return token.end()
+        elif text in (b";", b"?"):
             return token.start()
+        elif text.endswith((b"\r", b"\n")):  # The line has ended inside a string.
+            return token.end()
     return None
 
 
 def parse_request(text: bytes) -> GpsdRequest:
-    verb, equals, arguments = text.partition(b"=")
-    name = verb[:40].decode("latin-1")
+    """Raises `BadRequest`."""
+    head, equals, arguments = text.partition(b"=")
+    verb = _quoted(head)
+    if not equals:
+        return GpsdRequest(verb, arguments=None)
     try:
-        return GpsdRequest(name, _read_object(arguments.strip()) if equals else None)
+        return GpsdRequest(verb, _read_object(arguments.strip()))
     except ValueError as error:
-        raise BadRequest(f"Invalid {name.lstrip('?')}: {error}") from None
+        raise BadRequest(f"Invalid {verb.lstrip('?')}: {error}") from None
+
+
+def _quoted(text: bytes) -> str:
+    return text[:MAX_QUOTED_BYTES].decode("latin-1")
 
 
 def _read_object(text: bytes) -> dict[str, object]:
@@ -88,24 +129,32 @@ def _read_object(text: bytes) -> dict[str, object]:
     members: dict[str, object] = {}
     position = 1
     while member := _MEMBER.match(text, position):
-        members[msgspec.json.decode(member[1])], position = _read_value(member[2]), member.end()
-    if text[position:].strip() not in (b"", b"}"):
-        raise ValueError(f"cannot read {text[position : position + 40].decode('latin-1')}")
+        value = _read_value(member["value"])
+        members[msgspec.json.decode(member["name"])] = value
+        position = member.end()
+    rest = text[position:]
+    if rest.strip() not in (b"", b"}"):
+        raise ValueError(f"cannot read {_quoted(rest)}")
     return members
 
 
 def _read_value(text: bytes) -> object:
+    """A string, or else a whole number: `true` is 1, and any other word 0."""
     if text.startswith(b'"'):
         return msgspec.json.decode(text)
     number = re.match(rb"-?\d{1,9}", text)
-    return int(number[0]) if number else int(text.lower() == b"true")
+    if number:
+        return int(number[0])
+    return 1 if text.lower() == b"true" else 0
 
 
 def updated_watch(watch: Watch, arguments: dict[str, object]) -> Watch:
     """What a request leaves out stays as it was, except that it means `enable` unless it says otherwise."""
-    switches = {name: bool(value) for name in _SWITCHES if isinstance(value := arguments.get(name), int)}
-    changes = {"enable": True, **arguments, **switches, "class": "WATCH"}
+    fields = {**msgspec.to_builtins(watch), "enable": True, **arguments, "class": "WATCH"}
+    for name in _SWITCHES:
+        if isinstance(fields[name], int):
+            fields[name] = bool(fields[name])
     try:
-        return msgspec.convert(msgspec.to_builtins(watch) | changes, Watch)
+        return msgspec.convert(fields, Watch)
     except msgspec.ValidationError as error:
         raise BadRequest(f"Invalid WATCH: {error}") from None

@@ -7,11 +7,15 @@ from zodiac_gateway import Fix, IonUtc, Rtcm, Sky, Status, hookimpl
 from .extras import rtcm_report, subframe_report
 from .navigation import sky_report, tpv_report
 
+NO_SKY = Sky(receiver="", satellites=())
+
 
 class GpsdWriter:
+    """Keeps the latest sky, whose DOPs give a TPV's errors, until the next file starts with its status."""
+
     def __init__(self, output: BinaryIO) -> None:
         self._write = output.write
-        self._sky = Sky("", ())
+        self._sky = NO_SKY
 
     @hookimpl
     def on_fix(self, fix: Fix) -> None:
@@ -19,7 +23,7 @@ class GpsdWriter:
 
     @hookimpl
     def on_status(self, status: Status) -> None:
-        self._sky = Sky("", ())
+        self._sky = NO_SKY
 
     @hookimpl
     def on_sky(self, sky: Sky) -> None:
