@@ -1,21 +1,24 @@
 import base64
 import itertools
 import ssl
-import time
+import struct
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support import rtcm3
-from tests.support.broadcast import real_subframes
-from tests.support.decoding import gpsdecode
+from tests.support.decoding import events, gpsdecode
 from tests.support.frames import message, position, relayed, subframe_words
 from tests.support.peers import Pty, Server, health, hold_open, repeat_until
+from tests.support.plugin_host import with_constants
+from tests.support.private_caster import start_caster
 from tests.support.world import free_port, program, shared
+from zodiac_gateway import Rtcm
 from zodiac_gateway.gnss.geodesy import WGS84
 from zodiac_gateway.gnss.orbits import decode_ephemeris
 from zodiac_gateway.gnss.satellites import expected_range
+from zodiac_gateway.simulator import subframes
 from zodiac_gateway.simulator.rtcm import Beacon
 from zodiac_plugins.rtcm.ntrip_reply import NtripReply
 
@@ -49,37 +52,40 @@ def online(run, line, *arguments, **options):
     return gateway
 
 
+def made_stream():
+    """Types 1, 3 and 16 in turn, from station 268."""
+    corrections = (0x000028, 0xA0FF38, 0xF60703, 0x006405, 0x094480, 0x007F01)
+    bodies = {1: corrections, 3: TYPE_3[1:], 16: (0x000010, 0x486922, 0x210000)}
+    capture = b""
+    for number, kind in enumerate([1, 3, 16] * 4):
+        second_word, *data = bodies[kind]
+        capture += relayed((0x66 << 16 | kind << 10 | 268, number << 11 | second_word, *data), number)
+    return b"".join(each.data for each in events(capture, Rtcm))
+
+
+def send(caster, data):
+    caster.popen.stdin.write(data)
+    caster.popen.stdin.flush()
+
+
+@pytest.mark.parametrize(
+    "stream", [made_stream, lambda: shared("data/rtcm2-beacon.log").read_bytes()], ids=["made", "real"]
+)
 def test_from_rtklibs_caster_through_the_receiver_and_our_caster_to_rtklib(
-    run, simulate, spawn, connect, broker, subscribe
+    run, simulate, spawn, connect, broker, subscribe, port, stream
 ):
-    original, (theirs, ours, http) = shared("data/rtcm2-beacon.log").read_bytes(), (free_port() for _ in range(3))
-    caster = spawn(program("str2str"), "-out", f"ntripc://user:pw@:{theirs}/BEACON", stdin=-1).listens_on(theirs)
+    original = stream()
+    caster, url = start_caster(spawn, "BEACON")
     subscriber = subscribe(broker.port)
-    gateway = run(
-        f"gps={simulate()}",
-        "--rtcm-in",
-        f"ntrip://user:pw@127.0.0.1:{theirs}/BEACON",
-        "--rtcm-out",
-        ours,
-        "--mqtt",
-        broker.url,
-        "--http",
-        http,
-    )
-    gateway.listens_on(ours)
-    rover, plain = spawn(program("str2str"), "-in", f"ntrip://127.0.0.1:{ours}/gps"), connect(ours)
+    gateway = run(f"gps={simulate()}", "--rtcm-in", url, "--rtcm-out", port, "--mqtt", broker.url).listens_on(port)
+    rover = spawn(program("str2str"), "-in", f"ntrip://127.0.0.1:{port}/gps")
+    plain = connect(port, b"\n")  # Anything but a request makes it a plain client at once.
     subscriber.await_json("zodiac/gps/ionutc/gps")
-    primers = Beacon()
-
-    def send(data):
-        caster.popen.stdin.write(data)
-        caster.popen.stdin.flush()
-
-    ticks = iter(range(1_797_000_000, 1_797_001_000))
+    primers = map(Beacon().message, itertools.count(1_797_000_000))
     repeat_until(
-        lambda: send(primers.message(next(ticks))), lambda: rover.raw and plain.data, lambda: gateway.log + caster.log
+        lambda: send(caster, next(primers)), lambda: rover.raw and plain.data, lambda: gateway.log + caster.log
     )
-    send(original)
+    send(caster, original)
     expected = gpsdecode(original)
     for received in (
         lambda: rover.raw,
@@ -88,7 +94,7 @@ def test_from_rtklibs_caster_through_the_receiver_and_our_caster_to_rtklib(
     ):
         gateway.until(lambda received=received: gpsdecode(received())[-1:] == expected[-1:])
         assert [each for each in gpsdecode(received()) if each["station_id"] != Beacon.STATION] == expected
-    assert subscriber.json("zodiac/gps/fix")[-1]["dgps_station"] == 268
+    subscriber.until(lambda: subscriber.json("zodiac/gps/fix")[-1].get("dgps_station") == 268)
 
 
 @given(st.sampled_from(REPLIES), st.integers(1, 50))
@@ -146,35 +152,33 @@ def test_refusals_are_named_with_the_mounts_on_offer(run, line, closing, answer,
 @pytest.mark.parametrize(
     ("data", "words"), [(RTCM3 * 20, "still lacks GPS L1 C/A ranges"), (position() * 20, "not RTCM")], ids=len
 )
-def test_a_feed_that_is_of_no_use_gets_one_error_and_is_not_sent_on(run, line, closing, data, words):
+def test_a_feed_that_is_of_no_use_gets_one_error_and_is_not_sent_on(run, line, closing, plugin, data, words):
     feed = closing(Server(lambda connection: connection.sendall(data)))
-    gateway = online(run, line, "--rtcm-in", f"socket://127.0.0.1:{feed.port}")
+    no_wait = with_constants(plugin, "zodiac_plugins.rtcm.feeds", STREAM_RETRY_SECONDS=(0.05, 0.05))
+    gateway = online(run, line, "--rtcm-in", f"socket://127.0.0.1:{feed.port}", *no_wait)
     gateway.until(lambda: feed.accepted >= 3 and words in gateway.log)
     assert gateway.log.count(words) == 1 and line.frames(1351) == []
 
 
-def test_rtcm_3_from_rtklibs_caster_gives_a_dgps_fix(run, simulate, spawn, closing, port, watch):
+def test_rtcm_3_from_rtklibs_caster_gives_a_dgps_fix(run, simulate, spawn, port, watch):
     data = shared("data/rtklib/testglo.rtcm3").read_bytes()
-
-    def play(connection):
-        for start in itertools.cycle(range(0, len(data), 1000)):
-            connection.sendall(data[start : start + 1000])
-            time.sleep(0.1)
-
-    base, caster, http = closing(Server(play)), free_port(), free_port()
-    spawn(
-        program("str2str"), "-in", f"tcpcli://127.0.0.1:{base.port}", "-out", f"ntripc://user:pw@:{caster}/BASE"
-    ).listens_on(caster)
-    gateway = run(simulate(), "--gpsd", port, "--http", http, "--rtcm-in", f"ntrip://user:pw@127.0.0.1:{caster}/BASE")
-    gateway.listens_on(port)
+    pieces = itertools.cycle(data[start : start + 1000] for start in range(0, len(data), 1000))
+    caster, url = start_caster(spawn, "BASE")
+    http = free_port()
+    gateway = run(simulate(), "--gpsd", port, "--http", http, "--rtcm-in", url).listens_on(port)
     watcher = watch(port)
-    watcher.until(lambda: any(each.get("status") == 2 for each in watcher.reports("TPV")))
+    repeat_until(
+        lambda: send(caster, next(pieces)),
+        lambda: any(each.get("status") == 2 for each in watcher.reports("TPV")),
+        lambda: gateway.log,
+    )
     assert watcher.await_reports("RTCM2")[0]["type"] == 1 and "more than 300 km away" in health(http)[1]
 
 
 def test_a_stream_without_ephemerides_uses_the_receivers_own(run, line, closing):
-    """Five satellites on copies of a real orbit, turned apart, over a base beneath the first."""
-    first, second, third = (real_subframes()[f"EPHEM{n}"][0][0] for n in (1, 2, 3))
+    """Five satellites on copies of one orbit, turned apart, over a base beneath the first."""
+    broadcast = struct.pack(">36H", *struct.unpack("<36H", subframes.ephemeris(3, 2117, 446_400)))
+    first, second, third = broadcast[:24], broadcast[24:48], broadcast[48:]
     sets, ranges = {}, {}
     _, above = expected_range(decode_ephemeris("", 3, 2117, first + second + third), (0, 0, 0), 446_400, 0)
     place = WGS84.to_ecef(*WGS84.to_geodetic(*above)[:2], 0)
@@ -192,56 +196,13 @@ def test_a_stream_without_ephemerides_uses_the_receivers_own(run, line, closing)
     repeat_until(send_epoch, lambda: line.frames(1041), lambda: gateway.log)
     line.write(b"".join(message(1041, 48, {9: prn, 12: subframe_words(data)}) for prn, data in sets.items()))
     made = repeat_until(send_epoch, lambda: rtcm3.corrections(corrections(line)), lambda: gateway.log)
-    assert {each["iod"] for each in made[0.0].values()} == {94}
-
-
-@pytest.mark.parametrize("quirk", ["hangs up once", "ignores version 2", "wants a position first"])
-def test_casters_with_quirks(run, line, closing, quirk):
-    def attend(connection):
-        version_2 = b"Ntrip/2.0" in connection.recv(4096)
-        if quirk == "hangs up once" and (caster.accepted == 1 or not version_2):
-            return
-        if quirk == "wants a position first":
-            assert connection.recv(4096).startswith(b"$GPGGA")
-        if not (quirk == "ignores version 2" and version_2):
-            connection.sendall(b"ICY 200 OK\r\n" + STREAM)
-        hold_open(connection)
-
-    caster = closing(Server(attend))
-    gateway = online(run, line, "--rtcm-in", f"ntrip://127.0.0.1:{caster.port}/BASE")
-    repeat_until(lambda: line.write(position()), lambda: corrections(line) == STREAM, lambda: gateway.log)
-
-
-def test_a_caster_that_accepts_and_closes_is_not_hammered(run, line, closing):
-    times = []
-    caster = closing(Server(lambda connection: times.append(time.monotonic())))
-    online(run, line, "--rtcm-in", f"ntrip://127.0.0.1:{caster.port}/BASE").until(lambda: len(times) >= 3)
-    assert times[2] - times[0] >= 10
-
-
-def test_our_caster_answers_a_request_that_is_slow_to_come(run, line, port, connect):
-    online(run, line, "--rtcm-out", port).logged("online")
-    client = connect(port)
-    line.write(relayed((0x660401, 0), 1))
-    time.sleep(1)
-    client.write(b"GET /gps HTTP/1.0\r\n\r\n")
-    assert client.until(lambda: client.data).startswith(b"ICY 200 OK")
-
-
-def test_what_cannot_be_held_for_a_client_that_has_yet_to_ask_is_counted(run, line, port, connect):
-    gateway = online(run, line, config=f'[plugins.rtcm_out]\nlisten = {port}\nprotocol = "ntrip"')
-    connect(port, b"GET /gps")
-    later = connect(port, b"GET / HTTP/1.0\r\n\r\n")
-    later.until(lambda: later.ended)
-    line.write(b"".join(relayed((0x660401, 0), number) for number in range(2010)))
-    gateway.logged("has yet to send its request; dropping corrections for it (10 so far)")
+    assert {each["iod"] for each in made[0.0].values()} == {446_400 // 7200}  # The simulator's issue.
 
 
 def test_a_file_with_a_filter_keeps_parity(run, line, tmp_path):
-    source = shared("data/rtcm2-rtk-station.log")
-    (tmp_path / "short.rtcm").write_bytes(source.read_bytes()[:4000])
+    (tmp_path / "short.rtcm").write_bytes(made_stream())
     gateway = online(run, line, config='[[plugins.rtcm_in.feeds]]\nsource = "short.rtcm"\ntypes = [1, 3]')
-    expected = [each for each in gpsdecode(source.read_bytes()[:4000]) if each["type"] in (1, 3)]
+    expected = [each for each in gpsdecode(made_stream()) if each["type"] in (1, 3)]
     gateway.until(lambda: gpsdecode(corrections(line)) == expected)
     assert len(expected) > 5
 

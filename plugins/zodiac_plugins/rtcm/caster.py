@@ -3,138 +3,153 @@
 import asyncio
 import hmac
 from base64 import b64decode
-from contextlib import suppress
 from dataclasses import dataclass, field
+from enum import Enum, auto
 
 from zodiac_gateway import Context, Fix, Rtcm, Status, hookimpl
 from zodiac_gateway.toolkit import Rtcm2Encoder, read_request
 
+from . import caster_replies
 from .settings import OutboundSettings
 
-REQUEST_WAIT = 3.0
+REQUEST_WAIT_SECONDS = 3.0
 """A client that has said nothing by then is a plain one. It is sent what came meanwhile."""
-MAX_HELD = 2000
+MAX_HELD_MESSAGES = 2000
+"""For each client whose protocol is not known yet. Further ones are dropped and counted."""
+READ_BYTES = 4096
+READ_PAUSE_SECONDS = 0.1
+"""Between reads of what a client sends, so that one that sends much costs little."""
+
+
+class _Delivery(Enum):
+    """How a client gets its corrections."""
+
+    HELD = auto()  # Not yet: an answer to its request may have to come first.
+    PLAIN = auto()  # Plain TCP and NTRIP 1.
+    CHUNKED = auto()  # NTRIP 2.
 
 
 @dataclass(eq=False)
 class _Listener:
+    """One client. It has an encoder of its own, since each word's parity follows on from the word sent before."""
+
     writer: asyncio.StreamWriter
     receiver: str | None
     """None takes the first that sends anything: two stations in one stream would spoil both."""
-    chunked: bool = False
-    held: list[Rtcm] | None = field(default_factory=list)
-    """What came while it was not yet clear which protocol the client speaks."""
+    delivery: _Delivery = _Delivery.HELD
+    held: list[Rtcm] = field(default_factory=list)
     encoder: Rtcm2Encoder = field(default_factory=Rtcm2Encoder)
 
 
 class Caster:
+    """Serves each receiver's corrections as a mount point. A client gets one receiver's, from when it connected."""
+
     def __init__(self, context: Context, settings: OutboundSettings) -> None:
         self._context = context
         self._settings = settings
         self._password = settings.read_password()
         self._listeners: list[_Listener] = []
-        self._positions: dict[str, Fix | None] = {}
+        self._mounts: dict[str, Fix | None] = {}
+        """The receivers on offer, each with its latest position."""
         self._clients = context.broadcast(settings.listen, self._attend)
 
     @hookimpl
     def on_status(self, status: Status) -> None:
         if status.removed:
-            self._positions.pop(status.receiver, None)
+            self._mounts.pop(status.receiver, None)
         elif self._settings.receiver in (None, status.receiver):
-            self._positions.setdefault(status.receiver, None)
+            self._mounts.setdefault(status.receiver, None)
 
     @hookimpl
     def on_fix(self, fix: Fix) -> None:
-        if fix.longitude is not None and fix.receiver in self._positions:
-            self._positions[fix.receiver] = fix
+        if fix.longitude is not None and fix.receiver in self._mounts:
+            self._mounts[fix.receiver] = fix
 
     @hookimpl
     def on_rtcm(self, rtcm: Rtcm) -> None:
         for listener in self._listeners:
-            if listener.held is None:
+            if listener.delivery is not _Delivery.HELD:
                 self._send(listener, rtcm)
-            elif len(listener.held) < MAX_HELD:
+            elif len(listener.held) < MAX_HELD_MESSAGES:
                 listener.held.append(rtcm)
             else:
                 explanation = "a client has yet to send its request; dropping corrections for it"
                 self._context.count_drop("held_dropped", explanation)
 
+    def _send(self, listener: _Listener, rtcm: Rtcm) -> None:
+        if not listener.receiver:
+            listener.receiver = rtcm.receiver
+        if listener.receiver != rtcm.receiver:
+            return
+        data = listener.encoder.encode(rtcm.words)
+        if listener.delivery is _Delivery.CHUNKED:
+            data = caster_replies.chunk(data)
+        self._clients.send(data, [listener.writer])
+
     async def _attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        self._listeners.append(listener := _Listener(writer, self._settings.receiver))
+        listener = _Listener(writer, self._settings.receiver)
+        self._listeners.append(listener)
         try:
-            if not await self._admit(reader, listener):
+            delivery = await self._admit(reader, listener)
+            if delivery is None:
                 return
             self._context.note_audience()
-            held, listener.held = listener.held or [], None
-            for rtcm in held:
+            listener.delivery = delivery
+            for rtcm in listener.held:
                 self._send(listener, rtcm)
-            while await reader.read(4096):  # Positions, for which a single station has no use.
-                await asyncio.sleep(0.1)
-            await writer.wait_closed()
+            listener.held.clear()
+            while await reader.read(READ_BYTES):  # Positions, for which a single station has no use.
+                await asyncio.sleep(READ_PAUSE_SECONDS)
+            await writer.wait_closed()  # A client such as `nc` closes its own side and keeps listening.
         finally:
             self._listeners.remove(listener)
 
-    def _send(self, listener: _Listener, rtcm: Rtcm) -> None:
-        listener.receiver = listener.receiver or rtcm.receiver
-        if listener.receiver == rtcm.receiver:
-            data = listener.encoder.encode(rtcm.words)
-            self._clients.send(b"%x\r\n%s\r\n" % (len(data), data) if listener.chunked else data, [listener.writer])
-
-    async def _admit(self, reader: asyncio.StreamReader, listener: _Listener) -> bool:
-        first = b""
+    async def _admit(self, reader: asyncio.StreamReader, listener: _Listener) -> _Delivery | None:
+        """Finds out which protocol the client speaks, and answers its request. None if it gets no stream."""
         if self._settings.protocol == "tcp":
-            return True
+            return _Delivery.PLAIN
+        first_byte = b""
         if self._settings.protocol == "auto" and self._password is None:
-            with suppress(TimeoutError):
-                first = await asyncio.wait_for(reader.read(1), REQUEST_WAIT)
-            if first != b"G":
-                return True
-        request = await read_request(reader, first)
+            first_byte = await _first_byte(reader)
+            if first_byte != b"G":  # Of GET.
+                return _Delivery.PLAIN
+        request = await read_request(reader, first_byte)
         if request is None or request.method != "GET":
-            listener.writer.write(b"HTTP/1.0 400 Bad Request\r\n\r\n")
-            return False
-        mount, version2 = request.target.lstrip("/"), "2.0" in request.headers.get("ntrip-version", "")
-        if mount not in self._positions:
-            listener.writer.write(self._source_table(version2, found=not mount))
-            return False
-        if not self._authorised(request.headers.get("authorization", "")):
-            self._context.count_drop("logins_refused", "refused a client with a wrong user name or password")
-            listener.writer.write(
-                b'HTTP/1.0 401 Unauthorized\r\nWWW-Authenticate: Basic realm="/%s"\r\n\r\n' % mount.encode()
-            )
-            return False
-        listener.receiver, listener.chunked = mount, version2
-        head = _head("HTTP/1.1 200 OK", "Content-Type: gnss/data", "Transfer-Encoding: chunked")
-        listener.writer.write(head if version2 else b"ICY 200 OK\r\n")
-        return True
+            listener.writer.write(caster_replies.BAD_REQUEST)
+            return None
+        return self._answer(listener, request.target.lstrip("/"), request.headers)
 
-    def _authorised(self, header: str) -> bool:
+    def _answer(self, listener: _Listener, mount: str, headers: dict[str, str]) -> _Delivery | None:
+        version = 2 if "2.0" in headers.get("ntrip-version", "") else 1
+        if mount not in self._mounts:
+            needs_login = self._password is not None
+            table = caster_replies.source_table(version, self._mounts, needs_login, was_asked_for=not mount)
+            listener.writer.write(table)
+            return None
+        if not self._is_authorised(headers.get("authorization", "")):
+            self._context.count_drop("logins_refused", "refused a client with a wrong user name or password")
+            listener.writer.write(caster_replies.unauthorised(mount))
+            return None
+        listener.receiver = mount
+        listener.writer.write(caster_replies.start_of_stream(version))
+        return _Delivery.CHUNKED if version == 2 else _Delivery.PLAIN
+
+    def _is_authorised(self, header: str) -> bool:
         if self._password is None:
             return True
+        _, _, encoded = header.partition(" ")
         try:
-            username, _, password = b64decode(header.partition(" ")[2]).partition(b":")
+            username, _, password = b64decode(encoded).partition(b":")
         except ValueError:
             return False
-        expected = self._settings.username
-        return hmac.compare_digest(password, self._password.encode()) and (
-            not expected or username == expected.encode()
-        )
-
-    def _source_table(self, version2: bool, found: bool) -> bytes:
-        lines = []
-        for name, fix in self._positions.items():
-            # Anyone may read the table, so a caster with a password keeps its place to itself.
-            place = f"{fix.latitude:.2f};{fix.longitude:.2f}" if fix and self._password is None else "0.00;0.00"
-            login = "N" if self._password is None else "B"
-            lines.append(f"STR;{name};{name};RTCM 2.3;;0;GPS;;;{place};0;0;zodiac-gateway;none;{login};N;0;\r\n")
-        table = "".join([*lines, "ENDSOURCETABLE\r\n"]).encode()
-        status = f"HTTP/1.1 {'200 OK' if found else '404 Not Found'}" if version2 else "SOURCETABLE 200 OK"
-        kind = "gnss/sourcetable" if version2 else "text/plain"
-        return _head(status, f"Content-Type: {kind}", f"Content-Length: {len(table)}") + table
+        if not hmac.compare_digest(password, self._password.encode()):
+            return False
+        return not self._settings.username or username == self._settings.username.encode()
 
 
-def _head(status: str, *headers: str) -> bytes:
-    version = ["Ntrip-Version: Ntrip/2.0"] if status.startswith("HTTP") else []
-    return "\r\n".join(
-        [status, *version, "Server: NTRIP zodiac-gateway", "Connection: close", *headers, "", ""]
-    ).encode()
+async def _first_byte(reader: asyncio.StreamReader) -> bytes:
+    """Empty if the client says nothing in time."""
+    try:
+        return await asyncio.wait_for(reader.read(1), REQUEST_WAIT_SECONDS)
+    except TimeoutError:
+        return b""

@@ -7,7 +7,8 @@ from msgspec import Meta
 from zodiac_gateway import Settings
 from zodiac_gateway.toolkit import Address, PasswordSettings, Url
 
-PORTS: dict[str, int | None] = {"ntrip": 2101, "ntrips": 443, "socket": None, "tcp": None, "rfc2217": None}
+DEFAULT_PORTS: dict[str, int | None] = {"ntrip": 2101, "ntrips": 443, "socket": None, "tcp": None, "rfc2217": None}
+"""The schemes that a source may have. Those with None need a port."""
 
 
 class FeedSettings(PasswordSettings, frozen=True, kw_only=True):
@@ -25,7 +26,10 @@ class FeedSettings(PasswordSettings, frozen=True, kw_only=True):
         self.url()
 
     def url(self) -> Url | None:
-        return Url.parse(self.source, PORTS) if "://" in self.source or "@" in self.source else None
+        """None for a path. Text with an @ counts as a URL, so that a password in a mistyped one is not logged."""
+        if "://" in self.source or "@" in self.source:
+            return Url.parse(self.source, DEFAULT_PORTS)
+        return None
 
 
 class InboundSettings(Settings, frozen=True):
