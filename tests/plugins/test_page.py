@@ -8,8 +8,10 @@ import socket
 
 import pytest
 
-from tests.support.frames import channels, identity, message, no_fix, position, visible
+from tests.support.eras import live_time
+from tests.support.frames import START, channels, identity, message, no_fix, position, visible
 from tests.support.peers import Pty, get
+from tests.support.plugin_host import with_constants
 from tests.support.world import free_port, program, wait_for
 
 HOSTILE = b"<img src=x id=evil>"
@@ -25,8 +27,10 @@ def browser(tmp_path, monkeypatch):
     options.binary_location = program("chromium")
     quiet = "headless disable-gpu disable-quic no-first-run"
     quiet += " disable-background-networking disable-component-update disable-sync"
-    for flag in [*quiet.split(), f"user-data-dir={tmp_path}/profile", *["no-sandbox"] * (os.geteuid() == 0)]:
+    for flag in [*quiet.split(), f"user-data-dir={tmp_path}/profile"]:
         options.add_argument(f"--{flag}")
+    if os.geteuid() == 0:
+        options.add_argument("--no-sandbox")
     options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
     driver = webdriver.Chrome(options, webdriver.ChromeService(program("chromedriver")))
 
@@ -72,11 +76,17 @@ def test_the_page_in_chromium(run, line, port, browser, closing, tmp_path):
     shows("gateway unreachable")
 
 
-def test_a_fleet_shows_its_trouble_first_and_remembers_it(run, port, browser, closing, tmp_path):
+def stored_sighting(file):
+    return json.loads(file.read_text())["receivers"].get("van150", {})
+
+
+def test_a_fleet_shows_its_trouble_first_and_remembers_it(run, port, browser, closing, tmp_path, plugin):
     door, chance = free_port(), random.Random(1)
     config = f'[dial_in]\nlisten = {door}\nidentify = "greeting"\nread_only = true\ntimeout = 600\n[dial_in.names]\n'
     config += "".join(f'"{n}" = "van{n}"\n' for n in range(1, 251))
-    gateway, modems = run("--http", port, config=config).listens_on(door), {}
+    no_pause = with_constants(plugin, "zodiac_plugins.http.sightings", MIN_SAVE_GAP_SECONDS=0.1)
+    gateway = run("--http", port, *no_pause, config=config).listens_on(door)
+    modems = {}
     for n in set(range(1, 251)) - {200}:
         fix = position(0, 52.5, 4.5) if n == 150 else position(0, chance.gauss(52, 0.2), chance.gauss(5, 0.3))
         modems[n] = closing(socket.create_connection(("127.0.0.1", door)))
@@ -109,12 +119,16 @@ def test_a_fleet_shows_its_trouble_first_and_remembers_it(run, port, browser, cl
     browser.get(f"http://127.0.0.1:{port}/#nobody")
     shows("nobody is not a receiver of this gateway.")
 
-    gateway.until(lambda: any("van150" in each.read_text() for each in tmp_path.rglob("last-seen.json")))
+    gateway.until(lambda: any("latitude" in stored_sighting(each) for each in tmp_path.rglob("last-seen.json")))
     assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
     gateway.stop(signal.SIGKILL)
     run("--http", port, config=config).listens_on(door)
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", PHONE)
     browser.get(f"http://127.0.0.1:{port}/?again#van150")
-    shows("van150 has not called since the gateway started.", "52.5000, 4.5000", "2026-12-10 12:00:00 UTC")
+    shows(
+        "van150 has not called since the gateway started.",
+        "52.5000, 4.5000",
+        f"{live_time(START):%Y-%m-%d} 12:00:00 UTC",
+    )
     assert evaluate("document.documentElement.scrollWidth") <= 360
     assert len(json.loads(get(port, "/state")[1])["receivers"]) == 250

@@ -15,12 +15,16 @@ def settings_type() -> type[Settings]:
 
 @hookimpl
 async def start(context: Context, settings: HttpSettings) -> object:
+    # Imported late, because prometheus_client is slow to load.
     from .routes import MAX_CLIENTS, Routes
     from .sightings import Sightings
     from .view import View
 
-    view, address = View(Sightings(context)), Address.parse(settings.listen)
-    await context.serve(address, Routes(context, settings, view).attend, 3 * MAX_CLIENTS)
+    address = Address.parse(settings.listen)
+    view = View(Sightings(context))
+    routes = Routes(context, settings, view)
+    # The host refuses the newest client at its limit. That must lie well above ours, at which the oldest gives way.
+    await context.serve(address, routes.attend, max_clients=3 * MAX_CLIENTS)
     context.note_audience()
     context.log.info("serving http://%s/", address)
     return view

@@ -3,22 +3,27 @@
 import asyncio
 from collections.abc import Iterator
 from datetime import datetime
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
-from zodiac_gateway import Context, Status
+from zodiac_gateway import Context, Fix, Status
 from zodiac_gateway.toolkit import Health
 
 from .sightings import Sighting
-from .view import View
+from .view import Latest, View
 
 Trouble = Literal["offline", "never seen", "no fix", "damaged frames"]
 
-STALE_AFTER = 60.0
-DAMAGE_PERIOD = 300.0
-"""Damage counts for between one and two of these."""
-LEAST_DAMAGED, DAMAGED_PER_EPOCH = 5, 0.05
+STALE_AFTER_SECONDS = 60.0
+"""An older fix of a live receiver is not shown as its current one."""
+DAMAGE_PERIOD_SECONDS = 300.0
+"""Damage counts for between one and two of these, so that a line that was mended stops being listed."""
+MIN_DAMAGED_FRAMES = 5
+MIN_DAMAGED_PER_EPOCH = 0.05
+"""Damage is trouble only when it reaches both, so that the odd bad frame does not mark a receiver."""
+POSITION_DECIMALS = 6
+"""About 0.1 m. More would only lengthen a fleet's list."""
 
 
 class Row(Struct, omit_defaults=True, gc=False):
@@ -27,60 +32,110 @@ class Row(Struct, omit_defaults=True, gc=False):
     mode: int
     trouble: Trouble | None = None
     heard: int | None = None
+    """By the host's clock, in Unix seconds."""
     latitude: float | None = None
     longitude: float | None = None
     speed: float | None = None
     damaged: int = 0
+    """Frames, lately."""
     time: datetime | None = None
     """Of the position, if that is not the current one."""
 
 
+class _Totals(NamedTuple):
+    """One receiver's counts since the gateway started."""
+
+    damaged_frames: int
+    epochs: int
+
+
+_NOTHING_YET = _Totals(damaged_frames=0, epochs=0)
+
+
 class Fleet:
+    """Makes the rows. It notes the receivers' totals once a period, to tell recent damage from old."""
+
     def __init__(self, context: Context, view: View) -> None:
-        self._context, self._view = context, view
-        self._marks: list[dict[str, tuple[int, int]]] = [{}, {}]
-        """Each receiver's damaged frames and epochs, at the last two periods' ends."""
-        context.spawn(self._keep_marking)
+        self._context = context
+        self._view = view
+        self._newer_totals: dict[str, _Totals] = {}
+        """When this period began."""
+        self._older_totals: dict[str, _Totals] = {}
+        """When the one before it began. Recent damage is counted from here."""
+        context.spawn(self._keep_noting_totals)
 
     def rows(self, health: Health) -> Iterator[Row]:
-        present, sightings = {each.status.receiver for each in health.receivers}, self._view.sightings.by_name
-        for each in health.receivers:
-            yield self._row(each.status, each.counts.get("damaged_frames", 0))
-        callers = (name for name, each in sightings.items() if each.dials_in and name not in present)
-        for name in dict.fromkeys([*health.awaited, *callers]):
-            yield _seen(Row(name, False, 1, "offline" if name in sightings else "never seen"), sightings.get(name))
+        for receiver in health.receivers:
+            yield self._row_of_present(receiver.status, receiver.counts.get("damaged_frames", 0))
+        for name in self._absent(health):
+            yield self._row_of_absent(name)
 
-    def _row(self, status: Status, damaged: int) -> Row:
+    def _absent(self, health: Health) -> list[str]:
+        """Those that have not called since the gateway started: first the expected, then the remembered."""
+        listed = {receiver.status.receiver for receiver in health.receivers} | set(health.awaited)
+        sightings = self._view.sightings.by_name
+        remembered = [name for name, sighting in sightings.items() if sighting.dials_in and name not in listed]
+        return [*dict.fromkeys(health.awaited), *remembered]
+
+    def _row_of_absent(self, name: str) -> Row:
+        row = Row(name, online=False, mode=1, trouble="never seen")
+        sighting = self._view.sightings.by_name.get(name)
+        if sighting:
+            row.trouble = "offline"
+            _add_sighting(row, sighting)
+        return row
+
+    def _row_of_present(self, status: Status, damaged_frames: int) -> Row:
         name = status.receiver
-        latest, sighting = self._view.receivers[name], self._view.sightings.by_name.get(name)
-        earlier_damaged, earlier_epochs = self._marks[0].get(name, (0, 0))
-        fix = latest.fix if not status.live or (latest.fix_age or 0) < STALE_AFTER else None
-        row = Row(name, status.online, fix.mode if fix else 1, damaged=max(0, damaged - earlier_damaged))
+        latest = self._view.receivers[name]
+        sighting = self._view.sightings.by_name.get(name)
+        earlier = self._older_totals.get(name, _NOTHING_YET)
+        row = Row(name, online=status.online, mode=1, damaged=max(0, damaged_frames - earlier.damaged_frames))
+
+        fix = _current_fix(status, latest)
+        if fix:
+            row.mode = fix.mode
+            row.speed = fix.speed
+        if status.live and sighting:
+            _add_sighting(row, sighting)
+        elif fix and not status.live:  # A file has no sightings.
+            row.latitude = fix.latitude
+            row.longitude = fix.longitude
+
+        recent_epochs = latest.epochs - earlier.epochs
         if status.live and not status.online:
             row.trouble = "offline" if sighting else "never seen"
         elif row.mode == 1:
             row.trouble = "no fix"
-        elif row.damaged >= max(LEAST_DAMAGED, DAMAGED_PER_EPOCH * (latest.epochs - earlier_epochs)):
+        elif row.damaged >= max(MIN_DAMAGED_FRAMES, MIN_DAMAGED_PER_EPOCH * recent_epochs):
             row.trouble = "damaged frames"
-        if fix and not status.live:
-            row.latitude, row.longitude = fix.latitude, fix.longitude
-        row.speed = fix.speed if fix else None
-        return _seen(row, sighting if status.live else None)
+        return row
 
-    async def _keep_marking(self) -> None:
+    async def _keep_noting_totals(self) -> None:
         while True:
-            await asyncio.sleep(DAMAGE_PERIOD)
-            counts = {each.status.receiver: each.counts for each in self._context.health().receivers}
-            marks = {
-                name: (each.get("damaged_frames", 0), self._view.receivers[name].epochs)
-                for name, each in counts.items()
-            }
-            self._marks = [self._marks[1], marks]
+            await asyncio.sleep(DAMAGE_PERIOD_SECONDS)
+            totals = {}
+            for receiver in self._context.health().receivers:
+                name = receiver.status.receiver
+                totals[name] = _Totals(
+                    damaged_frames=receiver.counts.get("damaged_frames", 0), epochs=self._view.receivers[name].epochs
+                )
+            self._older_totals = self._newer_totals
+            self._newer_totals = totals
 
 
-def _seen(row: Row, sighting: Sighting | None) -> Row:
-    if sighting:
-        row.heard, row.time = int(sighting.heard), sighting.time if row.mode == 1 else None
-        if sighting.latitude is not None and sighting.longitude is not None:
-            row.latitude, row.longitude = round(sighting.latitude, 6), round(sighting.longitude, 6)
-    return row
+def _current_fix(status: Status, latest: Latest) -> Fix | None:
+    """The last fix of a file stays true."""
+    age = latest.fix_age
+    if status.live and age is not None and age >= STALE_AFTER_SECONDS:
+        return None
+    return latest.fix
+
+
+def _add_sighting(row: Row, sighting: Sighting) -> None:
+    row.heard = int(sighting.heard)
+    if row.mode == 1:
+        row.time = sighting.time
+    if sighting.latitude is not None and sighting.longitude is not None:
+        row.latitude = round(sighting.latitude, POSITION_DECIMALS)
+        row.longitude = round(sighting.longitude, POSITION_DECIMALS)

@@ -6,12 +6,15 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from zodiac_gateway import Fix
 from zodiac_gateway.toolkit import Health
 
 from .view import View
 
 
 class _Snapshot(Collector):
+    """Metrics that were read on the gateway's loop, so that another thread can format them."""
+
     def __init__(self, metrics: list[Metric]) -> None:
         self._metrics = metrics
 
@@ -22,20 +25,15 @@ class _Snapshot(Collector):
 def snapshot(health: Health, view: View) -> CollectorRegistry:
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
-    registry.register(_Snapshot([*_receivers(health, view), *_plugins(health)]))
+    registry.register(_Snapshot([*_receivers(health, view), _dial_in(health), *_plugins(health)]))
     return registry
 
 
 def _receivers(health: Health, view: View) -> Iterator[Metric]:
-    online, mode, used, age = (
-        GaugeMetricFamily(f"zodiac_{name}", meaning, labels=["receiver"])
-        for name, meaning in (
-            ("receiver_online", "1 while the receiver is heard"),
-            ("fix_mode", "1 no fix, 2 2D, 3 3D"),
-            ("satellites_used", "Satellites in the solution"),
-            ("fix_age_seconds", "Since the last position"),
-        )
-    )
+    online = GaugeMetricFamily("zodiac_receiver_online", "1 while the receiver is heard", labels=["receiver"])
+    mode = GaugeMetricFamily("zodiac_fix_mode", "1 no fix, 2 2D, 3 3D", labels=["receiver"])
+    used = GaugeMetricFamily("zodiac_satellites_used", "Satellites in the solution", labels=["receiver"])
+    age = GaugeMetricFamily("zodiac_fix_age_seconds", "Since the last position", labels=["receiver"])
     fixes = CounterMetricFamily("zodiac_fixes", "Positions read", labels=["receiver"])
     events = CounterMetricFamily(
         "zodiac_receiver_events", "Damage, drops and corrections", labels=["receiver", "event"]
@@ -43,18 +41,23 @@ def _receivers(health: Health, view: View) -> Iterator[Metric]:
     for receiver in health.receivers:
         name = receiver.status.receiver
         latest = view.receivers[name]
+        fix = latest.fix or Fix(name, mode=1)
         online.add_metric([name], receiver.status.online)
-        mode.add_metric([name], latest.fix.mode if latest.fix else 1)
-        used.add_metric([name], latest.fix.satellites_used or 0 if latest.fix else 0)
+        mode.add_metric([name], fix.mode)
+        used.add_metric([name], fix.satellites_used or 0)
         fixes.add_metric([name], latest.fixes)
         if latest.fix_age is not None:
             age.add_metric([name], latest.fix_age)
         for event, count in receiver.counts.items():
             events.add_metric([name, event], count)
+    yield from (online, mode, used, age, fixes, events)
+
+
+def _dial_in(health: Health) -> Metric:
     callers = CounterMetricFamily("zodiac_dial_in_events", "Connections refused or replaced", labels=["event"])
     for event, count in health.dial_in.items():
         callers.add_metric([event], count)
-    yield from (online, mode, used, age, fixes, events, callers)
+    return callers
 
 
 def _plugins(health: Health) -> Iterator[Metric]:
@@ -66,6 +69,7 @@ def _plugins(health: Health) -> Iterator[Metric]:
         age.add_metric([plugin.name], plugin.oldest_waiting)
         healthy.add_metric([plugin.name], plugin.state == "running" and not plugin.problem)
         backlog.add_metric([plugin.name], plugin.backlog)
-        for event, count in ({"errors": 0, "dropped": 0} | plugin.counts).items():
+        counts = {"errors": 0, "dropped": 0} | plugin.counts  # Prometheus misses the rise of a counter that is new.
+        for event, count in counts.items():
             events.add_metric([plugin.name, event], count)
     yield from (healthy, backlog, age, events)

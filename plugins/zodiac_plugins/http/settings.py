@@ -15,21 +15,33 @@ class HttpSettings(Settings, frozen=True):
 
     def allows(self, host_header: str) -> bool:
         """Any web site can point a name of its own at 127.0.0.1, and then have a browser read what is served there."""
-        host, own = _bare(host_header), Address.parse(self.listen).host
-        if host in ("", "localhost") or host.endswith(".localhost") or _is_loopback(host) is not None:
-            return True
+        host = _without_port(host_header)
+        if host in ("", "localhost") or host.endswith(".localhost") or _is_ip_address(host):
+            return True  # No web site can own these.
         if self.allowed_hosts:
-            return "*" in self.allowed_hosts or host in map(_bare, self.allowed_hosts)
-        return own != "localhost" and not _is_loopback(own)
+            return "*" in self.allowed_hosts or host in map(_without_port, self.allowed_hosts)
+        # Whoever opens the port to the network reaches it under names that we cannot know.
+        return not _is_loopback(Address.parse(self.listen).host)
 
 
-def _bare(host: str) -> str:
-    return (host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]).lower().rstrip(".")
+def _without_port(host: str) -> str:
+    """Also in lower case and without a final dot, so that two spellings of a name are equal."""
+    if host.startswith("["):  # An IPv6 address.
+        name, _, _ = host[1:].partition("]")
+    else:
+        name, _, _ = host.partition(":")
+    return name.lower().rstrip(".")
 
 
-def _is_loopback(host: str) -> bool | None:
-    """None for a name."""
+def _is_ip_address(host: str) -> bool:
     try:
-        return ip_address(host).is_loopback
+        ip_address(host)
     except ValueError:
-        return None
+        return False
+    return True
+
+
+def _is_loopback(host: str) -> bool:
+    if _is_ip_address(host):
+        return ip_address(host).is_loopback
+    return host == "localhost"

@@ -3,7 +3,6 @@
 import asyncio
 import threading
 import time
-from collections.abc import Container
 from contextlib import suppress
 from datetime import datetime
 
@@ -14,11 +13,13 @@ from zodiac_gateway import Context, Fix
 from zodiac_gateway.toolkit import describe_error, replace_file
 
 FORMAT = 1
-SAVE_EVERY, LEAST_PAUSE = 300.0, 5.0
-"""Seldom, for the sake of a memory card; but soon after a receiver has gone."""
-KEPT_FOR = 30 * 86_400
-MOST_KEPT = 20_000
-"""Both are for callers that the configuration does not name."""
+SAVE_INTERVAL_SECONDS = 300.0
+"""Seldom, for the sake of a memory card. A receiver's first position, and its going, are saved sooner."""
+MIN_SAVE_GAP_SECONDS = 5.0
+"""So that a fleet that comes or goes at once makes few writes."""
+MAX_AGE_SECONDS = 30 * 86_400
+MAX_REMEMBERED = 20_000
+"""Both limit the receivers that the gateway neither has nor expects, since any caller can add one."""
 
 
 class Sighting(Struct, omit_defaults=True, gc=False):
@@ -37,70 +38,88 @@ class _Stored(Struct):
 
 
 class Sightings:
+    """A `Sighting` for each receiver that has been online. The file is only written when they have changed."""
+
     def __init__(self, context: Context) -> None:
         self.by_name: dict[str, Sighting] = {}
-        self._context, self._path = context, context.state_dir / "last-seen.json"
-        self._is_urgent, self._writing = asyncio.Event(), threading.Lock()
-        self._saved = self._encoded()
+        self._context = context
+        self._path = context.state_dir / "last-seen.json"
+        self._save_wanted = asyncio.Event()
+        self._writing = threading.Lock()
+        """The last save may start while the thread of an earlier one still writes."""
+        self._last_saved = self._encoded()
+        self._load()
+        context.spawn(self._keep_saving)
+
+    def note_online(self, name: str, dials_in: bool) -> None:
+        sighting = self.by_name.setdefault(name, Sighting(heard=0))
+        sighting.heard = time.time()
+        sighting.dials_in = dials_in
+
+    def note_fix(self, fix: Fix) -> None:
+        sighting = self.by_name.get(fix.receiver)
+        if sighting is None:  # It is a file.
+            return
+        sighting.heard = time.time()
+        if fix.longitude is None:
+            return
+        if sighting.longitude is None:
+            self.save_soon()
+        sighting.latitude = fix.latitude
+        sighting.longitude = fix.longitude
+        sighting.time = fix.time
+
+    def save_soon(self) -> None:
+        self._save_wanted.set()
+
+    async def save(self) -> None:
+        data = self._encoded()
+        if data == self._last_saved:
+            return
+        try:
+            await asyncio.to_thread(self._write, data)
+        except OSError as error:
+            problem = f"cannot save where receivers were last seen, in {self._path}: {describe_error(error)}"
+            self._context.set_problem(problem, "last seen")
+        else:
+            self._last_saved = data
+            self._context.set_problem(None, "last seen")
+
+    def _load(self) -> None:
         try:
             stored = msgspec.json.decode(self._path.read_bytes(), type=_Stored)
             if stored.format != FORMAT:
                 raise ValueError(f"it has format {stored.format}")
-            self.by_name = stored.receivers
         except (FileNotFoundError, NotADirectoryError):
             pass
         except (OSError, ValueError) as error:
-            context.count_drop("last_seen_unreadable", f"starting afresh, since {self._path} cannot be read: {error}")
-        context.spawn(self._keep_saving)
-
-    def note_online(self, name: str, dials_in: bool) -> None:
-        sighting = self.by_name.setdefault(name, Sighting(0))
-        sighting.heard, sighting.dials_in = time.time(), dials_in
-
-    def note_fix(self, fix: Fix) -> None:
-        if sighting := self.by_name.get(fix.receiver):
-            sighting.heard = time.time()
-            if fix.longitude is not None:
-                if sighting.longitude is None:
-                    self.save_soon()
-                sighting.latitude, sighting.longitude, sighting.time = fix.latitude, fix.longitude, fix.time
-
-    def save_soon(self) -> None:
-        self._is_urgent.set()
-
-    async def save(self) -> None:
-        if (data := self._encoded()) == self._saved:
-            return
-        try:
-            await asyncio.to_thread(self._write, data)
-            self._saved, problem = data, None
-        except OSError as error:
-            problem = f"cannot save where receivers were last seen, in {self._path}: {describe_error(error)}"
-        self._context.set_problem(problem, "last seen")
+            explanation = f"starting afresh, since {self._path} cannot be read: {error}"
+            self._context.count_drop("last_seen_unreadable", explanation)
+        else:
+            self.by_name = stored.receivers
 
     async def _keep_saving(self) -> None:
         while True:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._is_urgent.wait(), SAVE_EVERY)
-            self._is_urgent.clear()
-            health = self._context.health()
-            self._prune({*health.awaited, *(each.status.receiver for each in health.receivers)})
+                await asyncio.wait_for(self._save_wanted.wait(), SAVE_INTERVAL_SECONDS)
+            self._save_wanted.clear()
+            self._forget_old_ones()
             await self.save()
-            await asyncio.sleep(LEAST_PAUSE)
+            await asyncio.sleep(MIN_SAVE_GAP_SECONDS)
 
-    def _prune(self, current: Container[str]) -> None:
-        others = sorted(
-            ((each.heard, name) for name, each in self.by_name.items() if name not in current), reverse=True
-        )
-        for rank, (heard, name) in enumerate(others):
-            if rank >= MOST_KEPT or time.time() - heard > KEPT_FOR:
+    def _forget_old_ones(self) -> None:
+        health = self._context.health()
+        current = {receiver.status.receiver for receiver in health.receivers} | set(health.awaited)
+        others = [(sighting.heard, name) for name, sighting in self.by_name.items() if name not in current]
+        for rank, (heard, name) in enumerate(sorted(others, reverse=True)):
+            if rank >= MAX_REMEMBERED or time.time() - heard > MAX_AGE_SECONDS:
                 del self.by_name[name]
                 self._context.count("receivers_forgotten")
 
     def _encoded(self) -> bytes:
-        return msgspec.json.encode(_Stored(FORMAT, self.by_name))
+        return msgspec.json.encode(_Stored(format=FORMAT, receivers=self.by_name))
 
     def _write(self, data: bytes) -> None:
-        self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)  # Positions are private.
         with self._writing:
             replace_file(self._path, data)

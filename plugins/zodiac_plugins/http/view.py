@@ -10,27 +10,38 @@ from zodiac_gateway import Fix, PluginEvent, Rtcm, Sky, Status, Timing, hookimpl
 from .sightings import Sightings
 
 TRACK_POINTS = 300
+"""How many positions the page plots: five minutes of them, at one a second."""
 EVENTS_SHOWN = 20
+"""How many of the plugins' latest events the page lists."""
 
 
 @dataclass
 class Latest:
+    """One receiver's. The three records are None while a live receiver is offline; the rest outlasts that."""
+
     fix: Fix | None = None
     sky: Sky | None = None
     timing: Timing | None = None
-    fixes: int = 0
     epochs: int = 0
+    fixes: int = 0
+    """The epochs that had a position."""
     fixed_at: float | None = None
+    """When the last of those came, by the monotonic clock."""
     relayed: int = 0
+    """How many RTCM messages the receiver has passed on."""
     track: "array[float]" = field(default_factory=lambda: array("d"))
     """Latitude and longitude in turn; compact, for a thousand receivers."""
 
     @property
     def fix_age(self) -> float | None:
-        return None if self.fixed_at is None else time.monotonic() - self.fixed_at
+        if self.fixed_at is None:
+            return None
+        return time.monotonic() - self.fixed_at
 
 
 class View:
+    """Takes the events in, and only stores them: all formatting waits until somebody asks."""
+
     def __init__(self, sightings: Sightings) -> None:
         self.sightings = sightings
         self.receivers: defaultdict[str, Latest] = defaultdict(Latest)
@@ -43,10 +54,12 @@ class View:
     @hookimpl
     def on_fix(self, fix: Fix) -> None:
         latest = self.receivers[fix.receiver]
-        latest.fix, latest.epochs = fix, latest.epochs + 1
+        latest.fix = fix
+        latest.epochs += 1
         self.sightings.note_fix(fix)
         if fix.latitude is not None and fix.longitude is not None:
-            latest.fixes, latest.fixed_at = latest.fixes + 1, time.monotonic()
+            latest.fixes += 1
+            latest.fixed_at = time.monotonic()
             latest.track.extend((fix.latitude, fix.longitude))
             del latest.track[: -2 * TRACK_POINTS]
 
@@ -68,12 +81,14 @@ class View:
             self.receivers.pop(status.receiver, None)
             self.sightings.by_name.pop(status.receiver, None)
         elif status.live and status.online:
-            self.sightings.note_online(status.receiver, status.source == "dial-in")
+            self.sightings.note_online(status.receiver, dials_in=status.source == "dial-in")
         elif status.live:
             latest = self.receivers[status.receiver]
             if latest.fix:
                 self.sightings.save_soon()
-            latest.fix = latest.sky = latest.timing = None
+            latest.fix = None
+            latest.sky = None
+            latest.timing = None
 
     @hookimpl
     async def stop(self) -> None:
