@@ -26,6 +26,6 @@ def settings_type() -> type[Settings]:
 
 @hookimpl
 def start(context: Context, settings: WarmStartSettings) -> object:
-    from .receiver_memory import WarmStart
+    from .memories import WarmStart
 
     return WarmStart(context, settings.interval, settings.import_from)

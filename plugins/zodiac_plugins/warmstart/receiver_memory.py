@@ -1,130 +1,111 @@
-"""Collects, saves and gives back, for each live receiver."""
+"""Collects one live receiver's aiding data, saves it, and gives it back."""
 
 import asyncio
 import time
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from enum import Enum, auto
+from functools import partial
 from pathlib import Path
 
-from zodiac_gateway import Almanac, CommandError, Context, Ephemeris, Fix, IonUtc, Message, Status, hookimpl
+from zodiac_gateway import Almanac, CommandError, Context, Ephemeris, Fix, IonUtc, Message, Status
 from zodiac_gateway import messages as m
-from zodiac_gateway.toolkit import clock_is_synchronised, describe_error
+from zodiac_gateway.toolkit import Reply, clock_is_synchronised, describe_error
 
 from . import files
 from .aiding import Aiding, Position
 
 QUERIES = [m.Query(number) for number in (1040, 1042, 1110, 1160, 1041)]
-OF_ONE_BOARD = (m.LoadOscillatorParameters, m.LoadOscillatorTable)
-SAVE_DELAY = 2.0
+"""For the almanac, ION/UTC, the oscillator's parameters and its table, and the ephemerides."""
+CALIBRATIONS = (m.LoadOscillatorParameters, m.LoadOscillatorTable)
+"""These belong to one board. Another would keep them in its EEPROM."""
+SAVE_DELAY_SECONDS = 2.0
 """So that one round of answers makes one write."""
+REPLY_WAIT_SECONDS = 1.0
+"""For each command. Not long: a receiver may never acknowledge, and others' commands need their turns too."""
+IDENTITY_WAIT_SECONDS = 3.0
+"""For a receiver to say which board it is, before its calibration is withheld."""
 CLOCK_TOLERANCE = timedelta(minutes=1)
+"""A host's clock that is this near to a fix's time is good enough to be passed on."""
 
 
-class WarmStart:
-    def __init__(self, context: Context, interval: float, import_from: Path | None) -> None:
-        self._context, self._interval, self._import_from = context, interval, import_from
-        self._keepers: dict[str, ReceiverMemory] = {}
+class _Link(Enum):
+    """What is known of the receiver's own memory."""
 
-    @hookimpl
-    def on_status(self, status: Status) -> None:
-        if status.live and status.receiver not in self._keepers:
-            self._keepers[status.receiver] = ReceiverMemory(
-                self._context, status.receiver, self._interval, self._import_from
-            )
-        if status.live:
-            self._keepers[status.receiver].on_status(status)
-
-    @hookimpl
-    def on_fix(self, fix: Fix) -> None:
-        if keeper := self._keepers.get(fix.receiver):
-            keeper.on_fix(fix)
-
-    @hookimpl
-    def on_message(self, message: Message) -> None:
-        if keeper := self._keepers.get(message.receiver):
-            keeper.on_message(message)
-
-    @hookimpl
-    def on_almanac(self, almanac: Almanac) -> None:
-        self._learn(almanac)
-
-    @hookimpl
-    def on_ephemeris(self, ephemeris: Ephemeris) -> None:
-        self._learn(ephemeris)
-
-    @hookimpl
-    def on_ionutc(self, ionutc: IonUtc) -> None:
-        self._learn(ionutc)
-
-    @hookimpl
-    async def stop(self) -> None:
-        await asyncio.gather(*(keeper.save() for keeper in self._keepers.values()))
-
-    def _learn(self, record: Almanac | Ephemeris | IonUtc) -> None:
-        if keeper := self._keepers.get(record.receiver):
-            keeper.learn(record)
+    UNREACHABLE = auto()  # It is offline, or speaks NMEA, so it can be neither asked nor aided.
+    UNSURE = auto()  # It may have been running all along, or have started unheard. Its next epoch tells.
+    SETTLED = auto()  # It had a fix, or has been aided. Only a restart calls for aid now.
 
 
 class ReceiverMemory:
+    """What the gateway remembers for one receiver.
+
+    The receiver is aided when it announces a restart, or appears without a fix. While it has a fix, it is asked for
+    what it knows once an interval. At most one task aids it, and at most one save is waiting.
+    """
+
     def __init__(self, context: Context, receiver: str, interval: float, import_from: Path | None) -> None:
-        self._context, self._receiver, self._interval = context, receiver, interval
+        self._context = context
+        self._receiver = receiver
+        self._interval = interval
         self._folder = context.state_dir / receiver
         self._aiding = Aiding()
-        try:
-            self._aiding = files.load(self._folder)
-            if import_from:
-                files.import_labmon(import_from, self._aiding)
-        except (files.Unreadable, OSError) as error:
-            context.log.warning("%s: %s", receiver, error)
+        self._load(import_from)
+        self._link = _Link.UNREACHABLE
         self._restarts: int | None = None
-        self._binary = self._aid_if_lost = self._giving = self._save_due = False
-        self._clock_agrees: bool | None = None
         self._board: str | None = None
-        self._next_round = 0.0
-        self._raw: Message | None = None
+        """What the receiver has said of itself since it came online."""
+        self._board_is_known = asyncio.Event()
+        self._clock_agrees: bool | None = None
+        """With the latest fix. None before the first."""
+        self._last_asked_at: float | None = None
+        """None until the first fix, and again from when the receiver is aided until the next."""
+        self._last_message: Message | None = None
+        """A record follows the message that it was decoded from, whose raw words are what is kept."""
+        self._is_aiding = False
+        self._is_save_waiting = False
         self._saving = asyncio.Lock()
 
     def on_status(self, status: Status) -> None:
-        binary = status.online and status.protocol == "binary"
-        if binary and status.restarts != self._restarts:
-            self._give_back()
-        elif binary and not self._binary:
-            self._aid_if_lost = True  # It may have been running all along, or have started unheard.
-        self._binary, self._restarts = binary, status.restarts
-        self._board = self._board if status.online else None
+        if not status.online or status.protocol != "binary":
+            self._link = _Link.UNREACHABLE
+        elif status.restarts != self._restarts:
+            self._start_aiding()
+        elif self._link is _Link.UNREACHABLE:
+            self._link = _Link.UNSURE
+        self._restarts = status.restarts
+        if not status.online:  # What comes back may be another board.
+            self._board = None
+            self._board_is_known.clear()
 
     def on_fix(self, fix: Fix) -> None:
-        if self._aid_if_lost and fix.mode == 1:
-            self._give_back()
-        self._aid_if_lost = False
+        if self._link is _Link.UNSURE:
+            self._link = _Link.SETTLED
+            if fix.mode == 1:
+                self._start_aiding()
         if not fix.time or fix.latitude is None or fix.longitude is None:
             return
-        now = datetime.now(UTC)
-        self._clock_agrees = abs(now - fix.time) <= CLOCK_TOLERANCE
-        self._aiding.position = Position(fix.latitude, fix.longitude, fix.altitude_hae, fix.time)
-        if self._binary and (clock := time.monotonic()) >= self._next_round:
-            self._next_round = clock + self._interval
-            self._context.spawn(lambda: self._send(QUERIES, "queries_sent"))
-            self._save_soon()
+        self._clock_agrees = abs(datetime.now(UTC) - fix.time) <= CLOCK_TOLERANCE
+        self._aiding.position = Position(fix.latitude, fix.longitude, altitude=fix.altitude_hae, at=fix.time)
+        if self._link is _Link.SETTLED:
+            self._ask_if_due()
 
     def on_message(self, message: Message) -> None:
-        self._raw = message
-        position, board = self._aiding.position, self._board
+        self._last_message = message
         if isinstance(message, m.ReceiverId):
             self._board = f"{message.channels} {message.software_version} {message.software_date} {message.options}"
-        # Before the first fix, a receiver that lost its memory would report defaults.
-        if isinstance(message, m.OscillatorParameters | m.OscillatorTable) and position and board and self._next_round:
-            self._aiding.learn_oscillator(message, position.at, board)
-            self._save_soon()
+            self._board_is_known.set()
+        elif isinstance(message, m.OscillatorParameters | m.OscillatorTable):
+            self._learn_calibration(message)
 
     def learn(self, record: Almanac | Ephemeris | IonUtc) -> None:
-        if self._aiding.learn(self._raw, record):
+        if self._aiding.learn(self._last_message, record):
             self._save_soon()
 
     async def save(self) -> None:
-        self._save_due = False
-        if self._aiding == Aiding():
+        self._is_save_waiting = False
+        if self._aiding == Aiding():  # Nothing is known.
             return
         try:
             async with self._saving:
@@ -134,59 +115,96 @@ class ReceiverMemory:
         else:
             self._context.set_problem(None)
 
-    def _save_soon(self) -> None:
-        async def save_later() -> None:
-            await asyncio.sleep(SAVE_DELAY)
-            await self.save()
+    # Collecting
 
-        if not self._save_due:
-            self._save_due = True
-            self._context.spawn(save_later)
+    def _load(self, import_from: Path | None) -> None:
+        try:
+            self._aiding = files.load(self._folder)
+            if import_from:
+                files.import_labmon(import_from, self._aiding)
+        except (files.Unreadable, OSError) as error:
+            self._context.log.warning("%s: %s", self._receiver, error)
+
+    def _ask_if_due(self) -> None:
+        now = time.monotonic()
+        if self._last_asked_at is None or now - self._last_asked_at >= self._interval:
+            self._last_asked_at = now
+            self._context.spawn(partial(self._send, QUERIES, "queries_sent"))
+            self._save_soon()
+
+    def _learn_calibration(self, message: m.OscillatorParameters | m.OscillatorTable) -> None:
+        if self._last_asked_at is None:  # Before its first fix, a receiver that lost its memory reports defaults.
+            return
+        if self._aiding.position and self._board:
+            self._aiding.learn_oscillator(message, self._aiding.position.at, self._board)
+            self._save_soon()
+
+    def _save_soon(self) -> None:
+        if not self._is_save_waiting:
+            self._is_save_waiting = True
+            self._context.spawn(self._save_after_delay)
+
+    async def _save_after_delay(self) -> None:
+        await asyncio.sleep(SAVE_DELAY_SECONDS)
+        await self.save()
+
+    # Giving back
+
+    def _start_aiding(self) -> None:
+        self._link = _Link.SETTLED
+        self._last_asked_at = None
+        if not self._is_aiding:
+            self._is_aiding = True
+            self._context.spawn(self._aid)
+
+    async def _aid(self) -> None:
+        try:
+            messages = self._aiding.to_give_back(self._credible_time())
+            for_any_board = [each for each in messages if not isinstance(each, CALIBRATIONS)]
+            calibration = [each for each in messages if isinstance(each, CALIBRATIONS)]
+            await self._send(for_any_board, "messages_given_back")
+            if calibration:
+                await self._send_if_same_board(calibration)
+        finally:
+            self._is_aiding = False
 
     def _credible_time(self) -> datetime | None:
         """Only from a clock that agreed with this run's last fix or, before any, that is synchronised."""
-        now, position = datetime.now(UTC), self._aiding.position
-        behind = position is not None and now < position.at - CLOCK_TOLERANCE
-        trusted = clock_is_synchronised() if self._clock_agrees is None else self._clock_agrees
-        return now if trusted and not behind else None
+        is_trusted = self._clock_agrees
+        if is_trusted is None:
+            is_trusted = clock_is_synchronised()
+        if not is_trusted:
+            return None
+        now = datetime.now(UTC)
+        position = self._aiding.position
+        if position and now < position.at - CLOCK_TOLERANCE:  # It cannot be earlier than a fix that has been.
+            return None
+        return now
 
-    def _give_back(self) -> None:
-        async def give() -> None:
-            try:
-                messages = self._aiding.to_give_back(self._credible_time())
-                calibration = [each for each in messages if isinstance(each, OF_ONE_BOARD)]
-                await self._send([each for each in messages if each not in calibration], "messages_given_back")
-                if calibration and await self._is_same_board():
-                    await self._send(calibration, "messages_given_back")
-            finally:
-                self._giving = False
-
-        self._aid_if_lost, self._next_round = False, 0.0
-        if not self._giving:
-            self._giving = True
-            self._context.spawn(give)
-
-    async def _is_same_board(self) -> bool:
-        """Another board would keep this one's calibration in its EEPROM."""
-        for _ in range(30):
-            if self._board:
-                break
-            await asyncio.sleep(0.1)
-        if not (same := self._board is not None and self._board == self._aiding.board):
-            self._context.log.info(
-                "%s: not sending the oscillator's calibration: it may be another board's", self._receiver
-            )
-        return same
+    async def _send_if_same_board(self, calibration: Iterable[Message]) -> None:
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._board_is_known.wait(), IDENTITY_WAIT_SECONDS)
+        if self._board is not None and self._board == self._aiding.board:
+            await self._send(calibration, "messages_given_back")
+        else:
+            reason = "it may be another board's"
+            self._context.log.info("%s: not sending the oscillator's calibration: %s", self._receiver, reason)
 
     async def _send(self, messages: Iterable[Message], counter: str) -> None:
         for message in messages:
-            # Wait for each, but not for long: a receiver may never acknowledge, and others' commands need turns too.
             reply = asyncio.wrap_future(self._context.send(self._receiver, message))
-            with suppress(TimeoutError):
-                try:
-                    await asyncio.wait_for(asyncio.shield(reply), 1)
-                except CommandError as error:
-                    self._context.count_drop("not_sent", f"{self._receiver}: {message.name} was not sent: {error}")
-                    continue
-            reply.add_done_callback(lambda late: late.cancelled() or late.exception())
+            try:
+                # Without the shield, the timeout would cancel the command itself.
+                await asyncio.wait_for(asyncio.shield(reply), REPLY_WAIT_SECONDS)
+            except CommandError as error:
+                self._context.count_drop("not_sent", f"{self._receiver}: {message.name} was not sent: {error}")
+                continue
+            except TimeoutError:
+                reply.add_done_callback(_ignore_outcome)
             self._context.count(counter)
+
+
+def _ignore_outcome(reply: asyncio.Future[Reply]) -> None:
+    """asyncio logs an exception that nobody has looked at."""
+    if not reply.cancelled():
+        reply.exception()
