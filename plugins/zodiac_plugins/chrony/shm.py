@@ -4,47 +4,72 @@ import ctypes
 import os
 from ctypes import c_int, c_long, c_uint
 
+from .sample import Sample, timeval
+
 FIRST_KEY = 0x4E545030
+"""The letters NTP0, which name unit 0. Each further unit has the next key."""
+FIRST_PUBLIC_UNIT = 2
+"""By custom, units 0 and 1 are for their owner alone, and the others for everyone."""
 IPC_CREAT = 0o1000
+COUNTED_MODE = 1
+"""It tells the reader to take a sample only if `count` is the same before and after reading it."""
 SERIAL_PRECISION = -1
+"""As a power of two, in seconds. It is what gpsd gives for a time that came over a serial line."""
 
 
 class _Layout(ctypes.Structure):
+    """ntpd's `struct shmTime`."""
+
     _fields_ = (
-        *(("mode", c_int), ("count", c_int)),
-        *(("true_seconds", c_long), ("true_microseconds", c_int)),
-        *(("host_seconds", c_long), ("host_microseconds", c_int)),
-        *(("leap", c_int), ("precision", c_int), ("samples", c_int), ("valid", c_int)),
-        *(("true_nanoseconds", c_uint), ("host_nanoseconds", c_uint), ("spare", c_int * 8)),
+        ("mode", c_int),
+        ("count", c_int),
+        ("true_seconds", c_long),
+        ("true_microseconds", c_int),
+        ("host_seconds", c_long),
+        ("host_microseconds", c_int),
+        ("leap", c_int),
+        ("precision", c_int),
+        ("samples", c_int),
+        ("valid", c_int),
+        ("true_nanoseconds", c_uint),
+        ("host_nanoseconds", c_uint),
+        ("spare", c_int * 8),
     )
 
 
 class SharedMemory:
-    """Raises `OSError`. By custom, units 0 and 1 are for their owner alone, and the others for everyone."""
+    """One unit's segment, attached until `close`. It is made if it does not exist, and never removed."""
 
     def __init__(self, unit: int) -> None:
+        """Raises `OSError`."""
         self._libc = ctypes.CDLL(None, use_errno=True)
-        self._libc.shmat.restype = ctypes.c_ssize_t
-        size, rights = ctypes.c_size_t(ctypes.sizeof(_Layout)), 0o600 if unit < 2 else 0o666
-        segment = self._libc.shmget(FIRST_KEY + unit, size, IPC_CREAT | rights)
-        if segment == -1 or (address := self._libc.shmat(segment, None, 0)) == -1:
-            raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+        self._libc.shmat.restype = ctypes.c_ssize_t  # An address does not fit the default, which is an int.
+        size = ctypes.c_size_t(ctypes.sizeof(_Layout))
+        rights = 0o666 if unit >= FIRST_PUBLIC_UNIT else 0o600
+        segment = _checked(self._libc.shmget(FIRST_KEY + unit, size, IPC_CREAT | rights))
+        address = _checked(self._libc.shmat(segment, None, 0))
         self._shared = _Layout.from_address(address)
 
-    def write(self, host_time: float, offset: float, leap: int) -> None:
-        """A reader takes a sample only if the count is the same before and after."""
+    def write(self, sample: Sample) -> None:
         shared = self._shared
-        shared.mode, shared.valid = 1, 0
+        shared.mode = COUNTED_MODE
+        shared.valid = 0
         shared.count += 1
-        shared.true_seconds, shared.true_microseconds = divmod(round((host_time + offset) * 1e6), 10**6)
-        shared.host_seconds, shared.host_microseconds = divmod(round(host_time * 1e6), 10**6)
-        shared.true_nanoseconds, shared.host_nanoseconds = (
-            1000 * shared.true_microseconds,
-            1000 * shared.host_microseconds,
-        )
-        shared.leap, shared.precision = leap, SERIAL_PRECISION
+        shared.true_seconds, shared.true_microseconds = timeval(sample.host_time + sample.offset)
+        shared.true_nanoseconds = 1000 * shared.true_microseconds
+        shared.host_seconds, shared.host_microseconds = timeval(sample.host_time)
+        shared.host_nanoseconds = 1000 * shared.host_microseconds
+        shared.leap = sample.leap_code
+        shared.precision = SERIAL_PRECISION
         shared.count += 1
         shared.valid = 1
 
     def close(self) -> None:
         self._libc.shmdt(ctypes.byref(self._shared))
+
+
+def _checked(result: int) -> int:
+    if result == -1:
+        number = ctypes.get_errno()
+        raise OSError(number, os.strerror(number))
+    return result
