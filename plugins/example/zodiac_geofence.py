@@ -5,12 +5,16 @@ from zodiac_gateway.toolkit import distance
 
 
 class Fence(Settings, frozen=True):
+    """The circle's centre in degrees, and its radius in metres."""
+
     latitude: float = 52.0907
     longitude: float = 5.1214
     radius: float = 1000.0
 
 
 class Watcher:
+    """Remembers on which side of the fence each receiver was at its last position."""
+
     def __init__(self, context: Context, fence: Fence) -> None:
         self.context = context
         self.fence = fence
@@ -21,7 +25,8 @@ class Watcher:
         if fix.latitude is None or fix.longitude is None:
             return
         inside = distance(fix.latitude, fix.longitude, self.fence.latitude, self.fence.longitude) <= self.fence.radius
-        was_inside, self.inside[fix.receiver] = self.inside.get(fix.receiver), inside
+        was_inside = self.inside.get(fix.receiver)
+        self.inside[fix.receiver] = inside
         if inside == was_inside:
             return
         print(f"{fix.receiver} is {'inside' if inside else 'outside'} at {fix.time}")

@@ -8,13 +8,20 @@ from msgspec.structs import astuple
 from zodiac_gateway import Fix, Message, Sky, Status, hookimpl
 from zodiac_gateway.toolkit import fix_as_nmea, message_as_nmea, sky_as_nmea
 
+MAX_GPX_STATION = 1023
+"""GPX's schema allows no higher `dgpsid`, though NMEA has room for one."""
+
 
 def _text(value: object) -> str:
     if isinstance(value, datetime):
         return value.isoformat(timespec="milliseconds").replace("+00:00", "Z")
     if isinstance(value, bool):
         return str(value).lower()
-    return "" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    if value is None:
+        return ""
+    return str(value)
 
 
 class MessageWriter:
@@ -27,6 +34,8 @@ class MessageWriter:
 
 
 class NmeaWriter:
+    """Keeps the latest sky, which a fix's GSA needs, until the next file starts with its status."""
+
     def __init__(self, output: BinaryIO) -> None:
         self._output = output
         self._sky: Sky | None = None
@@ -75,9 +84,14 @@ class GpxWriter:
     @hookimpl
     def on_fix(self, fix: Fix) -> None:
         if fix.latitude is None or fix.longitude is None:
-            self._set_in_segment(False)
+            self._end_segment()
             return
-        self._set_in_segment(True)
+        if not self._in_segment:
+            self._output.write(b"<trkseg>\n")
+            self._in_segment = True
+        station = fix.dgps_station
+        if station is not None and station > MAX_GPX_STATION:
+            station = None
         elements = {  # In the schema's order.
             "ele": fix.altitude_msl,
             "time": fix.time,
@@ -87,21 +101,21 @@ class GpxWriter:
             "sat": fix.satellites_used,
             "hdop": fix.hdop,
             "ageofdgpsdata": fix.dgps_age,
-            "dgpsid": fix.dgps_station if (fix.dgps_station or 0) <= 1023 else None,
+            "dgpsid": station,
         }
         content = "".join(f"<{tag}>{_text(value)}</{tag}>" for tag, value in elements.items() if value is not None)
         self._output.write(f'<trkpt lat="{fix.latitude:.9f}" lon="{fix.longitude:.9f}">{content}</trkpt>\n'.encode())
 
     @hookimpl
     def on_status(self, status: Status) -> None:
-        self._set_in_segment(False)
+        self._end_segment()
 
     @hookimpl
     def stop(self) -> None:
-        self._set_in_segment(False)
+        self._end_segment()
         self._output.write(b"</trk>\n</gpx>\n")
 
-    def _set_in_segment(self, wanted: bool) -> None:
-        if wanted != self._in_segment:
-            self._in_segment = wanted
-            self._output.write(b"<trkseg>\n" if wanted else b"</trkseg>\n")
+    def _end_segment(self) -> None:
+        if self._in_segment:
+            self._output.write(b"</trkseg>\n")
+            self._in_segment = False

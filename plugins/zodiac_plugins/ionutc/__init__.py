@@ -1,28 +1,15 @@
 """Writes NovAtel IONUTC and QZSSIONUTC logs, and offers the decode formats ionutc, qzssionutc, navigation and rinex."""
 
 from collections.abc import Callable
-from pathlib import Path
-from typing import BinaryIO, Literal
+from typing import BinaryIO
 
 from zodiac_gateway import Context, Settings, hookimpl
 from zodiac_gateway.toolkit import Address
 
-from .logs import LogOutlet
+from .outlet import LogOutlet
 from .rinex import RinexWriter
+from .settings import IonUtcSettings
 from .writers import IonUtcWriter, NavigationWriter, QzssLogWriter
-
-
-class IonUtcSettings(Settings, frozen=True):
-    file: Path | None = None
-    listen: str | int | None = None
-    encoding: Literal["ascii", "binary"] = "ascii"
-    receiver: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.listen is not None:
-            Address.parse(self.listen)
-        elif self.file is None:
-            raise ValueError("set file, listen or both")
 
 
 @hookimpl
@@ -37,7 +24,7 @@ def start(context: Context, settings: IonUtcSettings) -> LogOutlet:
         clients = context.broadcast(settings.listen)
         context.log.info("listening on %s", Address.parse(settings.listen))
         context.note_audience()  # A client gets the latest logs whenever it comes.
-    return LogOutlet(context, clients, settings.file, settings.encoding == "binary", settings.receiver)
+    return LogOutlet(context, settings, clients)
 
 
 @hookimpl
