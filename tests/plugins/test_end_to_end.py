@@ -2,10 +2,13 @@
 
 import json
 import sys
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from tests.support.decoding import gpsdecode
+from tests.support.eras import live_time
+from tests.support.frames import START, channels, position, sentence, visible
 from tests.support.peers import repeat_until
 from tests.support.world import program, shared
 
@@ -58,8 +61,10 @@ def gpsd_py3(spawn, port):
     return start
 
 
-LIVE_SHIFT = timedelta(weeks=1024, seconds=-5)
-"""Live, the capture falls in 2025, when its 13 leap seconds are stale."""
+def live_shift():
+    """Live, the capture moves to this era, in which its 13 leap seconds are stale."""
+    recorded = datetime(2005, 6, 13, tzinfo=UTC)
+    return live_time(recorded) - recorded - timedelta(seconds=5)
 
 
 def check_fixes(fixes, reference, shift):
@@ -84,7 +89,7 @@ def test_the_capture_reaches_gpsd_py3_and_mosquitto_sub_from_a_pty(
     for count, (epoch, theirs) in enumerate(zip(epochs, reference, strict=True), 1):
         line.write(mark + epoch)
         ours = watcher.await_reports("SKY", count) and watcher.reports("TPV")[-1]
-        time = f"{datetime.fromisoformat(theirs['time']) + LIVE_SHIFT:%Y-%m-%dT%H:%M:%S}.000Z"
+        time = f"{datetime.fromisoformat(theirs['time']) + live_shift():%Y-%m-%dT%H:%M:%S}.000Z"
         assert poll() == [
             3,
             time[:19],
@@ -100,7 +105,7 @@ def test_the_capture_reaches_gpsd_py3_and_mosquitto_sub_from_a_pty(
             assert ours[key] == pytest.approx(theirs[key], abs=0.005), key
     mosquitto_sub.until(lambda: len(mosquitto_sub.payloads("zodiac/gps/fix")) >= 21)
     assert gateway.stop() == 0
-    check_fixes(mosquitto_sub.payloads("zodiac/gps/fix"), reference, LIVE_SHIFT)
+    check_fixes(mosquitto_sub.payloads("zodiac/gps/fix"), reference, live_shift())
     assert {1003, 1011, 1108} <= {number for number in (1003, 1011, 1108) if line.frames(number)}
 
 
@@ -114,8 +119,43 @@ def test_a_file_keeps_its_date_loses_nothing_and_ends_the_run(cli, broker, mosqu
     ] == [21] * 4
 
 
-def test_a_power_up_yields_no_position_anywhere(run, cli, line, port, broker, mosquitto_sub, connect):
-    capture = shared("data/power-up-no-fix.nmea")
+def made_drive():
+    sky = visible((4, 90, 45), (9, 200, 10)) + channels((7, 4, 44), (6, 9, 30))
+    return [position(second, 52 + second / 1000, 5 - second / 500) + sky for second in range(5)]
+
+
+def positions_by_gpsd(epochs):
+    places = [(each["lat"], each["lon"]) for each in gpsdecode(b"".join(epochs)) if each["class"] == "TPV"]
+    return [pytest.approx(place, abs=1e-8) for place in dict.fromkeys(places)]
+
+
+def test_a_made_drive_reaches_gpsd_py3_and_mosquitto_sub_from_a_pty(
+    run, line, port, broker, mosquitto_sub, gpsd_py3, watch
+):
+    line.opened_by(run(line.path, "--gpsd", port, "--mqtt", broker.url))
+    watcher = watch(port)
+    line.write(b"".join(made_drive()))
+    watcher.await_reports("SKY", 5)
+    mode, time, latitude, longitude, *_ = gpsd_py3()()
+    expected = positions_by_gpsd(made_drive())
+    assert (mode, time, (latitude, longitude)) == (3, f"{live_time(START):%Y-%m-%d}T12:00:04", expected[-1])
+    mosquitto_sub.until(lambda: len(mosquitto_sub.payloads("zodiac/gps/fix")) >= 5)
+    assert [(fix["latitude"], fix["longitude"]) for fix in mosquitto_sub.payloads("zodiac/gps/fix")] == expected
+
+
+def test_a_made_file_keeps_its_date_loses_nothing_and_ends_the_run(cli, broker, mosquitto_sub, tmp_path):
+    (tmp_path / "old.log").write_bytes(b"".join(made_drive()))
+    cli("run", tmp_path / "old.log", "--mqtt", broker.url)
+    mosquitto_sub.until(lambda: "status offline" in mosquitto_sub.output)
+    times = [datetime.fromisoformat(fix["time"]) for fix in mosquitto_sub.payloads("zodiac/old/fix")]
+    assert times == [START + timedelta(seconds=second) for second in range(5)]
+
+
+def test_a_power_up_yields_no_position_anywhere(run, cli, line, port, broker, mosquitto_sub, connect, tmp_path):
+    """Until its first fix, a Zodiac's RMC holds a stored place and date, marked invalid."""
+    texts = ["GPGGA,,,,,,0,00,,,,,,,", "GPRMC,000007,V,1030.0000,N,14015.0000,E,0.000,0.0,020507,0.5,W"]
+    capture = tmp_path / "power-up.nmea"
+    capture.write_bytes(b"".join(map(sentence, texts)))
     line.opened_by(run(line.path, "--gpsd", port, "--mqtt", broker.url))
     client = connect(port, b'?WATCH={"json":true,"nmea":true};')
     client.await_reports("WATCH")
@@ -125,5 +165,7 @@ def test_a_power_up_yields_no_position_anywhere(run, cli, line, port, broker, mo
     client.await_reports("POLL")
     assert "no fix" in cli("probe", port, status=1).stderr
     formats = [cli("decode", capture, "--format", name).stdout for name in ("messages", "gpsd", "nmea", "csv", "gpx")]
-    for text in (mosquitto_sub.output, client.data.decode(), *formats):
-        assert not any(trace in text for trace in ("1030.0", "140.25", '"lat', "lat=", "2007", "020507"))
+    polled = json.dumps([(poll["tpv"], poll["sky"]) for poll in client.reports("POLL")])
+    streamed = [row for row in client.data.decode().splitlines() if row.startswith(("$", '{"class":"TPV"'))]
+    for text in (mosquitto_sub.output, polled, *streamed, *formats):
+        assert not any(trace in text for trace in ("1030.0", "140.25", '"lat', "lat=", "2007-", "020507"))
