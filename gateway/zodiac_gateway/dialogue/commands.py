@@ -8,23 +8,28 @@ from typing import Literal, NamedTuple
 from msgspec.structs import replace
 
 from ..errors import CommandError
+from ..protocol.binary.aiding import RawEphemeris
 from ..protocol.binary.base import Input
-from ..protocol.binary.control import Ack, Addressed, Log, Nak, Query, RawMessage
+from ..protocol.binary.control import Ack, Log, Nak, Query
 from ..protocol.binary.corrections import RtcmData
 from ..protocol.binary.frame import ANSWER_ME
 from ..protocol.binary.operation import Restart, SelfTest, SetProtocol, SetSerial
 from ..protocol.message import Message
 from ..protocol.nmea.inputs import Ibit, Ilog, SentenceQuery
+from .line import NEVER
 
-MAX_WAITING = 100
-ANSWER_WAIT = 3.0
-SELF_TEST_WAIT = 15.0
-RATE_MARGIN = 0.004
+ANSWER_WAIT_SECONDS = 3.0
+SELF_TEST_WAIT_SECONDS = 15.0
+"""How long an answer is waited for, from when the command has left. A self-test has to run first."""
+RATE_MARGIN_SECONDS = 0.004
 """Added to each rate limit, so that jitter on the way cannot close the gap."""
+SEQUENCE_NUMBERS = 0x8000
+"""They run from 0 to 32767, and then start again."""
+GPS_SATELLITES = 32
+"""A query for ephemerides is answered once for each satellite that the receiver has one for."""
 
 _UNACKNOWLEDGED = (RtcmData, Restart, SetProtocol, SetSerial)
 """Too frequent to acknowledge, or the line changes before an answer could come."""
-_EPHEMERIS = 1041
 
 
 class Reply(NamedTuple):
@@ -49,26 +54,43 @@ def asks_for(command: Message) -> int | str | None:
     return None
 
 
+def _asks_for_acknowledgement(command: Message) -> bool:
+    return isinstance(command, Input | Log) and not isinstance(command, _UNACKNOWLEDGED)
+
+
 @dataclass(eq=False)
 class Job:
+    """One command, from when it is queued until its future is done. The caller may cancel that at any time."""
+
     message: Message
     future: Future[Reply] = field(default_factory=Future)
-    deadline: float = 0.0
+    deadline: float = NEVER
     answered_by: int | str | None = None
+    """The ID of the message that it waits for; None if an acknowledgement will do."""
     answers: list[Message] = field(default_factory=list)
 
-    def finish(self, outcome: Reply | str) -> None:
-        """With the reply, or with why it could not be sent."""
-        if self.future.done():  # The caller gave up.
-            return
-        if isinstance(outcome, str):
-            self.future.set_exception(CommandError(outcome))
-        else:
-            self.future.set_result(outcome)
+    def finish(self, reply: Reply) -> None:
+        if not self.future.done():
+            self.future.set_result(reply)
+
+    def fail(self, reason: str) -> None:
+        """It could not be sent."""
+        if not self.future.done():
+            self.future.set_exception(CommandError(reason))
+
+    def reply_so_far(self) -> Reply:
+        if self.answers:
+            return Reply("answered", tuple(self.answers))
+        if self.answered_by is None:
+            return Reply("sent")
+        return Reply("unanswered")
 
 
 class CommandQueue:
-    """Keeps commands in order, because later ones may depend on earlier ones."""
+    """Keeps commands in order, because later ones may depend on earlier ones.
+
+    A job is in `waiting` until it is written, and then in `unanswered` if anything may come of it.
+    """
 
     def __init__(self) -> None:
         self.waiting: deque[Job] = deque()
@@ -77,49 +99,71 @@ class CommandQueue:
         self._sequences: Counter[int] = Counter()
 
     def allowed_at(self, kind: type[Message]) -> float:
-        return self._allowed_at.get(kind.ID, 0.0) if kind.MIN_INTERVAL else 0.0
+        """When the receiver's rate limit lets the next of this kind go."""
+        if not kind.MIN_INTERVAL:
+            return 0.0
+        return self._allowed_at.get(kind.ID, 0.0)
 
     def encode(self, message: Message, now: float) -> bytes:
         """The bytes to write now. Numbers the message and starts its rate limit."""
         if message.MIN_INTERVAL:
-            self._allowed_at[message.id] = now + message.MIN_INTERVAL + RATE_MARGIN
+            self._allowed_at[message.id] = now + message.MIN_INTERVAL + RATE_MARGIN_SECONDS
         if not isinstance(message, Input):
             return message.encode()
-        numbered = replace(message, sequence=self._sequences[message.ID] % 0x8000)
+        numbered = replace(message, sequence=self._sequences[message.ID] % SEQUENCE_NUMBERS)
         self._sequences[message.ID] += 1
-        return numbered.encode(0 if isinstance(message, _UNACKNOWLEDGED) else ANSWER_ME)
+        return numbered.encode(ANSWER_ME if _asks_for_acknowledgement(message) else 0)
 
-    def await_answer(self, job: Job, written_at: float) -> None:
-        message, job.answered_by = job.message, asks_for(job.message)
-        if job.answered_by is None and (isinstance(message, _UNACKNOWLEDGED) or not isinstance(message, Input | Log)):
+    def await_answer(self, job: Job, left_at: float) -> None:
+        job.answered_by = asks_for(job.message)
+        if job.answered_by is None and not _asks_for_acknowledgement(job.message):
             job.finish(Reply("sent"))
             return
-        job.deadline = written_at + (SELF_TEST_WAIT if isinstance(message, SelfTest | Ibit) else ANSWER_WAIT)
+        if isinstance(job.message, SelfTest | Ibit):
+            job.deadline = left_at + SELF_TEST_WAIT_SECONDS
+        else:
+            job.deadline = left_at + ANSWER_WAIT_SECONDS
         self.unanswered.append(job)
 
     def observe(self, message: Message) -> None:
-        is_data, id_ = isinstance(message, RawMessage) or not isinstance(message, Addressed), message.id
-        for job in [job for job in self.unanswered if job.answered_by == id_ or not is_data]:
-            if is_data:
-                job.answers.append(message)
-                if message.id != _EPHEMERIS or len(job.answers) >= 32:  # That one comes once for each satellite.
-                    self._settle(job, Reply("answered", tuple(job.answers)))
-            elif isinstance(message, Nak) and message.id == job.message.id:
-                self._settle(job, Reply("refused", (message,)))
-                return
-            elif isinstance(message, Ack) and message.id == job.message.id and job.answered_by is None:
-                self._settle(job, Reply("acknowledged", (message,)))
-                return
+        """Takes each message from the receiver."""
+        if isinstance(message, Ack | Nak):
+            self._observe_acknowledgement(message)
+        else:
+            self._observe_data(message)
+
+    def next_deadline(self) -> float:
+        return min((job.deadline for job in self.unanswered), default=NEVER)
 
     def expire(self, now: float) -> None:
-        for job in [job for job in self.unanswered if job.deadline <= now]:
-            silence = Reply("sent" if job.answered_by is None else "unanswered")
-            self._settle(job, Reply("answered", tuple(job.answers)) if job.answers else silence)
+        overdue = [job for job in self.unanswered if job.deadline <= now]
+        for job in overdue:
+            self._settle(job, job.reply_so_far())
 
     def abandon(self, reason: str) -> None:
         while self.waiting:
-            self.waiting.popleft().finish(reason)
-        self.expire(float("inf"))
+            self.waiting.popleft().fail(reason)
+        self.expire(NEVER)
+
+    def _observe_acknowledgement(self, acknowledgement: Ack | Nak) -> None:
+        """It settles the oldest command of its kind, except that an accepted query goes on waiting for its data."""
+        for job in self.unanswered:
+            if job.message.id != acknowledgement.id:
+                continue
+            if isinstance(acknowledgement, Nak):
+                self._settle(job, Reply("refused", (acknowledgement,)))
+                return
+            if job.answered_by is None:
+                self._settle(job, Reply("acknowledged", (acknowledgement,)))
+                return
+
+    def _observe_data(self, message: Message) -> None:
+        """It answers every command that asked for it."""
+        asking = [job for job in self.unanswered if job.answered_by == message.id]
+        for job in asking:
+            job.answers.append(message)
+            if message.id != RawEphemeris.ID or len(job.answers) >= GPS_SATELLITES:
+                self._settle(job, job.reply_so_far())
 
     def _settle(self, job: Job, reply: Reply) -> None:
         self.unanswered.remove(job)

@@ -1,26 +1,47 @@
-"""Getting a receiver to talk: baud rates, probes and greetings."""
+"""Finding a receiver: which baud rate to try when, when to probe, and what is wrong if nothing answers."""
 
 import re
+from enum import Enum, auto
 
 from ..protocol.binary.control import Query
+from ..protocol.binary.status import ReceiverId
 from ..protocol.nmea.inputs import Ilog
+from .line import sending_seconds
 
 RATES = (9600, 4800, 19200, 38400, 57600, 115200, 2400, 1200, 600, 300, 76800)
 """The two defaults first."""
-LISTEN = 1.1
+LISTEN_SECONDS = 1.1
 """Long enough to hear a receiver that speaks once a second."""
-AWAIT_PROBE = 1.2
+AWAIT_ANSWER_SECONDS = 1.2
+"""What a receiver gets to answer a probe, besides the time that both take on the line."""
+SLOW_BAUD = 1200
+"""At this rate and below, a whole message may not arrive while we listen, so unreadable bytes prove nothing."""
+SILENT_RATES_WHEN_OFF = 2
+"""After this many silent rates in a row, bytes mean that something has been switched on."""
 
 LEAVE_MOTOROLA_MODE = b"@@Wb\x01\x34\r\n"
 ASK_IDENTITY = Query(1011)
-ASK_IDENTITY_IN_NMEA = Ilog("RID", True, "time", 0, 0)
+ASK_IDENTITY_IN_NMEA = Ilog(sentence="RID", enable=True, trigger="time", interval=0, offset=0)
 PROBE = LEAVE_MOTOROLA_MODE + ASK_IDENTITY.encode() + b"\r\n" + ASK_IDENTITY_IN_NMEA.encode()
 """Whichever protocol a quiet receiver is in, part of this gets an answer."""
+ANSWER_BYTES = 2 * ReceiverId.WORDS
+
 NOVATEL = re.compile(rb"[#<][A-Z0-9]{3,30}[, ][A-Z][A-Z0-9_]{2,10}[, ]\d+[, ][\d.]+[, ][A-Z]|\xaa\x44\x12\x1c")
 """The start of any of its logs."""
+NOVATEL_START_BYTES = 50
+"""This much of the earlier reads is searched again, since that start may come in pieces."""
 
-SILENT_AFTER, UNREADABLE_AFTER = 6.0, 9.0
+SILENT_AFTER_SECONDS = 6.0
+"""By then both default rates have been probed."""
+UNREADABLE_AFTER_SECONDS = 9.0
+"""By then a receiver that talks has been listened to at every rate from 2400 to 115200, but for 76800."""
+PLUGGING_IN_BYTES = 20
+"""Up to this many come from plugging a cable in."""
 UNHEEDED_GREETINGS = 5
+"""A receiver that greets this often is not getting our answer."""
+NOISE_AFTER_GREETING_BYTES = 200
+"""If this much else follows a greeting, the receiver is no longer just greeting."""
+
 SILENT = "no receiver is answering: the line is silent; check its power, and that its TX goes to this port's RX"
 UNREADABLE = (
     "unreadable bytes: no baud rate fits so far; check the ground, that TTL and RS-232 levels are not mixed, "
@@ -31,66 +52,141 @@ DEAF = "it keeps sending {}, and does not hear our answer; connect this port's T
 NOT_WOKEN = "it keeps sending {}, and a read-only gateway does not answer; allow writing once, to wake it"
 
 
-def answer_greeting(greeting: bytes) -> tuple[str, bytes]:
-    """The model that greets like this, and what wakes it."""
-    if greeting.startswith(b"@@"):
-        return "jupiter-t", LEAVE_MOTOROLA_MODE
-    return {b"EARTHA": "earthmate", b"ASTRAL": "tripmate"}[greeting], greeting + b"\r\n"
+class _Symptoms:
+    """What has come over the line in one search, at whichever rate, and the fault that it points to."""
+
+    def __init__(self, now: float) -> None:
+        self.since = now
+        self.greetings = 0
+        self._latest_greeting = b""
+        self._foreign_bytes = 0
+        """Those since the last greeting that were not our own."""
+        self._expected_echo = b""
+        self._echoes = False
+
+    def note_written(self, data: bytes) -> None:
+        self._expected_echo = data
+
+    def take_echo(self, data: bytes) -> bool:
+        """Whether these bytes are the next of those that we wrote."""
+        if not self._expected_echo.startswith(data):
+            return False
+        self._expected_echo = self._expected_echo.removeprefix(data)
+        self._echoes = True
+        return True
+
+    def note_foreign(self, data: bytes) -> None:
+        self._foreign_bytes += len(data)
+
+    def note_greeting(self, greeting: bytes) -> None:
+        self.greetings += 1
+        self._latest_greeting = greeting
+        self._foreign_bytes = 0
+
+    def diagnosis(self, now: float, read_only: bool) -> str | None:
+        if self.greetings >= UNHEEDED_GREETINGS and self._foreign_bytes < NOISE_AFTER_GREETING_BYTES:
+            problem = NOT_WOKEN if read_only else DEAF
+            return problem.format(self._greeting_name())
+        waited = now - self.since
+        if self._foreign_bytes > PLUGGING_IN_BYTES or self.greetings:
+            return UNREADABLE if waited >= UNREADABLE_AFTER_SECONDS else None
+        if waited < SILENT_AFTER_SECONDS:
+            return None
+        return ECHO if self._echoes else SILENT
+
+    def _greeting_name(self) -> str:
+        if self._latest_greeting.startswith(b"@@"):
+            return "Motorola binary"
+        return self._latest_greeting.decode()
+
+
+class _Step(Enum):
+    PROBE = auto()
+    CHANGE_RATE = auto()
 
 
 class Search:
-    """Steps through the rates: at each it listens, probes, and listens again. On the way it learns what is wrong.
+    """Goes round the rates, from `first_rate`: at each it listens, probes, and listens again.
 
     In the first round, a rate at which something unreadable arrives is left without a probe: the receiver is talking.
+    The caller ends the search when something readable comes, and until then calls `step` at `next_step`.
     """
 
-    def __init__(self, rates: tuple[int, ...], now: float) -> None:
-        self._rates, self._began = rates, now
-        self._index = self._silent_steps = self._greetings = self._foreign_bytes = 0
-        self._probed = self._heard_bytes = self._echoes = False
-        self._greeting = self._written = b""
+    def __init__(self, first_rate: int, rates: tuple[int, ...], now: float) -> None:
+        self.rate = first_rate
         self.rounds = 0
-        self.next_step = now + LISTEN
+        """How often it has been through all the rates."""
+        self.next_step = now + LISTEN_SECONDS
+        self._step = _Step.PROBE
+        self._rates = (first_rate, *(rate for rate in rates if rate != first_rate))
+        self._rates_tried = 1
+        """In this round, with the present one."""
+        self._heard_at_this_rate = False
+        self._silent_rates = 0
+        self._latest_bytes = b""
+        self._symptoms = _Symptoms(now)
 
     @property
-    def rate(self) -> int:
-        return self._rates[self._index]
-
-    def note_written(self, data: bytes) -> None:
-        self._written = data
-
-    def note_bytes(self, data: bytes, now: float) -> None:
-        if self._written.startswith(data):
-            self._written, self._echoes = self._written[len(data) :], True
-            return
-        if self._silent_steps >= 2 and not self._heard_bytes and len(self._rates) > 1:
-            # Something was just switched on, and it is most likely at the first rate.
-            self._index, self._probed, self.next_step = -1, True, min(self.next_step, now + LISTEN)
-            self._began, self.rounds = now, 0
-        self._heard_bytes = True
-        self._foreign_bytes += len(data)
-
-    def note_greeting(self, greeting: bytes, now: float) -> None:
-        """It was readable, so this rate is right."""
-        self._probed, self._heard_bytes, self.next_step = False, False, now + LISTEN + AWAIT_PROBE
-        self._greeting, self._greetings, self._foreign_bytes = greeting, self._greetings + 1, 0
+    def heard_novatel(self) -> bool:
+        return NOVATEL.search(self._latest_bytes) is not None
 
     def diagnosis(self, now: float, read_only: bool) -> str | None:
-        if self._greetings >= UNHEEDED_GREETINGS and self._foreign_bytes < 200:
-            name = "Motorola binary" if self._greeting.startswith(b"@@") else self._greeting.decode()
-            return (NOT_WOKEN if read_only else DEAF).format(name)
-        if self._foreign_bytes > 20 or self._greetings:  # A few come from plugging in.
-            return UNREADABLE if now - self._began >= UNREADABLE_AFTER else None
-        return (ECHO if self._echoes else SILENT) if now - self._began >= SILENT_AFTER else None
+        """What seems to be wrong; None while it is too early to say."""
+        return self._symptoms.diagnosis(now, read_only)
+
+    def note_written(self, data: bytes) -> None:
+        self._symptoms.note_written(data)
+
+    def note_bytes(self, data: bytes, now: float) -> None:
+        """These held no message."""
+        self._latest_bytes = self._latest_bytes[-NOVATEL_START_BYTES:] + data
+        if self._symptoms.take_echo(data):
+            return
+        self._symptoms.note_foreign(data)
+        was_off = self._silent_rates >= SILENT_RATES_WHEN_OFF and not self._heard_at_this_rate
+        if was_off and len(self._rates) > 1:
+            self._start_afresh(now)
+        self._heard_at_this_rate = True
+
+    def note_greeting(self, greeting: bytes, now: float) -> None:
+        """It was readable, so this rate is right: stay, and probe if our answer brings nothing."""
+        self._symptoms.note_greeting(greeting)
+        self._heard_at_this_rate = False
+        self._step = _Step.PROBE
+        self.next_step = now + LISTEN_SECONDS + AWAIT_ANSWER_SECONDS
 
     def step(self, now: float) -> int | None:
         """The rate to change to, or None when it is time to probe."""
-        talking = self._heard_bytes and not (self.rounds or self._greetings) and len(self._rates) > 1
-        self._probed = not (self._probed or (talking and self.rate > 1200))
-        if self._probed:
-            self.next_step = now + AWAIT_PROBE + 10 * (len(PROBE) + 118) / self.rate
+        if self._step is _Step.PROBE and not self._is_plainly_the_wrong_rate():
+            self._step = _Step.CHANGE_RATE
+            self.next_step = now + AWAIT_ANSWER_SECONDS + sending_seconds(len(PROBE) + ANSWER_BYTES, self.rate)
             return None
-        self._silent_steps = 0 if self._heard_bytes else self._silent_steps + 1
-        self.rounds += self._index + 1 == len(self._rates)
-        self._index, self._heard_bytes, self.next_step = (self._index + 1) % len(self._rates), False, now + LISTEN
+        self._change_rate()
+        self._step = _Step.PROBE
+        self.next_step = now + LISTEN_SECONDS
         return self.rate
+
+    def _is_plainly_the_wrong_rate(self) -> bool:
+        if self.rounds or self._symptoms.greetings or len(self._rates) == 1:
+            return False
+        return self._heard_at_this_rate and self.rate > SLOW_BAUD
+
+    def _change_rate(self) -> None:
+        if self._heard_at_this_rate:
+            self._silent_rates = 0
+        else:
+            self._silent_rates += 1
+        self._heard_at_this_rate = False
+        if self._rates_tried == len(self._rates):
+            self.rounds += 1
+            self._rates_tried = 0
+        self.rate = self._rates[self._rates_tried]
+        self._rates_tried += 1
+
+    def _start_afresh(self, now: float) -> None:
+        """What was just switched on is most likely at the first rate. Hear out this one, and then go back."""
+        self.rounds = 0
+        self._rates_tried = 0
+        self._step = _Step.CHANGE_RATE
+        self.next_step = min(self.next_step, now + LISTEN_SECONDS)
+        self._symptoms.since = now

@@ -1,67 +1,98 @@
-"""The conversation with one live receiver. The caller brings the bytes and the clock."""
+"""The conversation with one live receiver, as a state machine. The caller brings the bytes and the time."""
 
-import typing
 from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
-from typing import Any
-
-from msgspec.structs import replace
+from enum import Enum, auto
 
 from ..errors import CommandError
-from ..protocol.binary.control import Log, Nak
-from ..protocol.binary.navigation import DefineDatum
 from ..protocol.binary.operation import SetProtocol, SetSerial
-from ..protocol.binary.status import ReceiverId
 from ..protocol.message import Message
 from ..protocol.nmea.inputs import Ipro
-from ..protocol.nmea.outputs import Rid
 from ..protocol.novatel import NovatelLog
 from ..records.decoder import Decoder
-from ..records.diagnostics import log
 from ..records.records import Event, Fix, RawData, Rtcm, Status
 from ..records.time.clock import HOST_CLOCK, Clock
-from . import requests, search
-from .commands import Reply, asks_for
+from .behaviour import Behaviour
+from .commands import Reply
 from .corrections import QueuedCorrection
-from .datum import DatumFollower
-from .identity import ROUTINE, Protocol, RestartDetector, described, protocol_of
-from .session_log import SessionLog
-from .transmitter import NEVER, Transmitter
+from .identity import Protocol, first_protocol, protocol_of
+from .line import LONG_AGO, NEVER, Port
+from .prompter import Prompter
+from .search import Search
+from .session_log import STOPPED, SessionLog
+from .tracker import ReceiverTracker
+from .transmitter import Transmitter
 
-IDLE_POLL, LONGEST_IDLE = 1.0, 5.0
-EPOCH_WAIT = 1.2
-EPOCH_PAUSE = 0.3
-SWITCH_SETTLE = 1.2
-"""After a change of protocol or rate, what was already under way is still arriving."""
-BINARY_PRECEDENCE = 3.0
-GREETING_PAUSE = 0.2
-STOPPED = "the gateway stopped"
+__all__ = ["STOPPED", "Behaviour", "Phase", "Session"]
+
+IDLE_POLL_SECONDS = 1.0
+"""How often silence is looked for when nothing else is due."""
+LONGEST_IDLE_SECONDS = 5.0
+"""The same for a binary receiver on the network, of which there may be thousands, whose timers would add up."""
+EPOCH_PAUSE_SECONDS = 0.3
+"""A longer gap between two reads is taken for the one between two NMEA epochs."""
+EPOCH_WAIT_SECONDS = 1.2
+"""Over a second: after this silence, the rest of an NMEA epoch is not coming."""
+SWITCH_SECONDS = 1.2
+"""After an order to change the protocol or the rate, what was already under way arrives for this long."""
+RATE_CHANGE_DELAY_SECONDS = 0.1
+"""Our port keeps its old rate for this long after the order should have left, so as not to garble its end."""
 
 
-class Port(typing.Protocol):
-    def write(self, data: bytes) -> None: ...
-    def set_baud(self, baud: int) -> None: ...
-    def poll_soon(self) -> None: ...
+# A session is CLOSED until a link opens. It then searches until something readable comes, and is ONLINE until the
+# receiver falls silent or the link is lost. The other three phases are detours from that round.
+#
+#   From                On                                             To
+#   CLOSED              `opened`                                       SEARCHING
+#   SEARCHING, BLIND    a Zodiac's message, or any NMEA sentence       ONLINE
+#   SEARCHING           the start of a NovAtel log                     NOVATEL
+#   SEARCHING           a command that is submitted blind              BLIND
+#   ONLINE              we write an order for a rate or a protocol     SWITCHING
+#   SWITCHING           `SWITCH_SECONDS` after that order has left     ONLINE
+#   ONLINE              a NovAtel log                                  NOVATEL
+#   NOVATEL             a Zodiac's binary message                      ONLINE
+#   ONLINE, SWITCHING   nothing readable for the timeout               SEARCHING
+#   any                 `closed`                                       CLOSED
+#
+# Bytes are decoded and published in every phase. What they say about the receiver itself is for `ReceiverTracker`.
+class Phase(Enum):
+    """Where the conversation stands. Only `Session._enter` changes it."""
+
+    CLOSED = auto()  # No link is open.
+    SEARCHING = auto()  # Trying baud rates and probes until something readable comes.
+    BLIND = auto()  # Nothing has been heard, but the user has commands sent all the same, so the rate stays.
+    ONLINE = auto()
+    SWITCHING = auto()  # We have ordered another rate or protocol, and the old one is still arriving.
+    NOVATEL = auto()  # Its logs may be hours apart and our probes mean nothing to it, so silence is no fault.
 
 
-@dataclass(frozen=True)
-class Behaviour:
-    rates: tuple[int, ...] = ()
-    """The baud rates to try; none where the link has no rate to set."""
-    read_only: bool = False
-    set_up: bool = True
-    rollover: bool = True
-    timeout: float = 10.0
-    startup: tuple[Message, ...] = ()
-    user_datums: tuple[DefineDatum, ...] = ()
-    subframes: bool = True
-    remote_baud: int | None = None
-    """Where the link has no rate to set: that of the serial line at its far end, if the user has given it."""
+@dataclass
+class _Switch:
+    ends_at: float
+    new_baud: int | None
+    """The rate that our port has yet to take, at `baud_due`."""
+    baud_due: float
+
+    @property
+    def next_step(self) -> float:
+        if self.new_baud:
+            return self.baud_due
+        return self.ends_at
 
 
 class Session:
+    """Finds one receiver, keeps up with it, and carries commands and corrections to it. It promises that:
+
+    - `status.online` is true in ONLINE, SWITCHING and NOVATEL, and in no other phase. Offline, it has no protocol.
+    - Every change of `status` is published.
+    - A receiver in ONLINE or SWITCHING is offline within a second of being silent for the timeout.
+    - Nothing is written while no link is open, and nothing ever to a read-only receiver.
+    - Every command that `submit` takes gets a reply or an error, at the latest when the receiver goes offline.
+    - `poll` returns a time in the future, and the port is asked for an earlier turn whenever one is needed.
+    """
+
     def __init__(
         self,
         status: Status,
@@ -70,273 +101,245 @@ class Session:
         publish: Callable[[Sequence[Event]], None],
         clock: Clock = HOST_CLOCK,
     ) -> None:
-        self.status = status
-        self.last_heard = 0.0
-        self.decoder = Decoder(status.receiver, live=True, rollover=behaviour.rollover, clock=clock)
-        self.decoder.on_greeting = self._answer_greeting
-        for definition in (*behaviour.user_datums, *behaviour.startup):
-            if isinstance(definition, DefineDatum):
-                self.decoder.datums.define(definition)
-        self.transmitter = Transmitter(self.decoder.diagnostics, port.write, self._follow)
-        self.search: search.Search | None = None
-        self._unread = b""
-        self._log = SessionLog(status.receiver)
-        self._is_novatel = self._has_told_search = False
         self._behaviour = behaviour
         self._port = port
         self._publish = publish
-        self._baud = behaviour.rates[0] if behaviour.rates else behaviour.remote_baud or search.RATES[0]
-        self._restarts = RestartDetector()
-        self._datum = DatumFollower(self.decoder.datums)
-        self._requester = requests.Requester(
-            status.receiver,
-            self.transmitter.commands,
-            port.poll_soon,
-            behaviour.set_up and not behaviour.read_only,
-            behaviour.subframes,
-        )
-        self._next_baud: tuple[float, int] | None = None
-        self._last_read = self._now = self._binary_heard = self._settled_at = self._greeted_at = (
-            self._probed_at
-        ) = -NEVER
+
+        self.phase = Phase.CLOSED
+        self.search: Search | None = None
+        """Only while SEARCHING."""
+        self._switch: _Switch | None = None
+        """Only while SWITCHING."""
+        self.last_heard = 0.0
+        """When the last readable message came, or else when the link opened."""
+        self._last_read = LONG_AGO
+
+        self.decoder = Decoder(status.receiver, live=True, rollover=behaviour.rollover, clock=clock)
+        self.decoder.on_greeting = self._answer_greeting
+        self.transmitter = Transmitter(self.decoder.diagnostics, behaviour.first_baud, port, self._follow_command)
+        self._log = SessionLog(status.receiver)
+        self._tracker = ReceiverTracker(status, behaviour, self.decoder, self.transmitter, self._log, publish)
+        self._prompter = Prompter(port, self._tracker, self._log, behaviour.read_only)
+
+    @property
+    def status(self) -> Status:
+        return self._tracker.status
 
     @property
     def counts(self) -> Counter[str]:
         return self.decoder.counts
 
+    # What the link tells us.
+
     def opened(self, now: float) -> None:
         self.last_heard = now
-        if not self._has_told_search and self.status.source != "dial-in":
-            self._log.searching(self.status.source, self._behaviour.rates)
-        self._has_told_search = True
+        self._log.opened(self.status.source, self._behaviour.rates)
         self._begin_search(now)
 
     def closed(self, problem: str) -> None:
-        self.search = None
+        self._enter(Phase.CLOSED)
         self._go_offline(problem)
 
     def receive(self, data: bytes, now: float) -> None:
-        if now - self._last_read > EPOCH_PAUSE:
+        if now - self._last_read > EPOCH_PAUSE_SECONDS:
             self.decoder.note_pause()
-        self._now = self._last_read = now
+        self._last_read = now
         events = self.decoder.feed(data)
-        if not self.status.online:
-            self._listen(events, data, now)
+        if not self._tracker.status.online:
+            self._look_for_receiver(events, data, now)
         if self.decoder.demand.raw:
             events.append(RawData(self.status.receiver, data))
         self._publish(events)
-        undisturbed = self.status.protocol == "binary" and not (self._log.verbose or self._is_novatel)
-        undisturbed &= not self.transmitter.commands.unanswered and self.status.model != "jupiter-t"
-        for event in events:
-            if undisturbed and type(event) in ROUTINE and self._restarts.is_routine(event):  # type: ignore[arg-type]
-                self.last_heard = self._binary_heard = now
-            elif type(event) is Fix:
-                if event.mode == 1 or not self._log.has_fix:
-                    self._log.note_fix(event, now)
-                if event.dgps:
-                    self._requester.request_once(requests.FOR_DGPS, self.status.protocol)
-            elif type(event) is Rtcm:
-                self.transmitter.corrections.note_relayed(event.words, now)
-            elif isinstance(event, Message):
-                self._observe(event, now)
+        if self._log.verbose:
+            self._log.heard(events)
+        if self._tracker.status.online:
+            self._observe(events, now)
 
     def lacking(self) -> tuple[int, bool]:
-        """How many more bytes are worth waiting for, and whether they are due. After a sentence, its line end is."""
-        count, has_begun = self.decoder.framer._lacking() if self.status.online else (1, False)
-        return count, has_begun or self.status.protocol != "binary"
+        """How many more bytes are worth waiting for, and whether they are due."""
+        status = self._tracker.status
+        if not status.online:
+            return 1, True
+        count, has_begun = self.decoder.framer._lacking()
+        return count, has_begun or status.protocol != "binary"  # After a sentence, its line end is due.
+
+    # What plugins and commands ask of us.
 
     def submit(self, message: Message, blind: bool = False) -> Future[Reply]:
         """Queue a command; with `blind`, even though no receiver has been heard. Raises `CommandError`."""
         if self._behaviour.read_only:
             raise CommandError(f"{self.status.receiver} is read-only")
-        if not self.status.online and not blind:
+        if self.phase is Phase.CLOSED or not (self.status.online or blind):
             raise CommandError(f"{self.status.receiver} is offline: {self.status.problem}")
-        self.search = None
         reply = self.transmitter.submit(message)
-        self._port.poll_soon()
+        if self.phase is Phase.SEARCHING:
+            self._enter(Phase.BLIND)
         return reply
 
     def add_correction(self, correction: QueuedCorrection, now: float) -> None:
-        if self._behaviour.read_only or (self.status.online and self.status.protocol != "binary"):
+        status = self.status
+        if self._behaviour.read_only or (status.online and status.protocol != "binary"):
             explanation = "takes no corrections: that needs the binary protocol and a source that is not read-only"
             self.decoder.diagnostics.drop("rtcm_undeliverable", explanation)
-            return
-        if not self.transmitter.corrections:
-            self._port.poll_soon()
-        self.transmitter.corrections.add(correction, now, self.status.online)
+        else:
+            self.transmitter.add_correction(correction, now, status.online)
 
     def want_ephemerides(self, now: float) -> None:
-        if self.decoder.fix.mode > 1:
-            self._requester.want_ephemerides(now)
+        self._tracker.want_ephemerides(now)
+
+    # The passing of time.
 
     def poll(self, now: float) -> float:
         """Do what is due, and return when to be called again."""
-        self._now = now
+        if self._switch:
+            self._step_switch(self._switch, now)
+        if self.status.online:
+            self._watch_silence(now)
         if self.search:
             return self._step_search(self.search, now)
-        if self._next_baud:
-            if now < self._next_baud[0]:
-                return self._next_baud[0]
-            self._set_baud(self._next_baud[1])
-            self._next_baud = None
-            self._update(baud=self._baud)
-        self._watch_silence(now)
-        self._requester.poll(now, self.status.protocol, self.decoder.broadcast.pages, self._baud)
-        due = self.transmitter.poll(now, self.status.protocol, self._baud)
-        idle_until = now + IDLE_POLL
-        if self.status.protocol == "binary" and not self._behaviour.rates:  # Thousands of timers would add up.
-            idle_until = max(idle_until, self.last_heard + min(self._behaviour.timeout / 2, LONGEST_IDLE))
-        return min(due, idle_until, self._next_baud[0] if self._next_baud else NEVER)
+        self._tracker.poll(now)
+        next_write = self.transmitter.poll(now, self.status.protocol)
+        next_switch_step = self._switch.next_step if self._switch else NEVER
+        return min(next_write, next_switch_step, self._next_look_at_silence(now))
 
-    def _begin_search(self, now: float) -> None:
-        others = (rate for rate in self._behaviour.rates if rate != self._baud)
-        self.search = search.Search((self._baud, *others), now)
-        self._set_baud(self._baud)
+    def _next_look_at_silence(self, now: float) -> float:
+        soon = now + IDLE_POLL_SECONDS
+        if self._behaviour.rates or self.status.protocol != "binary":
+            return soon
+        return max(soon, self.last_heard + min(self._behaviour.timeout / 2, LONGEST_IDLE_SECONDS))
 
-    def _step_search(self, hunt: search.Search, now: float) -> float:
-        if now >= hunt.next_step:
-            if rate := hunt.step(now):
-                self._set_baud(rate)
-                self._log.said(f"trying {rate} baud")
-            else:
-                self._probe()
-        if problem := hunt.diagnosis(now, self._behaviour.read_only):
-            self._show(problem)
-        return min(hunt.next_step, now + IDLE_POLL)
+    # Changing phase.
 
-    def _listen(self, events: list[Event], data: bytes, now: float) -> None:
-        heard = [event for event in events if isinstance(event, Message)]
-        protocol = next(filter(None, map(protocol_of, heard)), None)
-        self._unread = b"" if protocol else self._unread[-50:] + data
-        self._is_novatel = bool(search.NOVATEL.search(self._unread))
-        if protocol is None and not self._is_novatel:
-            if self.search:
-                self.search.note_bytes(data, now)
-            return
-        self.search = None
-        self._unread = b""
+    def _enter(self, phase: Phase, search: Search | None = None, switch: _Switch | None = None) -> None:
+        """What belonged to the old phase ends with it."""
+        self.phase = phase
+        self.search = search
+        self._switch = switch
+        if phase is Phase.NOVATEL:
+            self._prompter.may_probe = False
+        elif phase is Phase.ONLINE:
+            self._prompter.may_probe = True
+
+    def _go_online(self, phase: Phase, protocol: Protocol | None, events: list[Event], now: float) -> None:
+        self._enter(phase)
         self.last_heard = now
-        self._update(online=True, problem=None, protocol=protocol, baud=self._baud if self._behaviour.rates else None)
-        self._log.found(self.status, now)
-        named_itself = any(isinstance(message, ReceiverId | Rid) for message in heard)
-        self._requester.set_up(self.status.protocol, ask_identity=not named_itself)
-        self._requester.start_up(self._behaviour.startup)
-
-    def _observe(self, message: Message, now: float) -> None:
-        if self._log.verbose:
-            self._log.heard(message)
-        if (protocol := protocol_of(message)) is None:
-            self._is_novatel |= isinstance(message, NovatelLog)
-            return
-        self.last_heard = now
-        if protocol == "binary":
-            self._binary_heard, self._is_novatel = now, False
-        if protocol != self.status.protocol:
-            self._notice_protocol(protocol, now)
-        if self.transmitter.commands.unanswered:
-            self.transmitter.commands.observe(message)
-        if isinstance(message, Nak):
-            self._datum.note_refusal(message)
-        status = described(self.status, message)
-        if self._restarts.is_restart(message, now):
-            log.info("%s: the receiver has started", status.receiver)
-            status = replace(status, restarts=(status.restarts or 0) + 1)
-            self._requester.set_up(self.status.protocol)
-            self._requester.start_up(self._behaviour.startup)
-        if status.model == "jupiter-t":
-            self._requester.request_once(requests.FOR_TIMING_RECEIVER, self.status.protocol)
-        if status is not self.status:
-            if status.software_version != self.status.software_version:
-                self._log.identified(status)
-            self._set_status(status)
-
-    def _notice_protocol(self, protocol: Protocol, now: float) -> None:
-        if now >= self._settled_at and (protocol == "binary" or now - self._binary_heard > BINARY_PRECEDENCE):
-            self._update(protocol=protocol)
-            self._requester.set_up(self.status.protocol)
-
-    def _watch_silence(self, now: float) -> None:
-        silence, timeout = now - self.last_heard, self._behaviour.timeout
-        if silence > EPOCH_WAIT and self.decoder.has_open_epoch:
-            self._publish(self.decoder.close_epoch())
-        if self._is_novatel:  # Its logs may be hours apart, and our probes mean nothing to it.
-            self.last_heard = now
-        elif silence > timeout and self.status.online:
-            self._go_offline(
-                f"nothing {'heard' if now - self._last_read > timeout / 2 else 'readable'} for {timeout:g} s"
-            )
-            self._begin_search(now)
-        elif min(silence, now - self._probed_at) > timeout / 2 and self.status.protocol:
-            self._probe()  # It may only have been told to keep quiet.
+        self._tracker.note_found(protocol, events, now)
+        self._port.poll_soon()  # Corrections may have waited for this.
 
     def _go_offline(self, problem: str) -> None:
-        if events := self.decoder.flush():
-            self._publish(events)
-        self.transmitter.commands.abandon(f"{self.status.receiver} went offline: {problem}")
-        self.transmitter.corrections.abandon_message()
-        self._next_baud = None
-        self._show(problem)
+        """Goes with entering CLOSED or SEARCHING."""
+        unfinished = self.decoder.flush()
+        if unfinished:
+            self._publish(unfinished)
+        self.transmitter.abandon(f"{self.status.receiver} went offline: {problem}")
+        self._tracker.note_offline(problem)
 
-    def _show(self, problem: str) -> None:
-        if problem not in (self.status.problem, STOPPED):
-            log.warning("%s: offline: %s", self.status.receiver, problem)
-        self._update(online=False, problem=problem, protocol=None)
+    # SEARCHING and BLIND.
 
-    def _probe(self) -> None:
-        self._probed_at = self._now
-        if not (self._behaviour.read_only or self._is_novatel):
-            self._restarts.note_question(self._now)
-            self._write_unqueued(search.PROBE, "a probe in each protocol")
+    def _begin_search(self, now: float) -> None:
+        search = Search(self.transmitter.baud, self._behaviour.rates, now)
+        self._enter(Phase.SEARCHING, search=search)
+        self._set_baud(search.rate)
 
-    def _write_unqueued(self, data: bytes, what: str) -> None:
-        self._log.said(what)
-        if self.search:
-            self.search.note_written(data)
-        self._port.write(data)
+    def _step_search(self, search: Search, now: float) -> float:
+        if now >= search.next_step:
+            next_rate = search.step(now)
+            if next_rate is None:
+                self._prompter.probe(now, search)
+            else:
+                self._set_baud(next_rate)
+                self._log.said(f"trying {next_rate} baud")
+        problem = search.diagnosis(now, self._behaviour.read_only)
+        if problem:
+            self._tracker.note_offline(problem)
+        return min(search.next_step, now + IDLE_POLL_SECONDS)
+
+    def _look_for_receiver(self, events: list[Event], data: bytes, now: float) -> None:
+        if self.phase is Phase.CLOSED:  # A link may deliver just before it is reported open.
+            return
+        protocol = first_protocol(events)
+        if protocol:
+            self._go_online(Phase.ONLINE, protocol, events, now)
+        elif self.search:
+            self.search.note_bytes(data, now)
+            self._prompter.may_probe = True
+            if self.search.heard_novatel:
+                self._go_online(Phase.NOVATEL, None, events, now)
 
     def _answer_greeting(self, greeting: bytes) -> None:
-        model, answer = search.answer_greeting(greeting)
-        if search.LEAVE_MOTOROLA_MODE.startswith(greeting) or self._now - self._greeted_at < GREETING_PAUSE:
-            return  # On a line that echoes, these are our own words.
-        if self.search:
-            self.search.note_greeting(greeting, self._now)
-        if model != "jupiter-t":  # Noise can look like the start of a Motorola frame.
-            self._update(model=model)
-        self._greeted_at = self._now
-        self._restarts.greeted = True
-        if not self._behaviour.read_only:
-            self._write_unqueued(answer, f"what wakes the {model}")
+        if self.phase is not Phase.CLOSED:
+            self._prompter.answer_greeting(greeting, self._last_read, self.search)
 
-    def _follow(self, message: Message) -> None:
+    # ONLINE, SWITCHING and NOVATEL.
+
+    def _observe(self, events: list[Event], now: float) -> None:
+        for event in events:
+            if type(event) is Fix:
+                self._tracker.note_fix(event, now)
+            elif isinstance(event, Message):
+                self._observe_message(event, now)
+            elif type(event) is Rtcm:
+                self.transmitter.corrections.note_relayed(event.words, now)
+
+    def _observe_message(self, message: Message, now: float) -> None:
+        protocol = protocol_of(message)
+        if protocol:
+            self.last_heard = now
+            if protocol == "binary" and self.phase is Phase.NOVATEL:
+                self._enter(Phase.ONLINE)
+            self._tracker.note_message(message, protocol, now, is_switching=self._switch is not None)
+        elif isinstance(message, NovatelLog) and self.phase is Phase.ONLINE:
+            self._enter(Phase.NOVATEL)
+
+    def _watch_silence(self, now: float) -> None:
+        silence = now - self.last_heard
+        timeout = self._behaviour.timeout
+        if silence > EPOCH_WAIT_SECONDS and self.decoder.has_open_epoch:
+            self._publish(self.decoder.close_epoch())
+        if self.phase is Phase.NOVATEL:
+            self.last_heard = now
+        elif silence > timeout:
+            bytes_still_come = now - self._last_read <= timeout / 2
+            self._go_offline(f"nothing {'readable' if bytes_still_come else 'heard'} for {timeout:g} s")
+            self._begin_search(now)
+        elif silence > timeout / 2 and now - self._prompter.probed_at > timeout / 2:
+            self._prompter.probe(now)  # It may only have been told to keep quiet.
+
+    def _follow_command(self, message: Message, now: float) -> None:
         """Keep up with what a command that was just written does to the receiver."""
-        transmitter = self.transmitter
         self._log.said(f"{message.id} {message.name}")
-        if asks_for(message) in (ReceiverId.ID, Rid.ID):
-            self._restarts.note_question(self._now)
-        elif message == requests.ASK_IONUTC:
-            self._requester.note_ionutc_query(self._now, have_page=self.decoder.broadcast.gps is not None)
-        elif isinstance(message, SetProtocol | Ipro):
-            self._settled_at = transmitter.free_at = transmitter.free_at + SWITCH_SETTLE
-            self._binary_heard = -NEVER
-            self._update(protocol=message.protocol)
-            self._requester.set_up(self.status.protocol)
-        elif isinstance(message, SetSerial) and isinstance(message.port1_baud, int) and self._behaviour.rates:
-            self._next_baud = transmitter.free_at + 0.1, message.port1_baud
-            transmitter.free_at += SWITCH_SETTLE
-        self._datum.note_sent(message)
-        self._requester.note_sent(message)
-        if isinstance(message, Log | SetSerial):
-            self._requester.load.check(self.status.receiver, self._next_baud[1] if self._next_baud else self._baud)
+        new_baud = self._rate_ordered_by(message)
+        self._tracker.note_sent(message, now, new_baud or self.transmitter.baud)
+        if new_baud or isinstance(message, SetProtocol | Ipro):
+            self._begin_switch(message, new_baud)
+
+    def _rate_ordered_by(self, message: Message) -> int | None:
+        """The receiver's next rate, if this command sets one that our port can follow."""
+        if isinstance(message, SetSerial) and isinstance(message.port1_baud, int) and self._behaviour.rates:
+            return message.port1_baud
+        return None
+
+    def _begin_switch(self, order: Message, new_baud: int | None) -> None:
+        order_has_left = self.transmitter.free_at
+        ends_at = order_has_left + SWITCH_SECONDS
+        self.transmitter.pause_until(ends_at)
+        if self.phase is not Phase.ONLINE:  # No Zodiac is known to be listening.
+            return
+        switch = _Switch(ends_at=ends_at, new_baud=new_baud, baud_due=order_has_left + RATE_CHANGE_DELAY_SECONDS)
+        self._enter(Phase.SWITCHING, switch=switch)
+        if isinstance(order, SetProtocol | Ipro):
+            self._tracker.note_protocol_ordered(order.protocol)
+
+    def _step_switch(self, switch: _Switch, now: float) -> None:
+        if switch.new_baud and now >= switch.baud_due:
+            self._set_baud(switch.new_baud)
+            self._tracker.note_baud(switch.new_baud)
+            switch.new_baud = None
+        if now >= switch.ends_at:
+            self._enter(Phase.ONLINE)
 
     def _set_baud(self, baud: int) -> None:
-        self._baud = self.decoder.line.baud = baud
+        self.transmitter.baud = baud
+        self.decoder.line.baud = baud
         if self._behaviour.rates:
             self._port.set_baud(baud)
-
-    def _update(self, **changes: Any) -> None:
-        self._set_status(replace(self.status, **changes))
-
-    def _set_status(self, status: Status) -> None:
-        if status != self.status:
-            self.status = status
-            self._publish([status])

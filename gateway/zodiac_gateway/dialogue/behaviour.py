@@ -1,0 +1,32 @@
+"""How the user wants one live receiver to be treated."""
+
+from dataclasses import dataclass
+
+from ..protocol.binary.navigation import DefineDatum
+from ..protocol.message import Message
+from .search import RATES
+
+
+@dataclass(frozen=True)
+class Behaviour:
+    rates: tuple[int, ...] = ()
+    """The baud rates to try; none where the link has no rate to set."""
+    read_only: bool = False
+    set_up: bool = True
+    """Whether the gateway makes requests of its own, and sends `startup`."""
+    rollover: bool = True
+    timeout: float = 10.0
+    """After this many seconds without a readable message, the receiver is offline."""
+    startup: tuple[Message, ...] = ()
+    user_datums: tuple[DefineDatum, ...] = ()
+    subframes: bool = True
+    """Whether old firmware may be asked for message 1102."""
+    remote_baud: int | None = None
+    """Where the link has no rate to set: that of the serial line at its far end, if the user has given it."""
+
+    @property
+    def first_baud(self) -> int:
+        """The rate that the line is taken to have until more is known."""
+        if self.rates:
+            return self.rates[0]
+        return self.remote_baud or RATES[0]
