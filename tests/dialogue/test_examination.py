@@ -74,6 +74,11 @@ def test_each_message_is_listed_with_what_came_of_it():
     ]
 
 
+def test_a_standard_sentence_that_no_zodiac_sends_still_counts_as_decoded():
+    (line,) = section(report(sentence("GPZDA,120000,10,12,2026,00,00")), "Messages")
+    assert line.startswith("ZDA") and line.endswith("came, and decoded")
+
+
 def test_a_query_that_still_waits_or_was_never_sent_has_no_answer():
     script = Script.online()
     examination = Examination()
