@@ -20,12 +20,41 @@ from .receivers import Receivers
 if TYPE_CHECKING:
     from ..gnss.transcoder import Transcoder
 
-FAR = 300_000
-NOT_RTCM_AFTER = 10.0
-SHORTEST_INTERVAL = 0.95
+FAR_METRES = 300_000
+"""Beyond this, the base's errors are no longer the receiver's."""
+SHORTEST_INTERVAL_SECONDS = 0.95
 """Of what is made from RTCM 3. A base may measure ten times a second, which would only fill the line."""
+STRAY_BYTES = 100
+"""This much that is not RTCM is no reason to complain."""
+NOT_RTCM_AFTER_SECONDS = 10.0
+"""More than that is a problem after this long, or as soon as it is too much to be the start of a frame."""
+RTCM3_PATIENCE_BYTES = 2 * LONGEST_FRAME
+"""Enough for a damaged frame and a whole one. After that, a stream of RTCM 3 is searched for RTCM 2 as well."""
+ROOM_BYTES = 4 * FRAME_BYTES
+"""A receiver has room while less than this waits, which keeps its line busy for longer than `ROOM_POLL_SECONDS`."""
+ROOM_POLL_SECONDS = 0.05
+RECEIVERS_ASKED_FOR_EPHEMERIDES = 3
+"""Receivers that share a base see the same satellites, so a few speak for a fleet."""
 
 _streams = itertools.count()
+
+
+class _UnrecognisedBytes:
+    """How much has come since the last whole RTCM message, and since when."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._since = 0.0
+
+    def add(self, count: int, now: float) -> None:
+        if not self.count:
+            self._since = now
+        self.count += count
+
+    def are_too_many(self, now: float) -> bool:
+        if now - self._since > NOT_RTCM_AFTER_SECONDS:
+            return self.count > STRAY_BYTES
+        return self.count > LONGEST_FRAME + STRAY_BYTES
 
 
 class CorrectionFeed:
@@ -44,102 +73,154 @@ class CorrectionFeed:
         types: Collection[int],
         live: bool,
     ) -> None:
-        self._name, self._host, self._receivers, self._health = name, host, receivers, health_tracker
-        self._only, self._types, self._live = dict.fromkeys(only), types, live
+        self._name = name
+        self._host = host
+        self._receivers = receivers
+        self._health = health_tracker
+        self._only = list(dict.fromkeys(only))
+        self._types = types
+        self._live = live
         self._transcoder: Transcoder | None = None
-        self._made_at = -SHORTEST_INTERVAL
+        self._made_at = -SHORTEST_INTERVAL_SECONDS
+        """When corrections were last made from RTCM 3, by the stream's own clock."""
         self.is_rtcm3 = False
         self.restart()
 
     def restart(self) -> None:
         """Call after a lost connection. What is known of the base and the orbits is kept."""
-        self._rtcm2, self._rtcm3, self._encoder = Rtcm2Splitter(), Rtcm3Splitter(), Rtcm2Encoder()
-        self._stream, self._number = next(_streams), 0
-        self._unrecognised, self._unrecognised_since = 0, 0.0
+        self._rtcm2 = Rtcm2Splitter()
+        self._rtcm3 = Rtcm3Splitter()
+        self._encoder = Rtcm2Encoder()
+        self._unrecognised = _UnrecognisedBytes()
+        self._stream = next(_streams)
+        self._number = 0
 
     def write(self, data: bytes) -> int:
         """Takes the stream's next bytes, split anyhow, and returns how many RTCM 2 messages came of them."""
-        payloads = self._rtcm3.feed(data)
-        still_rtcm3 = payloads or (self.is_rtcm3 and self._unrecognised < 2 * LONGEST_FRAME)
-        segments = self._transcoded(payloads) if still_rtcm3 else self._rtcm2.feed(data)
-        self.is_rtcm3 = bool(payloads) or (self.is_rtcm3 and bool(still_rtcm3 or not segments))
-        self._health.counts["rtcm_bytes_discarded"] += (self._rtcm3 if still_rtcm3 else self._rtcm2).discarded_bytes
-        self._rtcm2.discarded_bytes = self._rtcm3.discarded_bytes = 0
-        self._watch_format(len(data), recognised=bool(payloads or segments))
-        corrections = []
-        for words, wire, follows_on in segments:
-            self._number += not follows_on
-            if self._types and message_type(words) not in self._types:
-                self._health.counts["rtcm_filtered"] += 1
-            else:
-                corrections.append(QueuedCorrection(words, wire, (self._stream, self._number), self._live))
-            self._number += 1
+        segments = self._split(data)
+        corrections = self._select(segments)
         if corrections:
             self._host.result_of(partial(self._hand_over, corrections))
         return len(segments)
 
     async def drained(self) -> None:
         """Wait until a receiver is online and every one that is has room."""
-        while True:
-            if self._host.result_of(self._has_room):
-                return
-            await asyncio.sleep(0.05)
+        while not self._host.result_of(self._has_room):
+            await asyncio.sleep(ROOM_POLL_SECONDS)
 
-    def _transcoded(self, payloads: list[bytes]) -> list[Segment]:
-        from ..gnss.transcoder import Transcoder
+    def _split(self, data: bytes) -> list[Segment]:
+        """The RTCM 2 messages that these bytes complete, or that are made of the RTCM 3 that they complete."""
+        payloads = self._rtcm3.feed(data)
+        if payloads or (self.is_rtcm3 and self._unrecognised.count < RTCM3_PATIENCE_BYTES):
+            self.is_rtcm3 = True
+            segments = self._transcode(payloads)
+            discarded = self._rtcm3.discarded_bytes
+        else:
+            segments = self._rtcm2.feed(data)
+            discarded = self._rtcm2.discarded_bytes
+            if segments:
+                self.is_rtcm3 = False
+        self._health.counts["rtcm_bytes_discarded"] += discarded
+        self._rtcm2.discarded_bytes = 0
+        self._rtcm3.discarded_bytes = 0
+        self._watch_format(len(data), recognised=bool(payloads or segments))
+        return segments
 
-        transcoder = self._transcoder = self._transcoder or Transcoder()
-        messages: list[Words] = []
-        for payload in payloads:
-            epochs = transcoder.counts["epochs"]
-            if (made := transcoder.feed(payload)) and transcoder.ephemerides.clock - self._made_at >= SHORTEST_INTERVAL:
-                self._made_at = transcoder.ephemerides.clock
-                messages += made
-            if transcoder.lacks_ephemerides and transcoder.counts["epochs"] != epochs:
-                for orbit in self._host.result_of(self._receivers_ephemerides):
-                    transcoder.ephemerides.add(orbit, is_from_stream=False)
+    def _select(self, segments: list[Segment]) -> list[QueuedCorrection]:
+        """Those of the wanted types, numbered so that each gap in the stream shows."""
+        corrections = []
+        for segment in segments:
+            if not segment.follows_on:
+                self._number += 1
+            if self._types and message_type(segment.words) not in self._types:
+                self._health.counts["rtcm_filtered"] += 1
+            else:
+                position = (self._stream, self._number)
+                corrections.append(QueuedCorrection(segment.words, segment.wire, position=position, live=self._live))
+            self._number += 1
+        return corrections
+
+    def _transcode(self, payloads: list[bytes]) -> list[Segment]:
+        if not self._transcoder:
+            from ..gnss.transcoder import Transcoder
+
+            self._transcoder = Transcoder()
+        transcoder = self._transcoder
+        messages = [words for payload in payloads for words in self._transcode_one(transcoder, payload)]
         for counter in ("malformed_messages", "implausible_ranges", "epochs_without_corrections"):
             self._health.counts[f"rtcm3_{counter}"] += transcoder.counts.pop(counter, 0)
-        complaint = transcoder.complaint and f"{self._name} carries RTCM 3, but {transcoder.complaint}"
-        self._health.set_problem(f"content {self._name}", complaint)
-        return [Segment(words, self._encoder.encode(words), True) for words in messages]
+        problem = None
+        if transcoder.complaint:
+            problem = f"{self._name} carries RTCM 3, but {transcoder.complaint}"
+        self._health.set_problem(f"content {self._name}", problem)
+        return [Segment(words, self._encoder.encode(words), follows_on=True) for words in messages]
+
+    def _transcode_one(self, transcoder: "Transcoder", payload: bytes) -> list[Words]:
+        epochs_before = transcoder.counts["epochs"]
+        messages = transcoder.feed(payload)
+        made_at = transcoder.ephemerides.clock
+        if transcoder.lacks_ephemerides and transcoder.counts["epochs"] != epochs_before:
+            for orbit in self._host.result_of(self._receivers_ephemerides):
+                transcoder.ephemerides.add(orbit, is_from_stream=False)
+        if not messages or made_at - self._made_at < SHORTEST_INTERVAL_SECONDS:
+            return []
+        self._made_at = made_at
+        return messages
 
     def _watch_format(self, size: int, recognised: bool) -> None:
-        now = time.monotonic()
-        if recognised or not self._unrecognised:
-            self._unrecognised, self._unrecognised_since = 0, now
-        self._unrecognised += 0 if recognised else size
-        lasting = self._unrecognised > 100 and now - self._unrecognised_since > NOT_RTCM_AFTER
         if recognised:
+            self._unrecognised.count = 0
             self._health.set_problem(f"format {self._name}", None)
-        elif lasting or self._unrecognised > LONGEST_FRAME + 100:
+            return
+        now = time.monotonic()
+        self._unrecognised.add(size, now)
+        if self._unrecognised.are_too_many(now):
             problem = f"what {self._name} sends is not RTCM 2 or 3; check its address or mount point, and its baud rate"
             self._health.set_problem(f"format {self._name}", problem)
 
     # The rest runs on the gateway's loop.
 
     def _hand_over(self, corrections: list[QueuedCorrection]) -> None:
-        sessions, now = self._sessions(), time.monotonic()
-        self._health.counts["rtcm_messages" if sessions else "rtcm_without_receiver"] += len(corrections)
+        sessions = self._sessions()
+        if not sessions:
+            self._health.counts["rtcm_without_receiver"] += len(corrections)
+            return
+        self._health.counts["rtcm_messages"] += len(corrections)
+        now = time.monotonic()
         for session, correction in itertools.product(sessions, corrections):
             session.add_correction(correction, now)
-        if self.is_rtcm3 and self._transcoder and (base := self._transcoder.base):
-            fixes = [each.decoder.fix for each in sessions if each.decoder.fix.mode > 1]
-            spans = [distance(base.latitude, base.longitude, fix.latitude or 0, fix.longitude or 0) for fix in fixes]
-            far = f"the base of {self._name} is more than {FAR // 1000} km away, so its corrections may do harm"
-            if spans:
-                self._health.set_problem(f"distance {self._name}", far if max(spans) > FAR else None)
+        self._watch_distance(sessions)
+
+    def _watch_distance(self, sessions: list[Session]) -> None:
+        if not (self.is_rtcm3 and self._transcoder and self._transcoder.base):
+            return
+        base = self._transcoder.base
+        fixes = [session.decoder.fix for session in sessions if session.decoder.fix.mode > 1]
+        if not fixes:
+            return
+        farthest = max(distance(base.latitude, base.longitude, fix.latitude or 0, fix.longitude or 0) for fix in fixes)
+        problem = None
+        if farthest > FAR_METRES:
+            kilometres = FAR_METRES // 1000
+            problem = f"the base of {self._name} is more than {kilometres} km away, so its corrections may do harm"
+        self._health.set_problem(f"distance {self._name}", problem)
 
     def _receivers_ephemerides(self) -> list[Ephemeris]:
-        sessions = [each for each in self._sessions() if each.status.protocol == "binary"][:3]
-        for session in sessions:
+        """Those that the receivers have given so far. They are also asked for fresh ones."""
+        ephemerides: list[Ephemeris] = []
+        for session in self._binary_sessions()[:RECEIVERS_ASKED_FOR_EPHEMERIDES]:
             session.want_ephemerides(time.monotonic())
-        return [orbit for session in sessions for orbit in session.decoder.broadcast.latest_ephemerides.values()]
+            ephemerides += session.decoder.broadcast.latest_ephemerides.values()
+        return ephemerides
 
     def _has_room(self) -> bool:
-        waiting = [len(each.transmitter.corrections) for each in self._sessions() if each.status.protocol == "binary"]
-        return bool(waiting) and max(waiting) < 4 * FRAME_BYTES
+        waiting = [len(session.transmitter.corrections) for session in self._binary_sessions()]
+        return bool(waiting) and max(waiting) < ROOM_BYTES
+
+    def _binary_sessions(self) -> list[Session]:
+        return [session for session in self._sessions() if session.status.protocol == "binary"]
 
     def _sessions(self) -> list[Session]:
         connections = self._receivers.connections
-        return [connections[name].session for name in self._only or connections if name in connections]
+        names = self._only or connections
+        return [connections[name].session for name in names if name in connections]

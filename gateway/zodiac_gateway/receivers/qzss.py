@@ -7,32 +7,43 @@ from ..gnss.ionutc import IonUtc
 from ..system.health_tracker import HealthTracker
 
 LIFE = timedelta(days=7)
+"""Older values give way to the fresh GPS values that a receiver hears."""
 
 
 def _now() -> datetime:
+    """A host without a battery may start in 1970."""
     return max(datetime.now(UTC), RELEASE_DATE)
 
 
 class TrueQzss:
-    """Values from RINEX count from their own date. Those in a NovAtel log count from when they are read."""
+    """Holds the latest values that QZSS itself broadcast, from whichever source, until they expire.
+
+    Values from RINEX count from their own date. Those in a NovAtel log count from when they are read.
+    """
 
     def __init__(self, health_tracker: HealthTracker) -> None:
         self.values: IonUtc | None = None
         self.rinex_dates: dict[str, datetime | None] = {}
+        """For each source that is a RINEX file, the date of its values, if it gives one."""
         self._health = health_tracker
         self._expires = _now()
 
     def offer(self, values: IonUtc, from_file: bool, to_live_gateway: bool) -> bool:
-        """Whether they may be published."""
-        name, is_rinex = values.receiver, values.receiver in self.rinex_dates
-        dated = self.rinex_dates.get(name) if is_rinex else from_gps(values.utc_wn or 0, values.tot or 0)
-        is_old = from_file and to_live_gateway and (dated is None or _now() - dated > LIFE)
-        age = f"are of {dated:%Y-%m-%d}" if dated else "have no date"
-        outcome = "are not used; give it a newer file" if is_rinex else "should be replaced by a newer log"
-        self._health.set_problem("qzss", f"the QZSS values in {name} {age}, and {outcome}" if is_old else None)
-        if is_old and is_rinex:
+        """Whether they may be published. Age matters only where a file's values would pass for current ones."""
+        is_rinex = values.receiver in self.rinex_dates
+        dated = self._date_of(values)
+        if not (from_file and to_live_gateway) or (dated and _now() - dated <= LIFE):
+            self._health.set_problem("qzss", None)
+        elif is_rinex:
+            self._complain(values, dated, "are not used; give it a newer file")
             return False
-        self.values, self._expires = values, (dated if is_rinex and dated and to_live_gateway else _now()) + LIFE
+        else:
+            self._complain(values, dated, "should be replaced by a newer log")
+        self.values = values
+        if is_rinex and dated and to_live_gateway:
+            self._expires = dated + LIFE
+        else:
+            self._expires = _now() + LIFE
         return True
 
     def expire(self) -> bool:
@@ -42,3 +53,12 @@ class TrueQzss:
         self._health.set_problem("qzss", f"the QZSS values from {self.values.receiver} are a week old; GPS's stand in")
         self.values = None
         return True
+
+    def _date_of(self, values: IonUtc) -> datetime | None:
+        if values.receiver in self.rinex_dates:
+            return self.rinex_dates[values.receiver]
+        return from_gps(values.utc_wn or 0, values.tot or 0)
+
+    def _complain(self, values: IonUtc, dated: datetime | None, outcome: str) -> None:
+        age = f"are of {dated:%Y-%m-%d}" if dated else "have no date"
+        self._health.set_problem("qzss", f"the QZSS values in {values.receiver} {age}, and {outcome}")

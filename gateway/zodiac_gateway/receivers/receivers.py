@@ -23,17 +23,28 @@ from ..system.health_tracker import HealthTracker
 from .health import ReceiverHealth
 from .qzss import TrueQzss
 
+MAX_NAMES_SUGGESTED = 20
+"""An error for an unknown name offers no more than these, since a fleet has thousands."""
+
 
 class Receivers:
+    """Each name is either a live connection or a file that is replayed. All their events pass through to the bus.
+
+    On the way, true QZSS values from any one of them are given to all the others, and to those that are added later.
+    """
+
     def __init__(
         self, publish: Callable[[Sequence[Event]], None], demand: Demand, health_tracker: HealthTracker
     ) -> None:
         self.connections: dict[str, Connection] = {}
         self.fixes = 0
-        self._replays: dict[str, Replay] = {}
-        self._to_bus, self._demand = publish, demand
-        self._qzss = TrueQzss(health_tracker)
+        """How many have been published, with or without a position."""
         self.takes_callers = False
+        """Whether receivers may dial in."""
+        self._replays: dict[str, Replay] = {}
+        self._to_bus = publish
+        self._demand = demand
+        self._qzss = TrueQzss(health_tracker)
 
     @property
     def is_live(self) -> bool:
@@ -48,7 +59,8 @@ class Receivers:
         return self.add_connection(name, place.where, behaviour)
 
     def add_connection(self, name: str, source: str, behaviour: Behaviour, max_rate: int = 0) -> Connection:
-        connection = self.connections[name] = Connection(name, source, behaviour, self._publish, max_rate)
+        connection = Connection(name, source, behaviour, self._publish, max_rate)
+        self.connections[name] = connection
         connection.session.decoder.demand = self._demand
         if self._qzss.values:
             connection.session.decoder.broadcast.adopt_qzss(self._qzss.values)
@@ -63,19 +75,24 @@ class Receivers:
                 decoder.broadcast.adopt_qzss(self._qzss.values)
             return decoder
 
-        replay = self._replays[name] = Replay(where, new_decoder, settings.pace, self._publish_from_file)
+        replay = Replay(where, new_decoder, settings.pace, self._publish_from_file)
+        self._replays[name] = replay
         return replay
 
     def remove(self, name: str, for_good: bool) -> None:
         """Call once nothing reads it any more."""
-        status = (self._replays.pop(name, None) or self.connections.pop(name).session).status
+        source = self._replays.pop(name, None) or self.connections.pop(name).session
         if for_good:
-            self._to_bus([replace(status, online=False, problem="removed from the configuration", removed=True)])
+            status = replace(source.status, online=False, problem="removed from the configuration", removed=True)
+            self._to_bus([status])
 
     def state(self) -> list[Event]:
         """What a plugin that starts now has missed, and would have to wait long for."""
         sources = self._sources()
-        return [*(each.status for each in sources), *(r for each in sources for r in each.decoder.broadcast.records())]
+        events: list[Event] = [source.status for source in sources]
+        for source in sources:
+            events += source.decoder.broadcast.records()
+        return events
 
     async def send(self, receiver: str, message: Message) -> Reply:
         if not isinstance(message, Message):
@@ -83,7 +100,8 @@ class Receivers:
         if receiver in self._replays:
             raise CommandError(f"{receiver} is a file")
         if receiver not in self.connections:
-            raise CommandError(f"unknown receiver {receiver!r}; {nearest(receiver, list(self.connections)[:20])}")
+            suggestion = nearest(receiver, list(self.connections)[:MAX_NAMES_SUGGESTED])
+            raise CommandError(f"unknown receiver {receiver!r}; {suggestion}")
         return await asyncio.wrap_future(self.connections[receiver].session.submit(message))
 
     def health(self) -> tuple[ReceiverHealth, ...]:
@@ -101,7 +119,7 @@ class Receivers:
         for event in events:
             if type(event) is Fix:
                 self.fixes += 1
-            elif type(event) is IonUtc and event.system == "QZSS" and self._is_new(event):
+            elif type(event) is IonUtc and self._is_qzss_news(event):
                 self._qzss.offer(event, from_file=False, to_live_gateway=True)
                 self._share_qzss()
 
@@ -109,22 +127,31 @@ class Receivers:
         for event in events:
             if type(event) is RinexValues and event.system == "QZSS":
                 self._qzss.rinex_dates[event.receiver] = event.time
-            if not (type(event) is IonUtc and event.system == "QZSS" and self._is_new(event)):
-                self._publish([event])
-            elif self._qzss.offer(event, from_file=True, to_live_gateway=self.is_live):
-                self._to_bus([event])
-                self._share_qzss()
+            if type(event) is IonUtc and self._is_qzss_news(event):
+                self._offer_qzss_from_file(event)
             else:
-                self._to_bus(self._replays[event.receiver].decoder.broadcast.adopt_qzss(self._qzss.values))
+                self._publish([event])
 
-    def _is_new(self, values: IonUtc) -> bool:
-        """Not merely a receiver's record with the values that it was given."""
+    def _offer_qzss_from_file(self, values: IonUtc) -> None:
+        if self._qzss.offer(values, from_file=True, to_live_gateway=self.is_live):
+            self._to_bus([values])
+            self._share_qzss()
+        else:  # They are too old, so the file's own record gets what every other has.
+            decoder = self._replays[values.receiver].decoder
+            self._to_bus(decoder.broadcast.adopt_qzss(self._qzss.values))
+
+    def _is_qzss_news(self, values: IonUtc) -> bool:
+        """True QZSS values, and not merely a receiver's record with those that it was given."""
+        if values.system != "QZSS":
+            return False
         known = self._qzss.values
-        return not known or known.receiver == values.receiver or replace(values, receiver=known.receiver) != known
+        if not known or known.receiver == values.receiver:
+            return True
+        return replace(values, receiver=known.receiver) != known
 
     def _share_qzss(self) -> None:
         """True QZSS values from one source replace every receiver's stand-in."""
         values = self._qzss.values
-        for decoder in (source.decoder for source in self._sources()):
-            if not values or decoder.diagnostics.receiver != values.receiver:
-                self._to_bus(decoder.broadcast.adopt_qzss(values))
+        for source in self._sources():
+            if not values or source.status.receiver != values.receiver:
+                self._to_bus(source.decoder.broadcast.adopt_qzss(values))

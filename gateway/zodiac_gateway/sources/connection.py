@@ -5,7 +5,6 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 
-from ..dialogue.search import RATES
 from ..dialogue.session import STOPPED, Behaviour, Session
 from ..errors import GatewayError
 from ..net.network import Backoff
@@ -16,12 +15,25 @@ from .place import Place
 
 log = logging.getLogger("zodiac_gateway.sources")
 
-REOPEN_SERIAL_AFTER = 60.0
+REOPEN_SERIAL_AFTER_SECONDS = 60.0
 """Of silence: long enough to try every rate. Reopening also resets a Tripmate."""
+FIRST_RETRY_SECONDS = 0.25
+LONGEST_SERIAL_RETRY_SECONDS = 1.0
+LONGEST_NETWORK_RETRY_SECONDS = 10.0
+"""The waits between tries to open. Trying a local port costs nothing, and an adapter should be found promptly."""
+USEFUL_LINK_SECONDS = 1.0
+"""A link counts as a success if the receiver was still heard this long after it opened."""
 BURST_SECONDS = 16.0
+"""A caller that has been quiet may send this many seconds' worth of its `max_rate` at once."""
 
 
 class Connection:
+    """The session's port and timer. It outlasts its links: `link` is None between two of them.
+
+    Either `keep_connected` opens the links, or the caller brings them to `attach`.
+    With `max_rate`, in bytes a second, a link that sends more is read more slowly.
+    """
+
     def __init__(
         self,
         name: str,
@@ -38,32 +50,39 @@ class Connection:
         self._timer: asyncio.Handle | None = None
         self._give_up_after = 0.0
         self._max_rate = max_rate
-        self._paid_until = 0.0
+        self._allowance_used_until = 0.0
+        """When all that has been read would have arrived at `max_rate`."""
         publish([status])
 
     async def keep_connected(self, place: Place) -> None:
         """Retries for ever."""
-        networked = place.kind != "serial"
-        backoff = Backoff(0.25, 10 if networked else 1)
+        longest_retry = LONGEST_SERIAL_RETRY_SECONDS if place.kind == "serial" else LONGEST_NETWORK_RETRY_SECONDS
+        backoff = Backoff(FIRST_RETRY_SECONDS, longest_retry)
         while True:
             try:
-                link = await open_link(place, (self._behaviour.rates or RATES)[0], self.receive)
+                link = await open_link(place, self._behaviour.first_baud, self.receive)
             except GatewayError as error:
                 self.session.closed(str(error))
             else:
                 opened = time.monotonic()
-                # A TCP peer that vanished looks the same as one that is silent.
-                self.attach(link, 2 * self._behaviour.timeout if place.kind == "socket" else REOPEN_SERIAL_AFTER)
+                self.attach(link, self._patience_at(place))
                 try:
                     await asyncio.shield(link.lost)
                 finally:
                     self.detach(link, STOPPED)
-                if self.session.last_heard > opened + 1:
+                if self.session.last_heard > opened + USEFUL_LINK_SECONDS:
                     backoff.reset()
             await asyncio.sleep(backoff.next())
 
+    def _patience_at(self, place: Place) -> float:
+        if place.kind == "socket":  # A TCP peer that vanished looks the same as one that is silent.
+            return 2 * self._behaviour.timeout
+        return REOPEN_SERIAL_AFTER_SECONDS
+
     def attach(self, link: Link, give_up_after: float) -> None:
-        self.link, self._give_up_after = link, give_up_after
+        """The link is closed once nothing readable has come for `give_up_after` seconds."""
+        self.link = link
+        self._give_up_after = give_up_after
         self.session.opened(time.monotonic())
         self.poll_soon()
 
@@ -74,6 +93,7 @@ class Connection:
             self.let_go(link.lost.result())
 
     def let_go(self, reason: str) -> None:
+        """Go offline without closing the link."""
         self.link = None
         self.session.closed(reason)
 
@@ -86,12 +106,16 @@ class Connection:
             log.exception("%s: internal error; please report it", self.session.status.receiver)
         if self.link:
             self.link.sleep_until(self.session.lacking)
-        if self._max_rate and self.link:
-            self._paid_until = max(self._paid_until, now - BURST_SECONDS) + len(data) / self._max_rate
-            if self._paid_until > now:
-                explanation = f"sends more than {self._max_rate} bytes a second; reading it more slowly"
-                self.session.decoder.diagnostics.drop("throttled_reads", explanation)
-                self.link.hold(self._paid_until - now)
+        if self.link and self._max_rate:
+            self._throttle(self.link, len(data), now)
+
+    def _throttle(self, link: Link, size: int, now: float) -> None:
+        start = max(self._allowance_used_until, now - BURST_SECONDS)
+        self._allowance_used_until = start + size / self._max_rate
+        if self._allowance_used_until > now:
+            explanation = f"sends more than {self._max_rate} bytes a second; reading it more slowly"
+            self.session.decoder.diagnostics.drop("throttled_reads", explanation)
+            link.hold(self._allowance_used_until - now)
 
     def write(self, data: bytes) -> None:
         if not (self.link and self.link.write(data)):
@@ -107,15 +131,20 @@ class Connection:
         self._timer = self._loop.call_soon(self._poll)
 
     def _poll(self) -> None:
-        running = self._timer
+        this_turn = self._timer
         if self.link:
             self.link.catch_up()
+        if not self.link:  # Catching up may have found it gone. `attach` starts the turns again.
+            return
         now = time.monotonic()
-        if self.link and now - self.session.last_heard > self._give_up_after:
-            search = self.session.search
-            diagnosis = search and search.diagnosis(now, self._behaviour.read_only)
-            self.link.close(diagnosis or f"nothing heard for {self._give_up_after:g} s")
-        elif self.link:
-            due = self.session.poll(now)
-            if self._timer is running:  # Otherwise the session has already asked for another turn.
-                self._timer = self._loop.call_later(due - now, self._poll)
+        if now - self.session.last_heard > self._give_up_after:
+            self.link.close(self._reason_to_give_up(now))
+            return
+        due = self.session.poll(now)
+        if self._timer is this_turn:  # Otherwise the session has already asked for another.
+            self._timer = self._loop.call_later(due - now, self._poll)
+
+    def _reason_to_give_up(self, now: float) -> str:
+        search = self.session.search
+        diagnosis = search.diagnosis(now, self._behaviour.read_only) if search else None
+        return diagnosis or f"nothing heard for {self._give_up_after:g} s"
