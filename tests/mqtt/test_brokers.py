@@ -9,7 +9,7 @@ from datetime import datetime
 
 import pytest
 
-from tests.plugins.test_bad_uplink import FIX, fixes, seconds
+from tests.mqtt.test_bad_uplink import FIX, fixes, seconds
 from tests.support.frames import START, channels, no_fix, position, visible
 from tests.support.peers import Pty, Relay, health, metric
 from tests.support.world import free_port, is_listening, wait_for
