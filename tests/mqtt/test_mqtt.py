@@ -183,3 +183,22 @@ def test_owntracks_with_its_own_thinning(run, line, broker, subscribe):
     assert first.items() >= {"_type": "location", "tst": 1796904000, "vel": 36, "cog": 90, "alt": 8, "acc": 5}.items()
     assert all(type(first[key]) is int for key in ("tst", "vel", "cog", "alt", "acc"))
     assert last["tst"] - first["tst"] == 20 and len(subscriber.await_json(FIX, 21)) == 21
+
+
+def test_commands_are_answered_once_a_reload_has_made_a_file_source_live(run, line, broker, subscribe, tmp_path):
+    def config(source):
+        return mqtt(
+            broker, f'commands = ["query"]\n[receivers.gps]\nsource = "{source}"\n[receivers.b]\nsource = "/dev/b"'
+        )
+
+    (tmp_path / "gps.log").write_bytes(position())
+    subscriber, gateway = subscribe(broker.port), run(config=config(tmp_path / "gps.log"))
+    subscriber.await_json(FIX)
+    (tmp_path / "gateway-0.toml").write_text(config(line.path))
+    gateway.popen.send_signal(signal.SIGHUP)
+    line.opened_by(gateway)
+    repeat_until(
+        lambda: subscriber.publish("zodiac/gps/command", {"command": "nonsense"}),
+        lambda: subscriber.payloads("zodiac/gps/response"),
+    )
+    assert subscriber.json("zodiac/gps/response")[0]["status"] == "error"

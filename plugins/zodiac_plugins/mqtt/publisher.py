@@ -57,6 +57,7 @@ class Publisher:
         )
         self._owntracks = settings.owntracks and OwnTracks(context, settings.owntracks, delivery)
         self._live: dict[str, bool] = {}
+        self._subscribed: set[str] = set()
         self._histories: defaultdict[str, History] = defaultdict(History)
         for topic in HOOKS.keys() - self._topics:
             setattr(self, HOOKS[topic], None)  # The gateway then need not even make those records.
@@ -91,7 +92,8 @@ class Publisher:
     @hookimpl
     def on_status(self, status: Status) -> None:
         base = f"{self._prefix}/{status.receiver}"
-        if status.receiver not in self._live and status.live:
+        if status.live and status.receiver not in self._subscribed:  # A reload can turn a file into a live source.
+            self._subscribed.add(status.receiver)
             self._subscribe(status.receiver, base)
         self._live[status.receiver] = status.live
         if "status" in self._topics:
