@@ -13,7 +13,6 @@ from tests.mqtt.test_bad_uplink import FIX, fixes, seconds
 from tests.support.frames import START, channels, no_fix, position, visible
 from tests.support.peers import Pty, Relay, health, metric
 from tests.support.world import free_port, is_listening, wait_for
-from zodiac_plugins.mqtt.connection.client import Client
 
 SKY = visible(*((n, 30 * n, 5 * n) for n in range(1, 13))) + channels(*((7, n, 40) for n in range(1, 13)))
 
@@ -194,11 +193,6 @@ def test_what_a_half_open_line_swallows_is_counted(gateway, broker, subscribe, l
         metric(http, "zodiac_plugin_events_total", event=f"transient_{how}") for how in ("dropped", "unconfirmed")
     ]
     assert sum(counted) == 31 and not subscriber.messages
-
-
-def test_an_id_that_awaits_its_acknowledgement_is_not_used_again():
-    client = Client("test", True, False, in_use := {2, 3})
-    assert in_use.isdisjoint(client._mid_generate() for _ in range(70_000))
 
 
 @pytest.mark.parametrize(

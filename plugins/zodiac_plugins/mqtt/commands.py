@@ -11,6 +11,7 @@ from zodiac_gateway import CommandError, Context, Message
 from zodiac_gateway.toolkit import Reply, command_name, parse_command
 
 LARGEST_REQUEST = 16_384
+"""Bytes. A longer one is refused unread."""
 
 
 def read_request(payload: bytes) -> dict[str, Any]:
@@ -26,15 +27,16 @@ def read_request(payload: bytes) -> dict[str, Any]:
 
 def build_command(request: dict[str, Any], allowed: set[str]) -> Message:
     """Its fields stand beside `command`, or under `fields`."""
-    command, nested = request.get("command"), request.get("fields", {})
+    command = request.get("command")
+    nested = request.get("fields", {})
     if not isinstance(command, str | int) or not isinstance(nested, dict):
         raise CommandError("a request needs `command`, a name or an ID, and `fields` must be an object")
     name = command_name(str(command))
     beside = {key: value for key, value in request.items() if key not in ("command", "transaction", "fields")}
-    is_query = not (beside or nested) and name not in allowed and "query" in allowed and _is_query(name)
-    if name not in allowed and not is_query:
-        raise CommandError(f"{name} is not allowed here; the gateway's list is: {', '.join(sorted(allowed))}")
-    return parse_command(name, beside | nested)
+    fields = beside | nested
+    if name in allowed or ("query" in allowed and not fields and _is_query(name)):
+        return parse_command(name, fields)
+    raise CommandError(f"{name} is not allowed here; the gateway's list is: {', '.join(sorted(allowed))}")
 
 
 def _is_query(name: str) -> bool:
@@ -45,6 +47,8 @@ def _is_query(name: str) -> bool:
 
 
 class RemoteCommands:
+    """Passes the allowed requests to their receivers. Every request that is not retained gets one response."""
+
     def __init__(self, context: Context, allowed: set[str]) -> None:
         self._context = context
         self._allowed = allowed
@@ -70,16 +74,14 @@ class RemoteCommands:
     def _answer(self, respond: Callable[[bytes], None], echo: dict[str, Any], outcome: asyncio.Future[Reply]) -> None:
         if outcome.cancelled():
             return
-        if error := outcome.exception():
+        error = outcome.exception()
+        if error:
             self._refuse(respond, echo, error)
             return
         self._context.count("commands_sent")
         status, messages = outcome.result()
-        respond(
-            msgspec.json.encode(
-                {**echo, "status": status, "messages": [msgspec.Raw(each.to_json()) for each in messages]}
-            )
-        )
+        answers = [msgspec.Raw(message.to_json()) for message in messages]
+        respond(msgspec.json.encode({**echo, "status": status, "messages": answers}))
 
     def _refuse(self, respond: Callable[[bytes], None], echo: dict[str, Any], error: BaseException) -> None:
         self._context.count("commands_rejected")

@@ -9,8 +9,13 @@ from typing import Any
 from zodiac_gateway import Context, GatewayError
 from zodiac_gateway.toolkit import Address, describe_error
 
+STOP_WAIT = 0.5
+"""Seconds. amqtt may wait for its clients, and the gateway must not."""
+
 
 class EmbeddedBroker:
+    """amqtt, on the plugin's event loop, for anonymous clients."""
+
     def __init__(self, context: Context, listen: str | int) -> None:
         self._context = context
         self._address = Address.parse(listen)
@@ -40,4 +45,4 @@ class EmbeddedBroker:
 
     async def stop(self) -> None:
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._broker.shutdown(), 0.5)
+            await asyncio.wait_for(self._broker.shutdown(), STOP_WAIT)

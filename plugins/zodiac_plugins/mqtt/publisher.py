@@ -27,7 +27,8 @@ from .commands import RemoteCommands
 from .connection.uplink import Uplink
 from .delivery.delivery import Delivery
 from .embedded import EmbeddedBroker
-from .payloads.fixes import History, Payloads, encode, fix_payload
+from .payloads.fixes import Payloads, encode, fix_payload
+from .payloads.history import History
 from .settings import MqttSettings
 from .trackers.homeassistant import HomeAssistant
 from .trackers.owntracks import OwnTracks
@@ -38,10 +39,13 @@ HOOKS["rtcm/out"] = "on_rtcm"
 
 
 class Publisher:
+    """The plugin's hooks. Each gives its record a topic and a payload, and hands it to `Delivery`."""
+
     def __init__(self, context: Context, settings: MqttSettings) -> None:
         self._context = context
         self._prefix = settings.prefix
-        self._topics, self._fields = frozenset(settings.topics), settings.fields
+        self._topics = frozenset(settings.topics)
+        self._fields = settings.fields
         self._broker = EmbeddedBroker(context, settings.embedded_listen) if settings.embedded else None
         outbox = self._outbox = context.open_outbox(settings.outbox_megabytes, durable=settings.outbox)
         payloads, status = (
@@ -79,7 +83,9 @@ class Publisher:
 
     @hookimpl
     def on_fix(self, fix: Fix) -> None:
-        history, now, live = self._histories[fix.receiver], time.monotonic(), self._live.get(fix.receiver, True)
+        history = self._histories[fix.receiver]
+        now = time.monotonic()
+        live = self._live.get(fix.receiver, True)
         is_current = history.is_current(fix, now)
         if "fix" in self._topics:
             payload = fix_payload(fix, history.when_lost(now, live) if fix.mode == 1 else None, self._fields)

@@ -14,6 +14,8 @@ from .payloads.fields import CHOICES
 
 EMBEDDED = "embedded"
 PORTS: dict[str, int | None] = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
+LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+"""How to reach a broker that listens on every interface."""
 
 Topic = Literal[
     "fix", "sky", "timing", "status", "message", "ionutc", "almanac", "ephemeris", "rtcm/out", "rtcm/in", "event"
@@ -27,8 +29,11 @@ def is_secure(broker: Url) -> bool:
 def _with_our_scheme(url: str) -> str:
     """Other MQTT programs write tcp:// and ssl://, or no scheme."""
     scheme, _, rest = url.rpartition("://")
-    ours = {"tcp": "mqtt", "ssl": "mqtts", "": "mqtt" * ("@" not in url)}.get(scheme)
-    return f"{ours}://{rest}" if ours else url
+    if scheme == "ssl":
+        return f"mqtts://{rest}"
+    if scheme == "tcp" or (not scheme and "@" not in url):
+        return f"mqtt://{rest}"
+    return url
 
 
 def _check_topic(key: str, text: str) -> None:
@@ -77,9 +82,11 @@ class MqttSettings(PasswordSettings, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         super().__post_init__()
         _check_topic("prefix", self.prefix)
-        if unknown := [name for name in self.fields or () if name not in CHOICES]:
+        unknown = [name for name in self.fields or () if name not in CHOICES]
+        if unknown:
             raise ValueError(f"fields: a fix has no {unknown[0]!r}; choose from {', '.join(CHOICES)}")
-        if not (brokers := self.brokers()):
+        brokers = self.brokers()
+        if not brokers:
             raise ValueError("url names no broker")
         if any(broker.path.strip("/") for broker in brokers if broker.scheme.startswith("mqtt")):
             raise ValueError("url takes no path; put the start of the topics in prefix")
@@ -105,10 +112,10 @@ class MqttSettings(PasswordSettings, frozen=True, kw_only=True):
     def brokers(self) -> list[Url]:
         if self.embedded:
             host, port = Address.parse(self.embedded_listen)
-            return [Url.parse(f"mqtt://{Address({'0.0.0.0': '127.0.0.1', '::': '::1'}.get(host, host), port)}", PORTS)]
-        return [
-            Url.parse(_with_our_scheme(url), PORTS) for url in ([self.url] if isinstance(self.url, str) else self.url)
-        ]
+            host = LOOPBACK_FOR.get(host, host)
+            return [Url.parse(f"mqtt://{Address(host, port)}", PORTS)]
+        urls = [self.url] if isinstance(self.url, str) else self.url
+        return [Url.parse(_with_our_scheme(url), PORTS) for url in urls]
 
     def allowed_commands(self) -> set[str]:
         return {command_name(str(command)) for command in self.commands}

@@ -10,6 +10,7 @@ from zodiac_gateway import Context, Fix, Settings, Status, hookimpl
 from zodiac_gateway.toolkit import KNOT, Url, clock_is_credible
 
 AT_ONCE = 32
+"""Requests under way, each for another receiver. At 20 ms a request, that is enough for over 1,000 receivers."""
 PORTS: dict[str, int | None] = {"http": 80, "https": 443}
 
 
@@ -26,12 +27,16 @@ class TraccarSettings(Settings, frozen=True):
 
 
 class Traccar:
-    def __init__(self, context: Context, settings: TraccarSettings) -> None:
-        from .sender import Sender
+    """Puts each fix into the outbox as a request's query, under its receiver's name."""
 
-        self._context, self._settings = context, settings
+    def __init__(self, context: Context, settings: TraccarSettings) -> None:
+        from .sender import Sender  # httpx takes a while to import.
+
+        self._context = context
+        self._settings = settings
         self._live: dict[str, bool] = {}
         self._last_reported: dict[str, tuple[dict[str, str], int]] = {}
+        """Each receiver's place and timestamp, until it loses its fix."""
         self._sender = Sender(Url.parse(settings.url, PORTS), settings.timeout)
         self._outbox = context.open_outbox(settings.outbox_megabytes, durable=settings.outbox)
         self._outbox.forward(self._sender.send, AT_ONCE)
@@ -42,7 +47,8 @@ class Traccar:
 
     @hookimpl
     def on_fix(self, fix: Fix) -> None:
-        if fields := self._lost(fix) if fix.longitude is None else self._position(fix):
+        fields = self._lost(fix) if fix.longitude is None else self._position(fix)
+        if fields:
             query = urlencode({"id": self._settings.devices.get(fix.receiver, fix.receiver), **fields})
             ahead = self._settings.order == "live-first" and self._live[fix.receiver]
             self._outbox.put(fix.receiver, query.encode(), ahead=ahead)
@@ -64,13 +70,18 @@ class Traccar:
             "altitude": fix.altitude_msl,
             "accuracy": fix.accuracy,
         }
-        known = {name: round(value, 2) for name, value in measures.items() if value is not None}
-        return {**place, "timestamp": timestamp, **known, **({"quality": fix.quality} if fix.quality else {})}
+        fields: dict[str, object] = {**place, "timestamp": timestamp}
+        fields |= {name: round(value, 2) for name, value in measures.items() if value is not None}
+        if fix.quality:
+            fields["quality"] = fix.quality
+        return fields
 
     def _lost(self, fix: Fix) -> dict[str, object]:
         """Without coordinates, Traccar would copy the last position, with its validity and speed."""
-        place, timestamp = self._last_reported.pop(fix.receiver, ({}, 0))
-        return {**place, "valid": "false", "timestamp": timestamp + 1} if place else {}
+        if fix.receiver not in self._last_reported:
+            return {}
+        place, timestamp = self._last_reported.pop(fix.receiver)
+        return {**place, "valid": "false", "timestamp": timestamp + 1}
 
 
 @hookimpl

@@ -8,14 +8,21 @@ import httpx
 from zodiac_gateway.toolkit import Entry, Refused, Url
 
 FINAL_STATUSES = {413, 414}
+"""The request is too large, and always will be. Every other refusal can be mended."""
 LONGEST_ANSWER = 65_536
+"""Bytes. Only the status matters; the body is read so that the connection can be used again."""
 HINTS = {400: "; is the device registered in Traccar, and its database running?"}
 
 
 class Sender:
+    """Sends an outbox's entries to one server. `send` may run many times at once, each on its own connection."""
+
     def __init__(self, url: Url, timeout: float) -> None:
-        self._target = f"{url.scheme}://{url.address}{url.path or '/'}?{url.query + '&' if url.query else ''}"
+        self._target = f"{url.scheme}://{url.address}{url.path or '/'}?"
+        if url.query:
+            self._target += f"{url.query}&"
         self._auth = (url.username, url.password or "") if url.username else None
+        # Loading the authorities is slow, and httpx would do it for each client, even without TLS.
         self._tls = ssl.create_default_context() if url.scheme == "https" else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         self._timeout = timeout
         self._idle: list[httpx.AsyncClient] = []

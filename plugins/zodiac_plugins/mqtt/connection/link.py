@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import math
 import socket
 import ssl
 from collections.abc import Callable
@@ -19,8 +20,13 @@ from ..delivery.broker_interface import Limits
 from .client import Client
 
 CONNECT_TIMEOUT = 10.0
+"""Seconds for the lookup and the connection, and as many again for the broker's answer. Then the next one is tried."""
 LARGEST_INCOMING = 262_144
+"""Bytes. Commands and corrections are far smaller, and an MQTT 5 broker holds back what is larger."""
 CHUNK = 16_384
+"""Bytes of one read or write: one TLS record."""
+NO_ANSWER = 0
+"""In place of a reason code, when the broker took the connection and said nothing."""
 NOT_ABOUT_A_MESSAGE = {0x8B, 0x8D, 0x8E, 0x9C, 0x9D}
 """The broker is stopping, has missed a ping, has given our session to another client, or has moved."""
 _WOULD_BLOCK = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
@@ -36,19 +42,25 @@ class Login(NamedTuple):
 
 
 class Loss(NamedTuple):
+    """Why a connection ended."""
+
     reason: str
     hung_up: bool = False
+    """Whether the broker ended it in a way that may be its answer to something we sent."""
     code: int = 0
+    """The broker's reason code, if it gave one."""
 
 
 class LinkError(Exception):
     def __init__(self, reason: str, code: int | None = None) -> None:
-        """`code` is the broker's, or 0 if it took the connection and gave no answer."""
+        """`code` is the broker's, or `NO_ANSWER`; it is None if the broker was not reached."""
         super().__init__(reason)
         self.code = code
 
 
 class BrokerLink:
+    """Connects once, and is of no use after `lost` is done. What is sent waits in a buffer until `flush`."""
+
     def __init__(self, broker: Url, login: Login, version5: bool, limits: Limits) -> None:
         self._loop = asyncio.get_running_loop()
         self.lost: asyncio.Future[Loss] = self._loop.create_future()
@@ -57,18 +69,22 @@ class BrokerLink:
         self.on_message: Callable[[str, bytes, bool], None] = lambda topic, payload, retained: None
         self.on_read: Callable[[], None] = lambda: None
         self.answered_at = self._loop.time()
-        self._broker, self._keepalive, self._version5 = broker, login.keepalive, version5
+        self._broker = broker
+        self._keepalive = login.keepalive
+        self._version5 = version5
         self._in_use: set[int] = set()
-        self._ping_tokens = itertools.count(-1, -1)
+        self._ping_tokens = itertools.count(-1, -1)  # No packet's ID is negative.
         self._accepted: asyncio.Future[ReasonCode] = self._loop.create_future()
         self._socket: Any = None
         self._chunk = b""
         """Under way. TLS and WebSockets must be offered the same bytes again."""
         self._blocked = False
-        client = self._client = Client(login.client_id, version5, broker.scheme.startswith("ws"), self._in_use)
+        client = Client(login.client_id, version5, broker.scheme.startswith("ws"), self._in_use)
+        self._client = client
         client.connect_timeout = CONNECT_TIMEOUT
         client.will_set(login.will_topic, "offline", limits.qos, limits.retain)
-        client.ws_set_options((broker.path or "/mqtt") + f"?{broker.query}" * bool(broker.query))
+        path = broker.path or "/mqtt"
+        client.ws_set_options(f"{path}?{broker.query}" if broker.query else path)
         if login.username:
             client.username_pw_set(login.username, login.password)
         if login.tls:
@@ -76,7 +92,24 @@ class BrokerLink:
 
     async def connect(self, wanted: Limits) -> None:
         """Afterwards `limits` holds what both the broker and `wanted` allow."""
-        client, properties = self._client, None
+        await self._open_socket()
+        self._listen(wanted)
+        self.flush()
+        outcomes: list[asyncio.Future[Any]] = [self._accepted, self.lost]
+        await asyncio.wait(outcomes, timeout=CONNECT_TIMEOUT, return_when=asyncio.FIRST_COMPLETED)
+        if self._accepted.done():
+            reason = self._accepted.result()
+            if reason.is_failure:
+                raise LinkError(f"the broker refused us: {str(reason).lower()}", reason.value)
+        elif self.lost.done():
+            question = "does it want TLS, a client certificate, or retain = false?"
+            raise LinkError(f"the broker closed the connection; {question}", NO_ANSWER)
+        else:
+            raise LinkError("the broker does not answer", NO_ANSWER)
+
+    async def _open_socket(self) -> None:
+        client = self._client
+        properties = None
         if self._version5:
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
             properties.MaximumPacketSize = LARGEST_INCOMING
@@ -88,41 +121,47 @@ class BrokerLink:
         except (OSError, ValueError) as error:
             raise LinkError(describe_error(error)) from None
         self._socket = client.socket()
-        getattr(self._socket, "_socket", self._socket).setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        tcp = getattr(self._socket, "_socket", self._socket)  # paho wraps it for WebSockets.
+        tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def _listen(self, wanted: Limits) -> None:
+        client = self._client
         client.on_connect = lambda _, __, ___, reason, offered: self._on_connect(reason, offered, wanted)
-        client.on_answer, client.on_message, client.on_disconnect = self._on_answer, self._on_incoming, self._on_gone
+        client.on_answer = self._on_answer
+        client.on_message = self._on_incoming
+        client.on_disconnect = self._on_gone
         client.on_subscribe = lambda _, __, mid, reasons, ___: self._on_answer(mid, reasons[0].value)
         client.on_unsubscribe = lambda _, __, mid, ___, ____: self._on_answer(mid, 0)
         client.on_socket_close = lambda *_: self._unwatch()
         self._loop.add_reader(self._socket.fileno(), self._read)
-        self.flush()
-        outcomes: list[asyncio.Future[Any]] = [self._accepted, self.lost]
-        await asyncio.wait(outcomes, timeout=CONNECT_TIMEOUT, return_when=asyncio.FIRST_COMPLETED)
-        if not self._accepted.done():
-            closed = "the broker closed the connection; does it want TLS, a client certificate, or retain = false?"
-            raise LinkError(closed if self.lost.done() else "the broker does not answer", code=0)
-        if (reason := self._accepted.result()).is_failure:
-            raise LinkError(f"the broker refused us: {str(reason).lower()}", reason.value)
 
     def size_of(self, topic: str, payload: bytes, qos: int) -> int:
-        size = 2 + len(topic.encode()) + 2 * qos + self._version5 + len(payload)
-        return 2 + size + (size > 127) + (size > 16_383) + (size > 2_097_151)
+        """The bytes of the whole PUBLISH packet."""
+        body = 2 + len(topic.encode()) + len(payload)
+        if qos:
+            body += 2  # The packet's ID.
+        if self._version5:
+            body += 1  # The length of its properties.
+        length_field = math.ceil(body.bit_length() / 7)
+        return 1 + length_field + body
 
     def publish(self, topic: str, payload: bytes, qos: int, retain: bool) -> int:
         return self._awaited(self._client.send(topic, payload, qos, retain))
 
     def subscribe(self, topic: str, qos: int) -> int:
         if self._version5:  # Only MQTT 5 can say that a message published just now is retained.
-            return self._awaited(
-                self._client.subscribe(topic, options=SubscribeOptions(qos, retainAsPublished=True))[1]
-            )
-        return self._awaited(self._client.subscribe(topic, qos)[1])
+            _, mid = self._client.subscribe(topic, options=SubscribeOptions(qos, retainAsPublished=True))
+        else:
+            _, mid = self._client.subscribe(topic, qos)
+        return self._awaited(mid)
 
     def unsubscribe(self, topic: str) -> int:
-        return self._awaited(self._client.unsubscribe(topic)[1])
+        _, mid = self._client.unsubscribe(topic)
+        return self._awaited(mid)
 
     def ping(self) -> int:
-        self._client.ping(token := next(self._ping_tokens))
+        token = next(self._ping_tokens)
+        self._client.ping(token)
         return token
 
     def keep_alive(self) -> None:
@@ -158,7 +197,8 @@ class BrokerLink:
     def close(self, reason: str, hung_up: bool = False, code: int = 0) -> None:
         if not self.lost.done():
             self.lost.set_result(Loss(reason, hung_up, code))
-        if connection := self._socket:
+        connection = self._socket
+        if connection:
             self._unwatch()
             connection.close()
 
@@ -176,7 +216,8 @@ class BrokerLink:
     def _read(self) -> None:
         while self._socket:
             try:
-                if not (data := self._socket.recv(CHUNK)):
+                data = self._socket.recv(CHUNK)
+                if not data:
                     raise ConnectionError
                 self._client.receive(data)
             except _WOULD_BLOCK:
@@ -185,7 +226,8 @@ class BrokerLink:
                 self.close("the connection was closed", hung_up=True)
             except Exception as error:  # paho lets a malformed packet raise.
                 self.close(f"the broker sent something unreadable ({type(error).__name__}: {error})")
-            if not getattr(self._socket, "pending", int)():  # What TLS has decrypted is no longer polled.
+            has_decrypted_more = hasattr(self._socket, "pending") and self._socket.pending()
+            if not has_decrypted_more:  # The loop would not wake us for that.
                 break
         if self._socket:
             self.on_read()
@@ -201,13 +243,18 @@ class BrokerLink:
             self._accepted.set_result(reason)
 
     def _on_gone(self, client: object, data: object, flags: Any, reason: ReasonCode, properties: object) -> None:
-        said = flags.is_disconnect_packet_from_server
-        text = str(reason).lower() if said or str(reason) != "Unspecified error" else "the connection was closed"
-        self.close(text, said and reason.value not in NOT_ABOUT_A_MESSAGE, reason.value if said else 0)
+        text = str(reason).lower()
+        if flags.is_disconnect_packet_from_server:
+            self.close(text, hung_up=reason.value not in NOT_ABOUT_A_MESSAGE, code=reason.value)
+        elif text == "unspecified error":
+            self.close("the connection was closed")
+        else:
+            self.close(text)
 
     def _on_answer(self, token: int, code: int) -> None:
         self._in_use.discard(token)
-        self.answered_at = self._loop.time() if token > 0 else self.answered_at
+        if token > 0:  # A broker that answers only pings still takes nothing.
+            self.answered_at = self._loop.time()
         self.on_answer(token, code)
 
     def _on_incoming(self, client: object, data: object, message: paho.MQTTMessage) -> None:

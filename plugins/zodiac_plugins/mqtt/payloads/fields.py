@@ -9,7 +9,12 @@ from zodiac_gateway import Fix
 
 CHOICES = (*Fix.__struct_fields__, "id")
 DECIMALS = {"speed": 2, "track": 2, "time_error": 11}
-"""Otherwise 3, which leaves what the receiver gives in centimetres as it is."""
+USUAL_DECIMALS = 3
+"""That leaves what the receiver gives in centimetres as it is."""
+BINARY_DECIMALS = 7
+"""Of a degree. The binary protocol's step is 1e-8 rad."""
+NMEA_DECIMALS = range(4, 8)
+"""Of a minute of arc."""
 
 
 def chosen_fields(fix: Fix, names: Collection[str]) -> dict[str, object]:
@@ -22,10 +27,18 @@ def _shortened(name: str, value: object) -> object:
         return Raw(f'"{value:%Y-%m-%dT%H:%M:%S}.{value.microsecond // 1000:03d}Z"')
     if not isinstance(value, float):
         return value
-    rounded = round(value, _decimals_of_angle(value) if name in ("latitude", "longitude") else DECIMALS.get(name, 3))
-    return 0.0 if name == "track" and rounded == 360 else rounded
+    if name in ("latitude", "longitude"):
+        return round(value, _decimals_of_angle(value))
+    rounded = round(value, DECIMALS.get(name, USUAL_DECIMALS))
+    if name == "track" and rounded == 360:
+        return 0.0
+    return rounded
 
 
 def _decimals_of_angle(degrees: float) -> int:
-    """NMEA's minutes have from four to seven decimals. The binary protocol's step of 1e-8 rad takes seven here."""
-    return next((n + 2 for n in range(4, 8) if abs((steps := degrees * 60 * 10**n) - round(steps)) < 1e-4), 7)
+    """An angle that is a round number of minutes came from NMEA, and shows how finely its receiver gives them."""
+    for decimals in NMEA_DECIMALS:
+        steps = degrees * 60 * 10**decimals
+        if abs(steps - round(steps)) < 1e-4:
+            return decimals + 2  # A degree has 60 minutes.
+    return BINARY_DECIMALS

@@ -37,11 +37,16 @@ def _of(
 ) -> Schema:
     _, parts = msgspec.json.schema_components([record])
     schema: Schema = parts.pop(record.__name__)
-    for each in (schema, *(part for name, part in parts.items() if name == "Satellite")):
-        _leave_out_null(each)
-    properties = {name: each for name, each in schema["properties"].items() if name not in without} | (more or {})
-    schema |= {"properties": properties, "required": [n for n in (*schema["required"], *required) if n in properties]}
-    return schema | ({"$defs": parts} if parts else {})
+    _leave_out_null(schema)
+    if "Satellite" in parts:
+        _leave_out_null(parts["Satellite"])
+    properties = {name: each for name, each in schema["properties"].items() if name not in without}
+    properties.update(more or {})
+    schema["properties"] = properties
+    schema["required"] = [name for name in (*schema["required"], *required) if name in properties]
+    if parts:
+        schema["$defs"] = parts
+    return schema
 
 
 def _leave_out_null(schema: Schema) -> None:
@@ -55,7 +60,8 @@ def _leave_out_null(schema: Schema) -> None:
 
 def _any_message() -> Schema:
     """Its `name` says which fields a message has."""
-    cases, parts = [], Schema()
+    cases = []
+    parts: Schema = {}
     for declared in (getattr(messages, name) for name in messages.__all__):
         if issubclass(declared, Message) and getattr(declared, "NAME", "unknown") != "unknown":
             schema = _of(declared, without=("values",))

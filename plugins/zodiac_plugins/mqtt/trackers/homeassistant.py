@@ -1,32 +1,41 @@
 """Each receiver as a Home Assistant device, with a tracker and sensors, by MQTT discovery."""
 
-import asyncio
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from functools import partial
 from importlib.metadata import version
+from typing import NamedTuple
 
 from msgspec.json import encode
 
 from zodiac_gateway import Context, Fix, Status
-from zodiac_gateway.toolkit import ReportFilter, describe_error, replace_file
+from zodiac_gateway.toolkit import ReportFilter
 
 from ..connection.uplink import Uplink
 from ..delivery.delivery import Delivery
 from ..settings import HomeAssistantSettings
+from .announced_names import AnnouncedNames
 
-NAMES_HEADER = "# zodiac-gateway receivers announced to Home Assistant, format 1"
 MODES = {1: "no fix", 2: "2D", 3: "3D"}
+
+
+class Sensor(NamedTuple):
+    title: str
+    options: Mapping[str, object]
+    needs_position: bool = False
+    component: str = "sensor"
+
 
 _MEASURED = {"state_class": "measurement", "suggested_display_precision": 1}
 _DIAGNOSTIC = {"entity_category": "diagnostic"}
-SENSORS: dict[str, tuple[str, dict[str, object]]] = {
-    "speed": ("Speed", {"device_class": "speed", "unit_of_measurement": "m/s", **_MEASURED}),
-    "altitude": ("Altitude", {"device_class": "distance", "unit_of_measurement": "m", **_MEASURED}),
-    "satellites": ("Satellites", {"state_class": "measurement", "icon": "mdi:satellite-variant", **_DIAGNOSTIC}),
-    "fix_mode": ("Fix mode", {"device_class": "enum", "options": list(MODES.values()), **_DIAGNOSTIC}),
-    "connectivity": ("Connectivity", {"device_class": "connectivity", **_DIAGNOSTIC}),
+SENSORS = {
+    "speed": Sensor("Speed", {"device_class": "speed", "unit_of_measurement": "m/s", **_MEASURED}, needs_position=True),
+    "altitude": Sensor(
+        "Altitude", {"device_class": "distance", "unit_of_measurement": "m", **_MEASURED}, needs_position=True
+    ),
+    "satellites": Sensor("Satellites", {"state_class": "measurement", "icon": "mdi:satellite-variant", **_DIAGNOSTIC}),
+    "fix_mode": Sensor("Fix mode", {"device_class": "enum", "options": list(MODES.values()), **_DIAGNOSTIC}),
+    "connectivity": Sensor("Connectivity", {"device_class": "connectivity", **_DIAGNOSTIC}, component="binary_sensor"),
 }
 
 
@@ -36,19 +45,18 @@ class HomeAssistant:
     def __init__(
         self, context: Context, settings: HomeAssistantSettings, prefix: str, delivery: Delivery, uplink: Uplink
     ) -> None:
-        self._context, self._prefix, self._delivery, self._uplink = context, prefix, delivery, uplink
+        self._context = context
+        self._prefix = prefix
+        self._delivery = delivery
+        self._uplink = uplink
         self._discovery_prefix = settings.discovery_prefix
         self._filter = ReportFilter(settings.report)
         self._origin = {"name": "zodiac-gateway", "sw_version": version("zodiac-gateway")}
         self._published: dict[str, bytes] = {}
         self._online: dict[str, bool] = {}
-        self._names: set[str] = set()
-        self._save_is_due = False
+        self._names = AnnouncedNames(context)
         uplink.subscribe(f"{settings.discovery_prefix}/status", 0, self._on_home_assistant_status)
         # After a power cut, the broker still says that last run's receivers are available.
-        with suppress(OSError, ValueError):
-            header, *names = (context.state_dir / "homeassistant.txt").read_text().splitlines()
-            self._names = {name for name in names if header == NAMES_HEADER and re.fullmatch(r"[\w.-]+", name)}
         for name in self._names:
             self._set_state(name, None)
 
@@ -61,14 +69,14 @@ class HomeAssistant:
             self._set_state(name, Fix(name, 1) if status.online else None)
         self._online[name] = status.online
         self._announce(status)
-        if (name in self._names) == status.removed:
-            self._names ^= {name}
-            if not self._save_is_due:
-                self._save_is_due = True
-                self._context.spawn(self._save_names)
+        if status.removed:
+            self._names.discard(name)
+        else:
+            self._names.add(name)
 
     def on_fix(self, fix: Fix) -> None:
-        if not (report := self._filter.admit(fix)):
+        report = self._filter.admit(fix)
+        if not report:
             return
         if report.longitude is not None:
             attributes = {
@@ -86,31 +94,38 @@ class HomeAssistant:
 
     def _set_state(self, receiver: str, fix: Fix | None) -> None:
         """Without a fix record, the receiver is offline."""
-        base, state = self._topic(receiver), {"connectivity": "ON" if fix else "OFF"}
-        quality = {"fix_mode": MODES[fix.mode if fix else 1], "satellites": fix and fix.satellites_used}
-        self._publish(f"{base}/state", encode(_known({**state, **quality})))
-        self._publish(f"{base}/availability", b"online" if fix and fix.longitude is not None else b"offline")
+        state: dict[str, object] = {"connectivity": "OFF", "fix_mode": MODES[1]}
+        if fix:
+            state = {"connectivity": "ON", "fix_mode": MODES[fix.mode], "satellites": fix.satellites_used}
+        has_position = fix is not None and fix.longitude is not None
+        self._publish(f"{self._topic(receiver)}/state", encode(_known(state)))
+        self._publish(f"{self._topic(receiver)}/availability", b"online" if has_position else b"offline")
 
     def _announce(self, status: Status) -> None:
-        name, base, unique_id = status.receiver, self._topic(status.receiver), self._unique_id(status.receiver)
-        details = {"manufacturer": "Rockwell" if status.software_version else None, "model": status.model}
+        name = status.receiver
+        base = self._topic(name)
+        unique_id = self._unique_id(name)
         device = {
             "identifiers": [unique_id],
             "name": name,
-            **_known({**details, "sw_version": status.software_version}),
+            "manufacturer": "Rockwell" if status.software_version else None,  # Only a Zodiac gives its version.
+            "model": status.model,
+            "sw_version": status.software_version,
         }
-        always = {"availability": [{"topic": self._delivery.status_topic}], "device": device, "origin": self._origin}
-        with_fix = {**always, "availability_mode": "all"}
-        with_fix["availability"] = [{"topic": self._delivery.status_topic}, {"topic": f"{base}/availability"}]
+        gateway_is_online = {"topic": self._delivery.status_topic}
+        has_position = {"topic": f"{base}/availability"}
+        always = {"availability": [gateway_is_online], "device": _known(device), "origin": self._origin}
+        with_fix = {**always, "availability": [gateway_is_online, has_position], "availability_mode": "all"}
         tracker = {"name": None, "unique_id": unique_id, "json_attributes_topic": base, "source_type": "gps"}
         self._publish(self._config_topic("device_tracker", name), encode(tracker | with_fix))
-        for key, (title, kind) in SENSORS.items():
-            of_position = key in ("speed", "altitude")
-            sensor = {"name": title, "unique_id": f"{unique_id}_{key}", **kind, **(with_fix if of_position else always)}
-            sensor |= {"state_topic": base if of_position else f"{base}/state"}
-            sensor |= {"value_template": f"{{{{ value_json.get('{key}') }}}}"}
-            component = "binary_sensor" if key == "connectivity" else "sensor"
-            self._publish(self._config_topic(component, name, f"_{key}"), encode(sensor))
+        for key, sensor in SENSORS.items():
+            config = {"name": sensor.title, "unique_id": f"{unique_id}_{key}", **sensor.options}
+            if sensor.needs_position:
+                config |= {**with_fix, "state_topic": base}
+            else:
+                config |= {**always, "state_topic": f"{base}/state"}
+            config["value_template"] = f"{{{{ value_json.get('{key}') }}}}"
+            self._publish(self._config_topic(sensor.component, name, f"_{key}"), encode(config))
 
     def _publish(self, topic: str, payload: bytes) -> None:
         if self._published.get(topic) != payload:
@@ -127,9 +142,8 @@ class HomeAssistant:
         return f"{self._discovery_prefix}/{component}/{self._unique_id(receiver)}{suffix}/config"
 
     def _on_config(self, receiver: str, payload: bytes, retained: bool) -> None:
-        if payload and not all(
-            encode(each) in payload for each in (self._delivery.status_topic, self._topic(receiver))
-        ):
+        our_topics = (self._delivery.status_topic, self._topic(receiver))
+        if payload and not all(encode(topic) in payload for topic in our_topics):
             clash = f"another gateway or receiver has announced the unique_id {self._unique_id(receiver)}"
             self._context.count_drop("id_clashes", f"{clash} to Home Assistant; give {receiver} a name of its own")
 
@@ -138,20 +152,6 @@ class HomeAssistant:
             for topic, config in self._published.items():
                 if topic.endswith("/config"):
                     self._delivery.state(topic, config)
-
-    async def _save_names(self) -> None:
-        def save(text: str) -> None:
-            self._context.state_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
-            replace_file(self._context.state_dir / "homeassistant.txt", text.encode())
-
-        saved = None
-        try:
-            while saved != (text := "\n".join([NAMES_HEADER, *sorted(self._names), ""])):
-                await asyncio.to_thread(save, saved := text)
-                await asyncio.sleep(1)
-        except OSError as error:
-            self._context.log.warning("cannot save the names for Home Assistant: %s", describe_error(error))
-        self._save_is_due = False
 
 
 def _known(values: Mapping[str, object]) -> dict[str, object]:

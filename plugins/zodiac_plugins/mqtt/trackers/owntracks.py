@@ -10,10 +10,14 @@ from ..payloads.fixes import OWNTRACKS_PREFIX
 from ..settings import OwnTracksSettings
 
 UNKNOWN_ACCURACY = 50
-"""Apps ignore a location without one."""
+"""Metres. Apps ignore a location without an accuracy."""
+KMH = 3.6
+"""Kilometres an hour in one metre a second."""
 
 
 class OwnTracks:
+    """Turns fixes into locations, as far as its own `report` table lets them pass."""
+
     def __init__(self, context: Context, settings: OwnTracksSettings, delivery: Delivery) -> None:
         self._context = context
         self._user = settings.user
@@ -31,7 +35,7 @@ class OwnTracks:
             "acc": max(1, report.accuracy or UNKNOWN_ACCURACY),
             "alt": report.altitude_msl,
             "cog": report.track and round(report.track) % 360,
-            "vel": report.speed and report.speed * 3.6,
+            "vel": report.speed and report.speed * KMH,
         }
         location = {
             "_type": "location",
@@ -40,6 +44,7 @@ class OwnTracks:
             "tst": int(report.time.timestamp()),
             "tid": fix.receiver[-2:],
             **{key: round(value) for key, value in whole_numbers.items() if value is not None},
-            **({"quality": report.quality} if report.quality else {}),
         }
+        if report.quality:
+            location["quality"] = report.quality
         self._delivery.durable(f"{OWNTRACKS_PREFIX}{self._user}/{fix.receiver}", encode(location), retain, live)
