@@ -1,12 +1,14 @@
+import json
 import os
 import subprocess
+import sys
 import textwrap
 
 import pytest
 from hypothesis import settings
 
 from tests.support import peers
-from tests.support.world import GATEWAY, PATIENCE, free_port
+from tests.support.world import GATEWAY, PATIENCE, ROOT, free_port
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=150, database=None)
 settings.load_profile("quick")
@@ -49,14 +51,21 @@ def spawn(tmp_path):
 
 @pytest.fixture
 def run(spawn, tmp_path):
-    """Starts `zodiac-gateway run`. `config` is the text of a TOML file."""
+    """Starts `zodiac-gateway run`. `config` is the text of a TOML file.
+
+    With `date`, the gateway's clock starts there. `constants` shortens its delays: {"package.module.NAME": 0.1}.
+    """
     gateways = []
 
-    def start(*arguments, config=None, env=None, may_log_traceback=False):
+    def start(*arguments, config=None, env=None, may_log_traceback=False, date=None, constants=None):
         if config is not None:
             (file := tmp_path / f"gateway-{len(gateways)}.toml").write_text(config)
             arguments += ("-c", file)
-        gateways.append((spawn(GATEWAY, "run", *arguments, env=env), may_log_traceback))
+        program = [GATEWAY]
+        if date or constants:
+            launcher = ROOT / "tests/support/launch.py"
+            program = [sys.executable, "-P", launcher, date.timestamp() if date else "", json.dumps(constants or {})]
+        gateways.append((spawn(*program, "run", *arguments, env=env), may_log_traceback))
         return gateways[-1][0]
 
     yield start

@@ -88,7 +88,8 @@ def test_a_broker_that_hangs_is_given_up_for_the_next(run, line, broker, subscri
     config = (
         f'[plugins.mqtt]\nurl = ["mqtt://127.0.0.1:{hung.port}", "{broker.url}"]\nversion = "3.1.1"\nack_timeout = 1'
     )
-    gateway = run(line.path, config=config)
+    impatient = {} if accepts else {"zodiac_plugins.mqtt.connection.link.CONNECT_TIMEOUT": 0.5}
+    gateway = run(line.path, config=config, constants=impatient)
     line.opened_by(gateway).write(fixes(0, 20))
     assert subscriber.await_json(FIX, 20) and seconds(subscriber) == list(range(20))
     assert ("acknowledged nothing" if accepts else "does not answer") in gateway.log

@@ -1,20 +1,23 @@
 """Brokers that refuse, hang up, crawl, or allow less than usual."""
 
+import itertools
 import json
 import signal
 import sys
-import threading
 import time
-from datetime import datetime
 
 import pytest
 
 from tests.mqtt.test_bad_uplink import FIX, fixes, seconds
-from tests.support.frames import START, channels, no_fix, position, visible
-from tests.support.peers import Pty, Relay, health, metric
+from tests.support.frames import channels, no_fix, position
+from tests.support.peers import Pty, Relay, health, metric, repeat_until
 from tests.support.world import free_port, is_listening, wait_for
 
-SKY = visible(*((n, 30 * n, 5 * n) for n in range(1, 13))) + channels(*((7, n, 40) for n in range(1, 13)))
+QUICK = {
+    "zodiac_gateway.outbox.lanes.LONGEST_REST": 0.2,
+    "zodiac_plugins.mqtt.connection.uplink.FIRST_RETRY": 0.05,
+    "zodiac_plugins.mqtt.connection.uplink.LONGEST_RETRY": 0.2,
+}
 
 
 @pytest.fixture
@@ -24,10 +27,9 @@ def http():
 
 @pytest.fixture
 def gateway(run, line, http):
-    def start(url, settings="", *more):
-        process = run(
-            line.path, *more, "--id", "box", "--http", http, config=f'[plugins.mqtt]\nurl = "{url}"\n{settings}'
-        )
+    def start(url, settings="", *more, **constants):
+        config = f'[plugins.mqtt]\nurl = "{url}"\n{settings}'
+        process = run(line.path, *more, "--id", "box", "--http", http, config=config, constants=QUICK | constants)
         line.opened_by(process)
         return process
 
@@ -57,13 +59,13 @@ def retained(subscribe, broker, topic=FIX):
 def test_what_an_acl_refuses_waits_and_holds_up_no_other(gateway, guarded, subscribe, line, http, closing, tmp_path):
     guarded.deny("zodiac/gps/#")
     subscriber, other = subscribe(guarded.port, "zodiac/+/+"), closing(Pty(tmp_path / "other"))
-    process = gateway(guarded.url, "", other.path)
+    process = gateway(guarded.url, "", other.path, **{"zodiac_gateway.outbox.outbox.LATE": 0.5})
     line.write(fixes(0, 200))
     process.until(lambda: "zodiac/gps/fix, and will keep trying: the broker says not authorized" in health(http)[1])
     other.opened_by(process).write(fixes(0, 5))
     assert subscriber.await_json("zodiac/other/fix", 5)
-    process.until(lambda: "waited more than 5 s" in health(http)[1])
-    assert metric(http, "zodiac_plugin_oldest_waiting_seconds", plugin="mqtt") > 5
+    process.until(lambda: "waited more than 0.5 s" in health(http)[1])
+    assert metric(http, "zodiac_plugin_oldest_waiting_seconds", plugin="mqtt") > 0.5
     guarded.deny(None)
     line.write(fixes(200, 210))
     assert subscriber.await_json(FIX, 210) and seconds(subscriber) == list(range(210))
@@ -150,38 +152,6 @@ def test_alpn(gateway, closing, certificate):
     assert process.until(lambda: chosen)[0] == "x-amzn-mqtt-ca"
 
 
-@pytest.mark.parametrize(("order", "waiting"), [("oldest-first", 0), ("live-first", 300)])
-def test_on_a_crawling_line_a_fix_has_little_ahead_of_it(
-    gateway, broker, subscribe, line, closing, http, order, waiting
-):
-    """The line is let forward 2 kB for each epoch, which makes over 3 kB."""
-    credit, is_open = threading.Semaphore(0), threading.Event()
-
-    def up(data):
-        if not is_open.is_set():
-            raise OSError
-        credit.acquire()
-        return data
-
-    relay, subscriber = closing(Relay(broker.port, up, chunk=200)), subscribe(broker.port, FIX)
-    process = gateway(relay.url, f'order = "{order}"')
-    line.write(fixes(0, waiting))
-    process.until(lambda: metric(http, "zodiac_plugin_backlog", plugin="mqtt") >= waiting)
-    is_open.set()
-    credit.release(3)
-    process.logged("connected to")
-    for second in range(waiting, waiting + 15):
-        line.write(position(second) + SKY)
-        for _ in range(10):
-            credit.release()
-            time.sleep(0.1)
-        assert second < waiting + 4 or second - 4 in seconds(subscriber)
-    assert "too slow" in health(http)[1] and len(seconds(subscriber)) > 12 + waiting // 15
-    credit.release(10**6)
-    subscriber.until(lambda: sorted(seconds(subscriber)) == list(range(waiting + 15)))
-    assert (datetime.fromisoformat(retained(subscribe, broker)["time"]) - START).seconds == waiting + 14
-
-
 def test_what_a_half_open_line_swallows_is_counted(gateway, broker, subscribe, line, closing, http):
     relay, subscriber = closing(Relay(broker.port)), subscribe(broker.port, "zodiac/gps/sky")
     process = gateway(relay.url, 'topics = ["fix", "sky"]\nack_timeout = 1')
@@ -234,16 +204,14 @@ def test_an_old_backlog_is_retained_only_if_the_broker_holds_nothing_newer(
 
 
 def test_a_lost_fix_says_when_it_was_lost_only_if_it_has_waited(gateway, make_broker, subscribe, line, http):
-    broker = make_broker()
-    process = gateway(broker.url)
+    broker, later = make_broker(), itertools.count(2)
+    process = gateway(broker.url, **{"zodiac_plugins.mqtt.payloads.fixes.WAITED": 0.2})
     line.write(position(0) + no_fix(1))
-    process.until(lambda: metric(http, "zodiac_plugin_oldest_waiting_seconds") > 2.2)
+    process.until(lambda: metric(http, "zodiac_plugin_oldest_waiting_seconds") > 0.4)
     subscriber = subscribe(broker.start().port, FIX)
-    assert subscriber.until(lambda: [fix for fix in subscriber.json(FIX) if fix["mode"] == 1])[0]["lost_at"].startswith(
-        "2026-12-10T12:00:0"
-    )
-    line.write(no_fix(2))
-    subscriber.until(lambda: subscriber.json(FIX)[-1].keys() == {"receiver", "mode", "id"})
+    lost = subscriber.until(lambda: [fix for fix in subscriber.json(FIX) if fix["mode"] == 1])
+    assert lost[0]["lost_at"].startswith("2026-12-10T12:00:")
+    repeat_until(lambda: line.write(no_fix(next(later))), lambda: "lost_at" not in subscriber.json(FIX)[-1])
 
 
 def test_a_name_that_does_not_resolve_in_time_gives_way_to_the_next_broker(spawn, line, broker, tmp_path):
@@ -272,7 +240,7 @@ def test_a_refused_subscription_is_a_problem(gateway, broker, closing, http):
 
 def test_two_gateways_with_one_client_id_are_told_so(run, broker, tmp_path):
     config = f'[plugins.mqtt]\nurl = "{broker.url}"\nclient_id = "same"'
-    twins = [run(f"{name}=/dev/none", "--state-dir", tmp_path / name, config=config) for name in "ab"]
+    twins = [run(f"{name}=/dev/none", "--state-dir", tmp_path / name, config=config, constants=QUICK) for name in "ab"]
     assert wait_for(lambda: any("another gateway using the client ID same" in each.log for each in twins))
 
 

@@ -8,6 +8,7 @@ from jsonschema import Draft202012Validator
 
 from tests.support.frames import no_fix, position, sentence
 from tests.support.world import ROOT, shared
+from zodiac_plugins.mqtt import payload_schemas
 
 EMITTER = """
 @hookimpl
@@ -19,11 +20,9 @@ def on_fix(fix): emit(fix.receiver, "seen", {"mode": fix.mode})
 """
 
 
-@pytest.fixture
-def validators(cli):
-    schemas = json.loads(cli("schema").stdout)
-    for schema in schemas.values():
-        Draft202012Validator.check_schema(schema)
+@pytest.fixture(scope="module")
+def validators():
+    schemas = json.loads(json.dumps(payload_schemas()))
     # Stricter than what users get, so that a field which the schema lacks shows.
     return {kind: Draft202012Validator(schema | {"unevaluatedProperties": False}) for kind, schema in schemas.items()}
 
@@ -32,7 +31,7 @@ def test_live_traffic_obeys_the_schemas(run, simulate, broker, subscribe, plugin
     subscriber = subscribe(broker.port)
     config = f'[plugins.mqtt]\nurl = "{broker.url}"\ncommands = ["query"]'
     sources = f"gps={simulate('--model', 'jupiter-t')}", f"nmea={simulate('--protocol', 'nmea')}"
-    run(*sources, *plugin("emitter", EMITTER), config=config)
+    run(*sources, *plugin("emitter", EMITTER), config=config, date=None)  # The simulators have today's date.
     subscriber.await_json("zodiac/gps/fix", 2), subscriber.await_json("zodiac/nmea/sky")
     for command in ("raw-almanac", "raw-ephemeris", "user-settings", "restart"):
         subscriber.publish("zodiac/gps/command", {"command": command, "transaction": 1})
@@ -53,7 +52,9 @@ def test_real_receivers_messages_obey_the_schema(cli, validators):
     assert len(messages) > 20
 
 
-def test_the_schemas_refuse_what_is_wrong(cli, validators):
+def test_the_schemas_are_valid_and_refuse_what_is_wrong(cli, validators):
+    for schema in json.loads(cli("schema").stdout).values():
+        Draft202012Validator.check_schema(schema)
     assert validators["fix"].is_valid({"mode": 1, "id": "a"})
     for wrong in ({"mode": 4}, {"latitude": None}, {"latitude": "52"}):
         assert not validators["fix"].is_valid({"mode": 3, "id": "a"} | wrong)

@@ -210,6 +210,22 @@ class World:
                 assert json.loads(self.retained[topic])["time"] == max(times), "the newest fix is not retained"
 
 
+@pytest.mark.parametrize(("live_first", "waiting"), [(False, 0), (True, 300)])
+def test_on_a_crawling_line_a_fix_has_little_ahead_of_it(live_first, waiting):
+    """The line carries 2 kB a second, and three receivers make over 3 kB."""
+    world = World(0)
+    world.live_first, world.max_bytes, world.limits = live_first, 10**8, Limits()
+    world.start()
+    for fault, seconds in (("down", waiting / 3), ("slow", 30)):
+        world.faults = {fault: inf}
+        began = world.now
+        for _ in range(round(seconds / STEP)):
+            world.step(producing=True)
+            due = {fix for fix, at in world.sent.items() if began + 2 < at < world.now - 4}
+            assert fault == "down" or due <= world.arrived.keys()
+    assert "too slow" in world.health_tracker.problem
+
+
 @pytest.mark.parametrize("first_seed", range(0, 300, 50))
 def test_no_schedule_of_faults_breaks_a_promise(first_seed, monkeypatch, caplog):
     monkeypatch.setattr(queue, "PAGE", 8)

@@ -1,13 +1,19 @@
 import threading
 import time
+from functools import partial
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
 import pytest
 
-from tests.support.frames import no_fix, position, sentence
+from tests.support.frames import START, no_fix, position, sentence
 from tests.support.peers import health
 from tests.support.world import free_port
+
+
+@pytest.fixture
+def run(run):
+    return partial(run, date=START, constants={"zodiac_gateway.outbox.lanes.LONGEST_REST": 0.2})
 
 
 @pytest.fixture
@@ -94,4 +100,5 @@ def test_a_fix_without_a_date_takes_the_hosts_time_or_is_counted(run, line, trac
     gateway = run(line.path, tmp_path / "old.log", config=traccar.table)
     line.opened_by(gateway).write(data)
     gateway.until(lambda: len(traccar.seconds("gps")) == 3)
+    assert 0 <= traccar.seconds("gps")[0] < 200
     gateway.logged("old gives no date")

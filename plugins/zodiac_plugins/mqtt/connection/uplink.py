@@ -13,17 +13,29 @@ from zodiac_gateway.toolkit import Backoff, Url
 from ..delivery.broker_interface import NO_QOS, NO_RETAIN, Limits
 from ..delivery.delivery import Delivery
 from ..settings import MqttSettings, is_secure
-from .link import BrokerLink, LinkError, Login, Loss
+from .link import NO_ANSWER, BrokerLink, LinkError, Login, Loss
 
+FIRST_RETRY = 0.5
+LONGEST_RETRY = 30.0
+"""Seconds between two rounds of trying every broker. They double from the first to the longest."""
 STEADY_AFTER = 10.0
+"""Seconds. A connection that lasted so long was sound, so the next is tried at once."""
 GOODBYE_WAIT = 1.5
-UNSUPPORTED_VERSION, TAKEN_OVER = 0x84, 0x8E
+"""Seconds that a stop waits for what can still be delivered."""
+OFFLINE_WAIT = 0.5
+"""Seconds that it then waits for "offline" to be acknowledged. After that, the will has to say it."""
+TWIN_AFTER = 3
+"""So many short connections in a row suggest another client with our ID."""
+UNSUPPORTED_VERSION = 0x84
+TAKEN_OVER = 0x8E
 
 OnMessage = Callable[[bytes, bool], None]
 """Takes the payload, and whether it was retained."""
 
 
 class Uplink:
+    """Tries the brokers in turn, and lends the one that answers to `Delivery` until the connection is lost."""
+
     def __init__(self, context: Context, settings: MqttSettings, delivery: Delivery) -> None:
         self._context = context
         self._settings = settings
@@ -51,7 +63,7 @@ class Uplink:
             self._loop.call_soon(self._pump)
 
     async def keep_connected(self) -> None:
-        backoff = Backoff(0.5, 30)
+        backoff = Backoff(FIRST_RETRY, LONGEST_RETRY)
         while True:
             for broker in self._settings.brokers():
                 try:
@@ -66,16 +78,18 @@ class Uplink:
 
     async def leave(self, has_backlog: Callable[[], object]) -> None:
         """Send what can go quickly, and then say "offline"."""
-        delivery, deadline = self._delivery, self._loop.time() + GOODBYE_WAIT
-        while (self._link or delivery.expects_wire) and has_backlog() and self._loop.time() < deadline:
-            await asyncio.sleep(0.005)
+        delivery = self._delivery
+        await self._wait_while(lambda: (self._link or delivery.expects_wire) and has_backlog(), GOODBYE_WAIT)
         delivery.say_offline()
         self._pump()
-        deadline = self._loop.time() + 0.5
-        while self._link and delivery.waited() and self._loop.time() < deadline:
-            await asyncio.sleep(0.005)
+        await self._wait_while(lambda: self._link and delivery.waited(), OFFLINE_WAIT)
         if self._link and not delivery.waited():
             self._link.say_goodbye()
+
+    async def _wait_while(self, condition: Callable[[], object], seconds: float) -> None:
+        deadline = self._loop.time() + seconds
+        while condition() and self._loop.time() < deadline:
+            await asyncio.sleep(0.005)
 
     def _pump(self) -> None:
         self._pump_is_due = False
@@ -95,11 +109,11 @@ class Uplink:
             except BaseException as error:
                 link.close("it did not open")
                 code = error.code if isinstance(error, LinkError) else None
-                if (code == NO_RETAIN and will.retain) or (code == NO_QOS and will.qos):
-                    self._will_limits[broker] = (
-                        will._replace(retain=False) if code == NO_RETAIN else will._replace(qos=0)
-                    )
-                elif code in (0, UNSUPPORTED_VERSION) and version5 and settings.version == "auto":
+                if code == NO_RETAIN and will.retain:
+                    self._will_limits[broker] = will._replace(retain=False)
+                elif code == NO_QOS and will.qos:
+                    self._will_limits[broker] = will._replace(qos=0)
+                elif code in (NO_ANSWER, UNSUPPORTED_VERSION) and version5 and settings.version == "auto":
                     version5 = False
                 else:
                     raise
@@ -119,13 +133,16 @@ class Uplink:
 
     async def _use(self, link: BrokerLink, broker: Url) -> bool:
         """Until it is lost. Returns whether to try again at once."""
-        context, delivery, connected_at = self._context, self._delivery, self._loop.time()
-        lacks = ["retained messages"] * (not link.limits.retain) + ["QoS 1"] * (not link.limits.qos)
-        context.log.info("connected to %s%s", broker, f", without {' and '.join(lacks)}" if lacks else "")
+        context = self._context
+        delivery = self._delivery
+        connected_at = self._loop.time()
+        context.log.info("connected to %s%s", broker, _what_it_lacks(link.limits))
         context.count("connections")
         for each in self._settings.brokers():
             context.set_problem(None, str(each))
-        link.on_answer, link.on_message, link.on_read = delivery.on_answer, self._dispatch, self._pump
+        link.on_answer = delivery.on_answer
+        link.on_message = self._dispatch
+        link.on_read = self._pump
         self._link = link
         try:
             delivery.attach(link)
@@ -143,7 +160,11 @@ class Uplink:
 
     async def _watch(self, link: BrokerLink) -> None:
         timeout = self._settings.ack_timeout
-        while not (await asyncio.wait([link.lost], timeout=min(1, timeout / 4, self._settings.keepalive / 4)))[0]:
+        interval = min(1, timeout / 4, self._settings.keepalive / 4)
+        while True:
+            await asyncio.wait([link.lost], timeout=interval)
+            if link.lost.done():
+                return
             if min(self._delivery.waited(), self._loop.time() - link.answered_at) > timeout:
                 link.close(f"the broker acknowledged nothing for {timeout:g} s")
             else:
@@ -153,15 +174,25 @@ class Uplink:
 
     def _suspect_a_twin(self, loss: Loss, short_lived: bool) -> None:
         self._short_lives = self._short_lives + 1 if short_lived else 0
-        if loss.code == TAKEN_OVER or self._short_lives >= 3:
+        if loss.code == TAKEN_OVER or self._short_lives >= TWIN_AFTER:
             question = f"is another gateway using the client ID {self._client_id}? Give each its own client_id"
             self._context.count_drop("sessions_lost", f"the broker keeps ending the session; {question}")
 
     def _dispatch(self, topic: str, payload: bytes, retained: bool) -> None:
         self._delivery.on_message(topic, payload)
-        if on_message := self._subscriptions.get(topic):
+        on_message = self._subscriptions.get(topic)
+        if on_message:
             # Outside paho's call stack, so that an exception cannot leave it half-way through a packet.
             self._loop.call_soon(on_message, payload, retained)
+
+
+def _what_it_lacks(limits: Limits) -> str:
+    lacks = []
+    if not limits.retain:
+        lacks.append("retained messages")
+    if not limits.qos:
+        lacks.append("QoS 1")
+    return f", without {' and '.join(lacks)}" if lacks else ""
 
 
 def _stable_client_id(context: Context) -> str:
