@@ -3,8 +3,8 @@
 import pytest
 
 from tests.support.bench import Bench
-from tests.support.broadcast import vendors_example
 from tests.support.frames import identity, position
+from tests.support.novatel_log import ionutc_log
 from zodiac_gateway import Fix
 from zodiac_gateway.toolkit import parse_command
 
@@ -66,7 +66,7 @@ def test_the_tick_counter_may_wrap():
     assert not bench.session.status.restarts
 
 
-@pytest.mark.parametrize("first", [vendors_example, bytes], ids=["QZSSIONUTC first", "other logs first"])
+@pytest.mark.parametrize("first", [ionutc_log, bytes], ids=["IONUTC first", "other logs first"])
 def test_a_novatel_is_left_alone(first):
     bench = Bench(faults=["silent"])
     bench.session.receive(first(), bench.now)

@@ -6,8 +6,8 @@ from contextlib import suppress
 
 import pytest
 
-from tests.support.broadcast import vendors_example
 from tests.support.frames import frame, identity, position, sentence
+from tests.support.novatel_log import ionutc_log
 from zodiac_gateway import CommandError, Status
 from zodiac_gateway import messages as m
 from zodiac_gateway.dialogue.corrections import QueuedCorrection
@@ -18,7 +18,7 @@ CLOSED, SEARCHING, BLIND, ONLINE, SWITCHING, NOVATEL = Phase
 HEARD = {
     "binary": [position(), identity(), frame(1042, flags=0x0100)],
     "nmea": [sentence("GPGSA,A,1,,,,,,,,,,,,,,,")],
-    "novatel": [vendors_example()],
+    "novatel": [ionutc_log()],
     "noise": [bytes(40), b"EARTHA\r\n", frame(1011, flags=0x0800)],
 }
 COMMANDS = [

@@ -3,8 +3,8 @@
 import pytest
 
 from tests.support.bench import NO_SET_UP, Script
-from tests.support.broadcast import vendors_example
 from tests.support.frames import frame, identity, message, no_fix, position, sentence
+from tests.support.novatel_log import ionutc_log
 from zodiac_gateway import Fix, RawData, Status
 from zodiac_gateway import messages as m
 from zodiac_gateway.dialogue.search import RATES
@@ -98,7 +98,7 @@ def test_after_an_ordered_switch_earlier_binary_has_no_precedence():
 
 def test_a_novatel_that_also_speaks_nmea_may_be_silent_until_zodiac_binary_is_heard():
     script = Script(NO_SET_UP)
-    script.hear(GSA, vendors_example(), GSA)
+    script.hear(GSA, ionutc_log(), GSA)
     script.run(60)
     assert (script.status.online, script.status.protocol, script.written) == (True, "nmea", [])
     assert script.now - script.session.last_heard < 1.1
