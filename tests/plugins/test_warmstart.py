@@ -38,7 +38,9 @@ def test_what_a_receiver_knew_is_given_back_after_a_restart(run, simulate, line,
         tmp_path / "state/zodiac-gateway/warmstart/gps",
         ("--plugin", "warmstart", "--gpsd", free_port()),
     )
-    no_wait = with_constants(plugin, "zodiac_plugins.warmstart.receiver_memory", SAVE_DELAY_SECONDS=0.05)
+    no_wait = with_constants(
+        plugin, "zodiac_plugins.warmstart.receiver_memory", SAVE_DELAY_SECONDS=0.05, REPLY_WAIT_SECONDS=0.05
+    )
     first = run(f"gps={simulate()}", *arguments, *no_wait)
     first.until(
         lambda: (folder / "aiding.json").exists() and json.loads((folder / "aiding.json").read_text())["ephemerides"]
@@ -47,7 +49,7 @@ def test_what_a_receiver_knew_is_given_back_after_a_restart(run, simulate, line,
     assert sorted(path.name for path in folder.iterdir()) == ["Almanac.gps", "UTC.gps", "aiding.json"]
     assert [(folder / name).stat().st_size for name in ("Almanac.gps", "UTC.gps")] == [2 * 423, 2 * 20]
 
-    second = run(line.path, *arguments)
+    second = run(line.path, *arguments, *no_wait)
     line.opened_by(second).write(message(1011, 59, {9: ("20s20s20s20s", b"12", firmware, b"03/14/00", b"0003")}))
     repeat_until(lambda: line.write(no_fix()), lambda: line.frames(1360) or "another board's" in second.log)
     (initialize,) = events(line.data, m.Initialize)
