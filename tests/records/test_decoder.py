@@ -75,6 +75,14 @@ def test_the_first_report_of_a_moment_makes_its_fix_and_the_second_is_counted(st
     assert counts(stream) == {"duplicate_fixes": 1}
 
 
+def test_a_solution_that_is_sent_again_later_is_a_repeat():
+    assert counts(position() + position(words={6: ("I", 1050)})) == {"duplicate_fixes": 1}
+
+
+def test_a_command_that_a_live_line_echoes_is_a_message_like_any_other():
+    assert names(events(message(1211, 8, {7: 5}) + position(), live=True)) == [1211, 1000, "Fix"]
+
+
 def test_a_protocol_that_lags_two_seconds_is_still_a_repeat():
     stream = position(0) + position(1) + position(2) + nmea(0)
     assert [fix.time.second for fix in events(stream, Fix)] == [0, 1, 2]
@@ -118,6 +126,15 @@ def test_an_open_epoch_can_be_closed_from_outside():
     assert decoder.has_open_epoch
     assert [fix.longitude for fix in decoder.close_epoch()] == [6]
     assert not decoder.has_open_epoch
+
+
+@pytest.mark.parametrize(("pauses", "track"), [(False, 45), (True, None)])
+def test_what_comes_after_a_pause_on_the_line_belongs_to_the_next_epoch(pauses, track):
+    decoder = pinned_decoder()
+    decoder.feed(nmea(0).splitlines(keepends=True)[0])
+    if pauses:
+        decoder.note_pause()
+    assert fed(decoder, sentence("GPVTG,45,T,,M,20,N,,K,A") + nmea(1), Fix)[0].track == track
 
 
 def test_the_public_decoder_passes_its_options_on():

@@ -119,17 +119,17 @@ def test_without_a_fix_a_page_waits_for_the_week_in_subframe_1():
 
 
 @pytest.mark.parametrize(
-    ("now", "toa", "broadcast_week", "week"),
+    ("toa", "broadcast_week", "week"),
     [
-        (START, 405_504, WEEK, WEEK),
-        (START, 90_112, WEEK, WEEK),
-        (START, 61_440, WEEK, WEEK + 1),
-        (START, 61_440, 2449, 2449),
+        (405_504, WEEK, WEEK),
+        (90_112, WEEK, WEEK),
+        (61_440, WEEK, WEEK + 1),
+        (61_440, 2449, 2449),
     ],
 )
-def test_a_toa_more_than_half_a_week_ago_is_next_weeks(now, toa, broadcast_week, week):
+def test_a_toa_more_than_half_a_week_ago_is_next_weeks(toa, broadcast_week, week):
     first = subframe_in_1102(ten_words(1, ephemeris_subframes(broadcast_week, 0)[0]))
-    stream = position(start=now) + first + subframe_in_1102(ten_words(5, almanac_page(7, toa)))
+    stream = position() + first + subframe_in_1102(ten_words(5, almanac_page(7, toa)))
     assert [each.week for each in events(stream, Almanac)] == [week]
 
 

@@ -72,6 +72,11 @@ def test_a_void_sentence_keeps_its_kind_and_loses_its_position(text, shown):
     assert message.encode().decode().startswith("$" + shown)
 
 
+def test_a_gga_that_ends_before_its_dgps_fields_is_whole():
+    fix = last_fix(sentence(f"GPGGA,120000,{PLACE},1,08,0.9,120,M,47,M"))
+    assert (fix.mode, fix.altitude_hae) == (3, 167)
+
+
 def test_the_oldest_gll_neither_makes_nor_spoils_a_fix():
     assert [fix.mode for fix in events(gga() + sentence(f"GPGLL,{PLACE}") + rmc(), Fix)] == [3]
     assert events(sentence(f"GPGLL,{PLACE}"), Fix) == []

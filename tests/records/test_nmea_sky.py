@@ -149,6 +149,11 @@ def test_which_system_a_gsa_means(sentences, expected):
     assert used(last_sky(*sentences)) == expected
 
 
+def test_sbas_and_glonass_are_known_by_their_numbers_alone():
+    lists = gsv(1, 46) + gsv(65, 66, talker="GL")
+    assert used(last_sky(gsa(1, 46, talker="GN"), gsa(65, 66, talker="GN"), lists)) == [1, 46, 65, 66]
+
+
 def test_last_epochs_gsa_stands_in_for_one_that_is_still_to_come():
     first = epoch(0) + gsa(1) + gsa(65, talker="GL") + gsv(1, 2) + gsv(65, talker="GL")
     second = epoch(1) + gsa(2) + gsv(1, 2) + gsv(65, talker="GL")
@@ -206,10 +211,3 @@ def test_a_list_is_repeated_for_70_seconds_and_a_new_one_for_70_more():
     stream = b"".join(epoch(n, "GN") + (gsv(65, talker="GL") if n in (0, 100) else b"") for n in range(0, 200, 10))
     seconds = [60 * sky.time.minute + sky.time.second for sky in events(stream, Sky)]
     assert seconds == [*range(0, 71, 10), *range(100, 171, 10)]
-
-
-def test_a_pause_on_the_line_puts_a_gsa_into_the_next_epoch():
-    decoder = pinned_decoder()
-    decoder.feed(epoch(0).splitlines(keepends=True)[0])
-    decoder.note_pause()
-    assert [fix.mode for fix in fed(decoder, gsa(1, mode=2) + epoch(1), Fix)][-1] == 2

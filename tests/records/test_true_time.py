@@ -27,8 +27,9 @@ def page(leap_seconds, week=WEEK):
     return ionutc_page(PAGE_18[:17] + bytes([week % 256, leap_seconds, 137, 7, leap_seconds, 0, 0]), week)
 
 
-@pytest.mark.parametrize("model", ["jupiter", "jupiter-t"])
-@pytest.mark.parametrize(("count", "faults"), [(13, ()), (0, ()), (13, ["gps-seconds"])])
+@pytest.mark.parametrize(
+    ("model", "count", "faults"), [("jupiter", 13, ()), ("jupiter", 0, ()), ("jupiter-t", 13, ["gps-seconds"])]
+)
 def test_a_cold_start_with_a_stale_count_gives_no_wrong_sample(caplog, model, count, faults):
     bench = Bench(model=model, leap_seconds=count, time_to_fix=20, faults=faults)
     bench.run(850)

@@ -86,10 +86,10 @@ class BinaryFixes:
             raise ImpossibleFix
         time, leap_seconds = self._time(message)
         latitude = message.latitude
-        if abs(latitude) > 90:  # Only by the rounding of the receiver's radians.
+        if not -90 <= latitude <= 90:  # Only by the rounding of the receiver's radians.
             latitude = round(latitude, 0)
         longitude = message.longitude
-        if abs(longitude) > 180:
+        if not -180 <= longitude <= 180:
             longitude = round(longitude, 0)
         variation = message.magnetic_variation
         fix = Fix(
@@ -104,7 +104,7 @@ class BinaryFixes:
             speed=message.speed,
             track=message.course % 360,
             climb=message.climb,
-            magnetic_variation=variation if abs(variation) <= MAX_VARIATION else None,
+            magnetic_variation=variation if -MAX_VARIATION <= variation <= MAX_VARIATION else None,
             horizontal_error=message.horizontal_error,
             vertical_error=message.vertical_error,
             speed_error=message.speed_error,
@@ -183,9 +183,9 @@ def _is_possible(message: GeodeticPosition) -> bool:
     if message.datum == WGS_84 and abs(message.geoid_separation) > MAX_SEPARATION:
         return False
     return (
-        abs(message.latitude) <= MAX_LATITUDE
-        and abs(message.height) <= MAX_HEIGHT
-        and abs(message.climb) <= MAX_CLIMB
+        -MAX_LATITUDE <= message.latitude <= MAX_LATITUDE
+        and -MAX_HEIGHT <= message.height <= MAX_HEIGHT
+        and -MAX_CLIMB <= message.climb <= MAX_CLIMB
         and message.speed <= MAX_SPEED
     )
 
