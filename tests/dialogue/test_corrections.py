@@ -135,6 +135,7 @@ def test_half_a_message_does_not_outlive_an_outage():
     script.session.opened(script.now)
     assert arrived(script) == [1]
     assert len(written(script)) == 100
+    assert script.session.counts["rtcm_bytes_abandoned"] == 102 - 64
 
 
 @pytest.mark.parametrize(("live", "outage", "kept"), [(True, 9, True), (True, 11, False), (False, 11, True)])
@@ -261,3 +262,12 @@ def test_corrections_for_a_novatel_are_dropped_with_the_true_cause():
     script.hear(b"#BESTPOSA,COM1,0,78.0,FINESTEERING")
     Station(script).send(70)
     assert drops(script) == {"rtcm_undeliverable": 70}
+
+
+def test_corrections_that_waited_go_as_soon_as_the_receiver_is_heard():
+    script = Script(NO_SET_UP)
+    Station(script).send()
+    script.run(0.2)
+    script.hear(position())
+    script.run(0.02)
+    assert len(written(script)) == 64

@@ -1,6 +1,6 @@
 """The report of `examine`, on answers that the test makes from the vendor's tables."""
 
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -206,3 +206,27 @@ def test_a_reading_is_not_shown_without_its_message():
 )
 def test_a_message_confirms_or_refutes_a_reading(heard, line):
     assert line in readings(position(), heard)
+
+
+def test_binary_messages_are_compared_only_with_a_binary_solution():
+    assert agreements(visible((9, 10, 40)), channels((USED, 4, 40)), gga("120000"), gga("120001")) == []
+
+
+@pytest.mark.parametrize(
+    ("day", "known"), [(datetime(2015, 6, 29, tzinfo=UTC), 16), (datetime(2015, 7, 2, tzinfo=UTC), 17)]
+)
+def test_the_known_leap_seconds_are_those_of_the_day_and_not_of_the_week(day, known):
+    script = Script(Behaviour((9600,), set_up=False, rollover=False))
+    script.hear(position(start=day), time_mark(day, ticks=1000, offset=(16, 0)))
+    examination = Examination()
+    examination.note(script.events)
+    assert f"(16, and {known} are known)" in "".join(examination.report(script.status, script.session.decoder))
+
+
+def test_only_the_first_200_of_a_kind_are_kept():
+    delays = [message(1055, 26, {11: ("i", delay)}) for delay in range(1, 203)]
+    assert "not shown the cable delay in 1055 is signed (200 ns)" in readings(position(), *delays)
+
+
+def test_an_acknowledgement_is_not_taken_for_a_message_of_that_length():
+    assert "not shown 1040 has 425 words" in readings(position(), frame(1040, flags=0x0200))

@@ -5,10 +5,10 @@ import pytest
 from tests.support.bench import NO_SET_UP, Script
 from tests.support.frames import frame, identity, message, no_fix, position, sentence
 from tests.support.novatel_log import ionutc_log
-from zodiac_gateway import Fix, RawData, Status
+from zodiac_gateway import CommandError, Fix, RawData, Status
 from zodiac_gateway import messages as m
 from zodiac_gateway.dialogue.search import RATES
-from zodiac_gateway.dialogue.session import STOPPED, Behaviour
+from zodiac_gateway.dialogue.session import STOPPED, Behaviour, Session
 
 GSA = sentence("GPGSA,A,1,,,,,,,,,,,,,,,")
 GGA = sentence("GPGGA,120000,4500.0,N,00900.0,E,1,08,0.9,120.0,M,47.0,M,,")
@@ -230,3 +230,27 @@ def test_the_verbose_log_has_every_message_in_each_direction(caplog):
         "< 1000 geodetic-position",
         "> 1012 query",
     ]
+
+
+def test_the_log_tells_of_each_restart(caplog):
+    caplog.set_level("INFO")
+    script = Script.online()
+    script.hear(identity(), identity())
+    assert told(caplog, "INFO").count("the receiver has started") == 2
+
+
+def test_a_caller_is_not_said_to_be_listened_to(caplog):
+    caplog.set_level("INFO")
+    script = Script()
+    caplog.clear()
+    Session(Status("van", online=False, source="dial-in", live=True), Behaviour(), script, print).opened(0)
+    assert caplog.messages == []
+
+
+def test_bytes_that_come_before_the_link_is_reported_open_give_fixes_but_no_receiver():
+    script = Script(NO_SET_UP)
+    script.session.closed("unplugged")
+    script.hear(b"EARTHA\r\n", position())
+    assert (len(script.all(Fix)), script.status.online, script.written) == (1, False, [])
+    with pytest.raises(CommandError, match="gps is offline: unplugged"):
+        script.session.submit(m.Query(1011), blind=True)

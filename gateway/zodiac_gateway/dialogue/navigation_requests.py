@@ -15,7 +15,6 @@ EPHEMERIS = 1041
 IONUTC = 1042
 SUBFRAMES = 1102
 
-# The gateway tells these from the user's equal commands by their identity.
 ASK_IONUTC = Query(IONUTC)
 ASK_EPHEMERIDES = Query(EPHEMERIS)
 START_SUBFRAMES = Log(SUBFRAMES)
@@ -54,7 +53,7 @@ class SubframeSwitch:
         self._is_on = False
 
     def note_sent(self, command: Message) -> None:
-        if command is START_SUBFRAMES or command is STOP_SUBFRAMES:
+        if command is START_SUBFRAMES:  # The user's equal command is another object.
             return
         if isinstance(command, Log | Stop) and command.message == SUBFRAMES:
             self._user_logs_them = isinstance(command, Log)
