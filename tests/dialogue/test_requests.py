@@ -261,3 +261,10 @@ def test_a_start_up_command_that_fails_is_warned_of(caplog):
     not_sent, refused = [record.message for record in caplog.records if record.levelname == "WARNING"]
     assert "a start-up command was not sent: nmea-log needs nmea" in not_sent
     assert refused == "gps: the receiver refused start-up command 1220"
+
+
+def test_subframes_that_the_user_stops_while_a_page_is_awaited_stay_stopped():
+    script = old_firmware(startup=(m.Log(1102),))
+    script.session.submit(m.Stop(1102))
+    script.talk(3)
+    assert subframes(script) == ["on", "off"]
