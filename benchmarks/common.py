@@ -22,6 +22,9 @@ from zodiac_gateway.simulator.receiver import SimulatedReceiver
 GATEWAY = str(Path(sys.executable).with_name("zodiac-gateway"))
 FIRST_SECOND = 1_796_860_800  # 2026-12-10.
 DAY = 86_400
+LAST_RELEASE = "d829d33"
+MOST_GROWTH = 1.15
+"""How many times the last release's CPU this one may take."""
 
 
 class Usage(NamedTuple):
@@ -70,6 +73,16 @@ def watcher(port: int) -> socket.socket:
 def scratch() -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
         yield Path(folder)
+
+
+@contextmanager
+def released(commit: str) -> Iterator[str]:
+    """A PYTHONPATH under which the gateway is that of an earlier release."""
+    with scratch() as folder:
+        archive = subprocess.check_output(["git", "archive", commit, "gateway", "plugins"])
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
+        yield f"{folder}/gateway:{folder}/plugins"
 
 
 @contextmanager

@@ -1,23 +1,24 @@
 """Receivers dial in and send 1108, 1000, 1002 and 1003 at 1 Hz; durable QoS 1 fixes and the skies go to Mosquitto."""
 
 import resource
-import subprocess
 import sys
 import time
 from contextlib import ExitStack
-from pathlib import Path
 from typing import NamedTuple
 
 import psutil
 
 from .common import (
     GATEWAY,
+    LAST_RELEASE,
+    MOST_GROWTH,
     connect,
     cpu_seconds,
     epochs,
     free_port,
     mosquitto,
     percentile,
+    released,
     report,
     running,
     scratch,
@@ -27,10 +28,9 @@ from .subscriber import subscribed
 
 WARM_UP = 15
 """Long enough to have set up every receiver."""
-FIRST_RELEASE = "bdcf9e9"
 CONFIG = """
 [dial_in]
-listen = {door}
+listen = {dial_in}
 identify = "greeting"
 max_connections = {receivers}
 [plugins.mqtt]
@@ -52,15 +52,15 @@ def depot(receivers: int, span: float, seconds: int, **environment: str) -> Resu
     resource.setrlimit(resource.RLIMIT_NOFILE, (2 * receivers + 100, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
     workload = [b"".join(epoch) for epoch in epochs(WARM_UP + seconds, with_angles=True)]
     with ExitStack() as stack:
-        folder, door = stack.enter_context(scratch()), free_port()
+        folder, dial_in = stack.enter_context(scratch()), free_port()
         broker = stack.enter_context(mosquitto(folder))
         subscriber = stack.enter_context(subscribed(broker, folder))
-        (folder / "depot.toml").write_text(CONFIG.format(door=door, broker=broker, receivers=receivers))
+        (folder / "depot.toml").write_text(CONFIG.format(dial_in=dial_in, broker=broker, receivers=receivers))
         command = (GATEWAY, "run", "-c", folder / "depot.toml", "--state-dir", folder)
         gateway = psutil.Process(stack.enter_context(running(*command, **environment)).pid)
         modems = []
         for number in range(receivers):
-            modems.append(stack.enter_context(connect(door)))
+            modems.append(stack.enter_context(connect(dial_in)))
             modems[-1].sendall(b"van%d\r\n" % number)
         sent, start = {}, time.time() + 1
         for second, data in enumerate(workload):
@@ -80,14 +80,6 @@ def depot(receivers: int, span: float, seconds: int, **environment: str) -> Resu
     return Result(lost, len(sent), cpu, memory, delays)
 
 
-def first_release(folder: Path) -> str:
-    """A PYTHONPATH under which the gateway is that of the first release."""
-    archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "gateway", "plugins"])
-    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-    subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
-    return f"{folder}/gateway:{folder}/plugins"
-
-
 def _details(result: Result, timely: bool = True) -> None:
     median, slow = percentile(result.delays, 0.5), percentile(result.delays, 0.99)
     report("  lost", f"{result.lost} of {result.sent} fixes", not result.lost, "none")
@@ -101,10 +93,12 @@ def _details(result: Result, timely: bool = True) -> None:
 
 
 def main(seconds: int = 40) -> None:
-    with scratch() as folder:
-        old, new = depot(1000, 1, seconds, PYTHONPATH=first_release(folder)), depot(1000, 1, seconds)
-    figures = f"{new.cpu:.0f}% of a core, {FIRST_RELEASE} {old.cpu:.0f}%: {new.cpu / old.cpu:.2f} times"
-    report("1,000 receivers, spread over the second", figures, new.cpu <= 0.6 * old.cpu, "at most 0.6 times")
+    with released(LAST_RELEASE) as path:
+        old = depot(1000, 1, seconds, PYTHONPATH=path)
+    new = depot(1000, 1, seconds)
+    figures = f"{new.cpu:.0f}% of a core, {LAST_RELEASE} {old.cpu:.0f}%: {new.cpu / old.cpu:.2f} times"
+    is_met = new.cpu <= MOST_GROWTH * old.cpu
+    report("1,000 receivers, spread over the second", figures, is_met, f"at most {MOST_GROWTH} times")
     _details(new)
     many = depot(2500, 1, seconds)
     report(

@@ -10,12 +10,15 @@ import psutil
 
 from .common import (
     GATEWAY,
+    LAST_RELEASE,
+    MOST_GROWTH,
     connect,
     cpu_seconds,
     epochs,
     free_port,
     mosquitto,
     program,
+    released,
     report,
     running,
     scratch,
@@ -28,11 +31,11 @@ WARM_UP, LAUNCHES = 5, 7
 
 
 def paced(size: int, target: float, seconds: int) -> None:
-    """Each has a gpsd watcher. The third is a gateway that also publishes every MQTT topic."""
+    """Each has a gpsd watcher. The third also publishes every MQTT topic, and the fourth is the last release."""
     with ExitStack() as stack:
         folder = stack.enter_context(scratch())
         mqtt = ("--mqtt", f"mqtt://127.0.0.1:{stack.enter_context(mosquitto(folder))}", "--state-dir", folder)
-        lines, paths = zip(*(stack.enter_context(serial_line()) for _ in range(3)), strict=True)
+        lines, paths = zip(*(stack.enter_context(serial_line()) for _ in range(4)), strict=True)
         ports = [free_port() for _ in lines]
         commands = (
             (GATEWAY, "run", paths[0], "--gpsd", ports[0]),
@@ -40,6 +43,10 @@ def paced(size: int, target: float, seconds: int) -> None:
             (GATEWAY, "run", paths[2], "--gpsd", ports[2], *mqtt),
         )
         processes = [psutil.Process(stack.enter_context(running(*each)).pid) for each in commands]
+        old = running(
+            GATEWAY, "run", paths[3], "--gpsd", ports[3], PYTHONPATH=stack.enter_context(released(LAST_RELEASE))
+        )
+        processes.append(psutil.Process(stack.enter_context(old).pid))
         clients = [stack.enter_context(watcher(port)) for port in ports]
         start, heard = time.perf_counter(), [b""] * len(clients)
         for second, (mark, position, rest) in enumerate(epochs(WARM_UP + seconds, with_angles=True)):
@@ -49,12 +56,14 @@ def paced(size: int, target: float, seconds: int) -> None:
             write_paced(lines, position + rest, size, start + second + 0.4)
             time.sleep(max(0.0, start + second + 0.95 - time.perf_counter()))
             heard = [old + _available(client) for old, client in zip(heard, clients, strict=True)]
-        ours, gpsds, full = (100 * (cpu_seconds(p) - b) / seconds for p, b in zip(processes, before, strict=True))
-        _, gpsds_memory, memory = (process.memory_info().rss / 1e6 for process in processes)
+        ours, gpsds, full, olds = (100 * (cpu_seconds(p) - b) / seconds for p, b in zip(processes, before, strict=True))
+        _, gpsds_memory, memory, _ = (process.memory_info().rss / 1e6 for process in processes)
     if any(each.count(b'"TPV"') < seconds - 1 for each in heard):
         sys.exit("a fix did not arrive")
     figures = f"{ours:.3f}% of a core, gpsd {gpsds:.3f}%: {ours / gpsds:.2f} times"
     report(f"one receiver, writes of {size}, CPU", figures, ours <= target * gpsds, f"at most {target} times")
+    figures = f"{olds:.3f}% of a core: this takes {ours / olds:.2f} times that"
+    report(f"  release {LAST_RELEASE}", figures, ours <= MOST_GROWTH * olds, f"at most {MOST_GROWTH} times")
     report("  with every MQTT topic too", f"{full:.3f}% of a core")
     report("  and then its memory", f"{memory:.1f} MB, gpsd {gpsds_memory:.1f} MB", memory < 45, "under 45 MB")
 

@@ -65,13 +65,13 @@ async def traccar(seconds: int = 20) -> None:
 
     await asyncio.start_server(attend, "127.0.0.1", port := free_port())
     with ExitStack() as stack:
-        folder, door = stack.enter_context(scratch()), free_port()
+        folder, dial_in = stack.enter_context(scratch()), free_port()
         config = (
-            f'[dial_in]\nlisten = {door}\nidentify = "greeting"\n[plugins.traccar]\nurl = "http://127.0.0.1:{port}"'
+            f'[dial_in]\nlisten = {dial_in}\nidentify = "greeting"\n[plugins.traccar]\nurl = "http://127.0.0.1:{port}"'
         )
         (folder / "depot.toml").write_text(config)
         stack.enter_context(running(GATEWAY, "run", "-c", folder / "depot.toml", "--state-dir", folder))
-        modems = [stack.enter_context(connect(door)) for _ in range(VANS)]
+        modems = [stack.enter_context(connect(dial_in)) for _ in range(VANS)]
         for second, (_, position, _) in enumerate(epochs(seconds)):
             for number, modem in enumerate(modems):
                 modem.sendall(b"van%d\n" % number * (second == 0) + position)

@@ -75,22 +75,22 @@ def trickle(handler):
 )
 def test_only_the_device_that_is_refused_waits(run, traccar, connect, refusal, reason):
     traccar.answer = lambda fields, handler: refusal(handler) if fields["id"] == "bad" else 200
-    door, http = free_port(), free_port()
-    config = f'{traccar.table}timeout = 1\n[dial_in]\nlisten = {door}\nidentify = "greeting"'
-    gateway = run("--http", http, config=config).listens_on(door)
+    dial_in, http = free_port(), free_port()
+    config = f'{traccar.table}timeout = 1\n[dial_in]\nlisten = {dial_in}\nidentify = "greeting"'
+    gateway = run("--http", http, config=config).listens_on(dial_in)
     for name in (b"bad\n", b"good\n"):
-        connect(door, name + b"".join(map(position, range(20))))
+        connect(dial_in, name + b"".join(map(position, range(20))))
     gateway.until(lambda: traccar.seconds("good") == list(range(20)) and reason in health(http)[1])
     traccar.answer = lambda *_: 200
     gateway.until(lambda: traccar.seconds("bad") == list(range(20)))
 
 
 def test_several_receivers_are_sent_for_at_once(run, traccar, connect):
-    together, door = threading.Barrier(10, timeout=30), free_port()
+    together, dial_in = threading.Barrier(10, timeout=30), free_port()
     traccar.answer = lambda *_: together.wait() * 0 + 200
-    gateway = run(config=f'{traccar.table}[dial_in]\nlisten = {door}\nidentify = "greeting"').listens_on(door)
+    gateway = run(config=f'{traccar.table}[dial_in]\nlisten = {dial_in}\nidentify = "greeting"').listens_on(dial_in)
     for number in range(10):
-        connect(door, b"van%d\n" % number + position(0) + position(1))
+        connect(dial_in, b"van%d\n" % number + position(0) + position(1))
     assert gateway.until(lambda: all(traccar.seconds(f"van{number}") == [0, 1] for number in range(10)))
 
 
