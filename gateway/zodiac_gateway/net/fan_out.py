@@ -26,10 +26,10 @@ class Broadcast:
     """What each new client is sent first. It is empty until the plugin sets it."""
 
     def __init__(
-        self, home: OnLoop, health_tracker: HealthTracker, buffer_limit: int, note_audience: Callable[[], None]
+        self, executor: OnLoop, health_tracker: HealthTracker, buffer_limit: int, note_audience: Callable[[], None]
     ) -> None:
         self.greeting = b""
-        self._plugin_loop = home
+        self._plugin_loop = executor
         self._health = health_tracker
         self._buffer_limit = buffer_limit
         self._note_audience = note_audience

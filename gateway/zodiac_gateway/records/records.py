@@ -153,7 +153,7 @@ class Status(Record, frozen=True):
     """How often it has announced a start-up."""
     problem: str | None = None
     removed: bool = False
-    """True in the last status of a receiver that a reload has taken out of the configuration."""
+    """True in the last status of a receiver that a reload has taken out, or has changed between file and live."""
 
 
 class RawData(Record, frozen=True):
