@@ -271,3 +271,13 @@ def test_a_receiver_that_does_not_obey_the_order_to_speak_binary_is_seen_to_spea
     script.run(0.1)
     script.hear(gsa())
     assert script.status.protocol == "nmea"
+
+
+@pytest.mark.parametrize("heard_meanwhile", [b"", identity()], ids=["silence", "its last words at the old rate"])
+def test_the_port_follows_a_rate_that_was_ordered_blind(heard_meanwhile):
+    script = Script(NO_SET_UP)
+    script.session.submit(command("serial port1_baud=4800"), blind=True)
+    script.run(0.05)
+    script.hear(heard_meanwhile)
+    script.run(3)
+    assert (script.baud, script.status.online) == (4800, bool(heard_meanwhile))

@@ -33,6 +33,7 @@ TRANSITIONS = {
     *((phase, protocol, ONLINE) for phase in (SEARCHING, BLIND) for protocol in ("binary", "nmea")),
     (SEARCHING, "novatel", NOVATEL),
     (SEARCHING, "blind command", BLIND),
+    *((BLIND, protocol, SWITCHING) for protocol in ("binary", "nmea")),
     (ONLINE, "time", SWITCHING),
     (SWITCHING, "time", ONLINE),
     (ONLINE, "novatel", NOVATEL),

@@ -50,6 +50,7 @@ RATE_CHANGE_DELAY_SECONDS = 0.1
 #   SEARCHING           the start of a NovAtel log                     NOVATEL
 #   SEARCHING           a command that is submitted blind              BLIND
 #   ONLINE              we write an order for a rate or a protocol     SWITCHING
+#   BLIND               a message, while such an order takes effect    SWITCHING
 #   SWITCHING           `SWITCH_SECONDS` after that order has left     ONLINE
 #   ONLINE              a NovAtel log                                  NOVATEL
 #   NOVATEL             a Zodiac's binary message                      ONLINE
@@ -62,7 +63,7 @@ class Phase(Enum):
 
     CLOSED = auto()  # No link is open.
     SEARCHING = auto()  # Trying baud rates and probes until something readable comes.
-    BLIND = auto()  # Nothing has been heard, but the user has commands sent all the same, so the rate stays.
+    BLIND = auto()  # Nothing has been heard, but the user has commands sent all the same, so we stop searching.
     ONLINE = auto()
     SWITCHING = auto()  # We have ordered another rate or protocol, and the old one is still arriving.
     NOVATEL = auto()  # Its logs may be hours apart and our probes mean nothing to it, so silence is no fault.
@@ -109,7 +110,7 @@ class Session:
         self.search: Search | None = None
         """Only while SEARCHING."""
         self._switch: _Switch | None = None
-        """Only while SWITCHING."""
+        """While SWITCHING, and while an order that was sent BLIND takes effect."""
         self.last_heard = 0.0
         """When the last readable message came, or else when the link opened."""
         self._last_read = LONG_AGO
@@ -215,13 +216,17 @@ class Session:
         self.phase = phase
         self.search = search
         self._switch = switch
+        # A NovAtel is not probed. That outlasts the phase, since it is likely to be back after a lost link.
         if phase is Phase.NOVATEL:
             self._prompter.may_probe = False
         elif phase is Phase.ONLINE:
             self._prompter.may_probe = True
 
     def _go_online(self, phase: Phase, protocol: Protocol | None, events: list[Event], now: float) -> None:
-        self._enter(phase)
+        if self._switch:
+            self._enter(Phase.SWITCHING, switch=self._switch)
+        else:
+            self._enter(phase)
         self.last_heard = now
         self._tracker.note_found(protocol, events, now)
         self._port.poll_soon()  # Corrections may have waited for this.
@@ -262,7 +267,7 @@ class Session:
             self._go_online(Phase.ONLINE, protocol, events, now)
         elif self.search:
             self.search.note_bytes(data, now)
-            self._prompter.may_probe = True
+            self._prompter.may_probe = True  # These bytes may be from another receiver than the last.
             if self.search.heard_novatel:
                 self._go_online(Phase.NOVATEL, None, events, now)
 
@@ -323,12 +328,13 @@ class Session:
         order_has_left = self.transmitter.free_at
         ends_at = order_has_left + SWITCH_SECONDS
         self.transmitter.pause_until(ends_at)
-        if self.phase is not Phase.ONLINE:  # No Zodiac is known to be listening.
-            return
         switch = _Switch(ends_at=ends_at, new_baud=new_baud, baud_due=order_has_left + RATE_CHANGE_DELAY_SECONDS)
-        self._enter(Phase.SWITCHING, switch=switch)
-        if isinstance(order, SetProtocol | Ipro):
-            self._tracker.note_protocol_ordered(order.protocol)
+        if self.phase is Phase.BLIND:
+            self._enter(Phase.BLIND, switch=switch)
+        elif self.phase is Phase.ONLINE:  # A NovAtel obeys no such order.
+            self._enter(Phase.SWITCHING, switch=switch)
+            if isinstance(order, SetProtocol | Ipro):
+                self._tracker.note_protocol_ordered(order.protocol)
 
     def _step_switch(self, switch: _Switch, now: float) -> None:
         if switch.new_baud and now >= switch.baud_due:
@@ -336,7 +342,7 @@ class Session:
             self._tracker.note_baud(switch.new_baud)
             switch.new_baud = None
         if now >= switch.ends_at:
-            self._enter(Phase.ONLINE)
+            self._enter(Phase.ONLINE if self.status.online else Phase.BLIND)
 
     def _set_baud(self, baud: int) -> None:
         self.transmitter.baud = baud
