@@ -1,6 +1,8 @@
+from msgspec.structs import replace
+
 from tests.support.decoding import events
 from tests.support.frames import channels, position
-from tests.support.plugin_host import Host, deliver
+from tests.support.plugin_host import Host, deliver, on_made_up_clock
 from zodiac_gateway import Fix, RawData, Status
 from zodiac_gateway.toolkit import RECORDING_HEADER
 from zodiac_plugins import recorder
@@ -68,3 +70,13 @@ def test_what_cannot_be_written_is_counted(tmp_path):
     (tmp_path / "gps").touch()
     host = record(tmp_path, position())
     assert host.counts == {"bytes_dropped": 110} and host.problem.startswith("cannot record")
+
+
+@on_made_up_clock
+async def test_a_file_that_takes_a_receivers_name_is_not_recorded(tmp_path):
+    plugin, live = await Host(tmp_path).start(recorder), Status("gps", online=True, source="/dev/gps", live=True)
+    deliver(plugin, live, RawData("gps", b"live"), replace(live, online=False, removed=True))
+    deliver(plugin, replace(live, live=False), RawData("gps", b"from the file"))
+    plugin.stop()
+    (recording,) = (tmp_path / "gps").iterdir()
+    assert recording.read_bytes().endswith(b"live")

@@ -42,9 +42,9 @@ def test_what_a_receiver_knew_is_given_back_after_a_restart(run, simulate, line,
         plugin, "zodiac_plugins.warmstart.receiver_memory", SAVE_DELAY_SECONDS=0.05, REPLY_WAIT_SECONDS=0.05
     )
     first = run(f"gps={simulate()}", *arguments, *no_wait)
-    first.until(
-        lambda: (folder / "aiding.json").exists() and json.loads((folder / "aiding.json").read_text())["ephemerides"]
-    )
+    first.until((folder / "aiding.json").exists)
+    needed = ("almanac", "ephemerides", "ionutc", "oscillator", "oscillator_table")
+    first.until(lambda: all(map(json.loads((folder / "aiding.json").read_text()).get, needed)))
     assert first.stop() == 0
     assert sorted(path.name for path in folder.iterdir()) == ["Almanac.gps", "UTC.gps", "aiding.json"]
     assert [(folder / name).stat().st_size for name in ("Almanac.gps", "UTC.gps")] == [2 * 423, 2 * 20]
@@ -189,3 +189,12 @@ async def test_commands_that_are_refused_and_files_that_cannot_be_saved_are_repo
     (tmp_path / "gps").touch()
     await sent_after(host, await host.start(warmstart), ONLINE, FIX)
     assert host.counts == {"not_sent": 5} and "cannot save" in host.problem
+
+
+@on_made_up_clock
+async def test_a_file_that_takes_a_receivers_name_leaves_its_memory_alone(tmp_path):
+    plugin = await Host(tmp_path).start(warmstart)
+    deliver(plugin, ONLINE, FIX, replace(ONLINE, online=False, removed=True))
+    deliver(plugin, replace(ONLINE, live=False), replace(FIX, latitude=10.0))
+    await plugin.stop()
+    assert json.loads((tmp_path / "gps/aiding.json").read_text())["position"]["latitude"] == 52

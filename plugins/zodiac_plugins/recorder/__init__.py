@@ -40,6 +40,8 @@ class Recorder:
             )
         elif not status.online:
             self._recordings[status.receiver].close()
+        if status.removed:
+            del self._recordings[status.receiver]
 
     @hookimpl
     def on_raw(self, raw: RawData) -> None:

@@ -16,12 +16,18 @@ class WarmStart:
         self._interval = interval
         self._import_from = import_from
         self._memories: dict[str, ReceiverMemory] = {}
+        self._dormant: dict[str, ReceiverMemory] = {}
+        """These learn nothing, and are still saved."""
 
     @hookimpl
     def on_status(self, status: Status) -> None:
-        if not status.live:
-            return
         name = status.receiver
+        if not status.live:
+            if name in self._memories:  # A reload has given its name to a file.
+                self._dormant[name] = self._memories.pop(name)
+            return
+        if name in self._dormant:
+            self._memories[name] = self._dormant.pop(name)
         if name not in self._memories:
             self._memories[name] = ReceiverMemory(self._context, name, self._interval, self._import_from)
         self._memories[name].on_status(status)
@@ -50,7 +56,7 @@ class WarmStart:
 
     @hookimpl
     async def stop(self) -> None:
-        await asyncio.gather(*(memory.save() for memory in self._memories.values()))
+        await asyncio.gather(*(memory.save() for memory in (self._memories | self._dormant).values()))
 
     def _learn(self, record: Almanac | Ephemeris | IonUtc) -> None:
         if record.receiver in self._memories:
