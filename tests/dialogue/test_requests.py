@@ -268,3 +268,8 @@ def test_subframes_that_the_user_stops_while_a_page_is_awaited_stay_stopped():
     script.session.submit(m.Stop(1102))
     script.talk(3)
     assert subframes(script) == ["on", "off"]
+
+
+def test_an_overloaded_line_is_warned_of_once_and_not_at_each_request(caplog):
+    set_up(baud=1200).run(5)
+    assert caplog.text.count("the requested messages need") == 1

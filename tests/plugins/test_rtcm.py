@@ -2,6 +2,7 @@ import base64
 import itertools
 import ssl
 import struct
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
@@ -11,16 +12,18 @@ from tests.support import rtcm3
 from tests.support.decoding import events, gpsdecode
 from tests.support.frames import message, position, relayed, subframe_words
 from tests.support.peers import Pty, Server, health, hold_open, repeat_until
-from tests.support.plugin_host import with_constants
+from tests.support.plugin_host import Host, on_made_up_clock, with_constants
 from tests.support.private_caster import start_caster
 from tests.support.world import free_port, program, shared
-from zodiac_gateway import Rtcm
+from zodiac_gateway import Rtcm, Status
 from zodiac_gateway.gnss.geodesy import WGS84
 from zodiac_gateway.gnss.orbits import decode_ephemeris
 from zodiac_gateway.gnss.satellites import expected_range
 from zodiac_gateway.simulator import subframes
 from zodiac_gateway.simulator.rtcm import Beacon
+from zodiac_plugins.rtcm import inbound
 from zodiac_plugins.rtcm.ntrip_reply import NtripReply
+from zodiac_plugins.rtcm.settings import FeedSettings
 
 beacon = Beacon()
 STREAM = b"".join(beacon.message(1_797_000_000 + second) for second in range(4))
@@ -245,3 +248,13 @@ def test_decode_rebuilds_the_stream(cli):
         ]
         == 1
     )
+
+
+@on_made_up_clock
+async def test_a_feed_that_delivers_before_the_first_status_is_not_warned_of():
+    host = Host()
+    settings = FeedSettings(source="socket://127.0.0.1:1", receivers=("gps",))
+    feeds = await host.start(inbound)
+    assert "no receiver has such a name" in feeds._problem_with_receivers(settings, "feed")
+    host.current_health = SimpleNamespace(receivers=[SimpleNamespace(status=Status("gps", False, "/dev/gps", True))])
+    assert feeds._problem_with_receivers(settings, "feed") is None

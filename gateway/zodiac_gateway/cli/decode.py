@@ -193,7 +193,8 @@ def _with_progress(reading: FileDecoder) -> Iterator[tuple[bytes, list[Event]] |
     if not (has_free_terminal and container and container.size and container.size >= LONG_FILE_BYTES):
         yield from pieces
         return
-    with click.progressbar(length=container.size, label="Decoding", file=sys.stderr) as bar:
+    fit_to_terminal = 0
+    with click.progressbar(length=container.size, label="Decoding", file=sys.stderr, width=fit_to_terminal) as bar:
         bytes_shown = 0
         for piece in pieces:
             bar.update(container.bytes_read - bytes_shown)

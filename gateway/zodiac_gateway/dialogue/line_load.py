@@ -17,6 +17,7 @@ class LineLoad:
         self._receiver = receiver
         self._intervals = {1000: 1, 1002: 1}
         """In seconds, by message ID. A receiver sends these two without being asked."""
+        self._is_overloaded = False
 
     def note_sent(self, command: Message) -> None:
         if isinstance(command, Log) and command.interval and command.trigger == "time":
@@ -33,7 +34,9 @@ class LineLoad:
     def warn_if_overloaded(self, baud: int) -> None:
         needed = _needed(self._intervals)
         carried = bytes_per_second(baud)
-        if needed > carried:
+        was_overloaded = self._is_overloaded
+        self._is_overloaded = needed > carried
+        if self._is_overloaded and not was_overloaded:
             log.warning(
                 "%s: the requested messages need %.0f bytes a second, but %d baud carries %d; "
                 "request less, or raise the rate",

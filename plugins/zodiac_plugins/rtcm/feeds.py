@@ -97,7 +97,10 @@ class Feeds:
             await asyncio.sleep(max(least_delay, backoff.next()))
 
     def _problem_with_receivers(self, settings: FeedSettings, name: str) -> str | None:
-        if settings.receivers and self._receivers.isdisjoint(settings.receivers):
+        if not settings.receivers or self._receivers.intersection(settings.receivers):
+            return None
+        # At the start, this task may run before the receivers' first statuses have reached the plugin.
+        if not any(each.status.receiver in settings.receivers for each in self._context.health().receivers):
             return f"{name} is for {', '.join(settings.receivers)}, but no receiver has such a name"
         return None
 
