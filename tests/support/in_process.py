@@ -21,7 +21,7 @@ from zodiac_gateway.simulator.serve import Pty, Tcp, keep_time
 from .frames import START
 
 
-class _JumpingSelector(selectors.SelectSelector):
+class JumpingSelector(selectors.SelectSelector):
     """Moves the clock where a real selector would wait.
 
     It uses `select`, which asks each pty for bytes that are still on their way. `epoll` would report them later.
@@ -39,7 +39,7 @@ class _JumpingSelector(selectors.SelectSelector):
         return ready
 
 
-class _ThreadlessLoop(asyncio.SelectorEventLoop):
+class ThreadlessLoop(asyncio.SelectorEventLoop):
     """Does a thread's work at once, since the clock would run away from a thread."""
 
     def run_in_executor(self, executor, function, *arguments):
@@ -57,7 +57,7 @@ class Machine:
     def __init__(self, capfd):
         self.elapsed = 0.0
         self._capfd = capfd
-        self._loop = _ThreadlessLoop(_JumpingSelector(self._advance))
+        self._loop = ThreadlessLoop(JumpingSelector(self._advance))
         self._calendar = None
         self._ptys = []
         self._servers = []

@@ -4,7 +4,6 @@ import asyncio
 import functools
 import inspect
 import logging
-import selectors
 import socket
 from collections import Counter
 from concurrent.futures import Future
@@ -13,29 +12,7 @@ from unittest import mock
 from zodiac_gateway.plugin_api.hooks import hook_for
 from zodiac_gateway.toolkit import Health
 
-
-class _SkippingSelector(selectors.DefaultSelector):
-    """Moves the clock on instead of waiting. That is safe with socket pairs, whose data is readable at once."""
-
-    now = 1000.0
-
-    def select(self, timeout=None):
-        ready = super().select(0)
-        if not ready:
-            assert timeout is not None, "every task waits for something that cannot come"
-            self.now += timeout
-        return ready
-
-
-class _SkippingLoop(asyncio.SelectorEventLoop):
-    def run_in_executor(self, executor, function, *arguments):
-        """Without a thread, since the clock would run on while the thread worked."""
-        result = self.create_future()
-        try:
-            result.set_result(function(*arguments))
-        except Exception as error:
-            result.set_exception(error)
-        return result
+from .in_process import JumpingSelector, ThreadlessLoop
 
 
 def on_made_up_clock(test):
@@ -43,10 +20,15 @@ def on_made_up_clock(test):
 
     @functools.wraps(test)
     def run(*arguments, **fixtures):
-        selector = _SkippingSelector()
+        now = 1000.0
+
+        def advance(seconds):
+            nonlocal now
+            now += seconds
+
         with (
-            mock.patch("time.monotonic", lambda: selector.now),
-            asyncio.Runner(loop_factory=lambda: _SkippingLoop(selector)) as runner,
+            mock.patch("time.monotonic", lambda: now),
+            asyncio.Runner(loop_factory=lambda: ThreadlessLoop(JumpingSelector(advance))) as runner,
         ):
             runner.run(test(*arguments, **fixtures))
 

@@ -23,7 +23,7 @@ def transcode(file: str) -> None:
     """
     if sys.stdout.isatty():
         raise click.UsageError("RTCM 2 is not for a terminal; send it to a file or a pipe")
-    conversion = _Conversion()
+    conversion = _Transcoding()
     sample = b""
     for chunk in plain_contents(file):
         conversion.feed(chunk)
@@ -42,7 +42,7 @@ def _is_rtcm2(sample: bytes) -> bool:
     return len(sample) == SAMPLE_BYTES and len(Rtcm2Splitter().feed(sample)) > 1
 
 
-class _Conversion:
+class _Transcoding:
     """Takes RTCM 3 bytes, and writes each correction to stdout as soon as it is made.
 
     The transcoder's complaint goes to stderr whenever it changes.

@@ -21,7 +21,10 @@ class Setup(NamedTuple):
 
 @dataclass(frozen=True)
 class ReloadPlan:
-    """What to do, by name. Whatever it does not name is left alone."""
+    """What to do, by name. A receiver or a plugin that it does not name is left alone.
+
+    Callers are not named: `DialInRegistry` asks of each whether the new settings would still let it in.
+    """
 
     receivers_to_stop: list[str]
     receivers_to_forget: list[str]

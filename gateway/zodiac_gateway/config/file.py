@@ -1,5 +1,6 @@
 """The configuration file, and the settings of the gateway and its receivers."""
 
+import dataclasses
 import os
 import re
 import socket
@@ -89,8 +90,8 @@ class ReceiverSettings(LiveSettings, frozen=True, kw_only=True):
     near: date | None = None
 
     def behaviour_at(self, place: Place) -> Behaviour:
-        if place.kind == "socket":  # It has no rate to set.
-            return self.behaviour(())
+        if place.kind == "socket":  # It has no rate to set, but what we send must suit the line behind it.
+            return dataclasses.replace(self.behaviour(()), remote_baud=self.baud)
         if self.baud:
             return self.behaviour((self.baud,))
         return self.behaviour(RATES)

@@ -14,7 +14,7 @@ from ..protocol.nmea.sentence import RawSentence
 from ..records.decoder import Decoder
 from ..records.records import Event, Fix, RawData, Status
 from .commands import Reply, asks_for
-from .verdicts import Heard, Verdict, agreements, readings
+from .verdicts import Finding, Heard, agreements, readings
 
 QUERIES: dict[str | None, list[Message]] = {
     "binary": [Query(number) for number in sorted(each for each in OUTPUTS.values() if isinstance(each, int))],
@@ -118,7 +118,7 @@ def _damage(counts: Mapping[str, int]) -> list[str]:
     ]
 
 
-def _verdict_lines(verdicts: Iterable[Verdict], words: Mapping[bool | None, str]) -> list[str]:
+def _verdict_lines(verdicts: Iterable[Finding], words: Mapping[bool | None, str]) -> list[str]:
     lines = []
     for verdict in verdicts:
         seen = f" ({verdict.seen})" if verdict.seen else ""

@@ -2,8 +2,8 @@
 
 from typing import Protocol
 
-BITS_PER_BYTE = 10
-"""A start bit, eight data bits and a stop bit."""
+from ..records.time.serial_delay import BITS_PER_BYTE
+
 NEVER = float("inf")
 LONG_AGO = float("-inf")
 

@@ -18,7 +18,7 @@ MAX_ISSUES = 16
 """For each satellite. It is more than a day's, at one issue in two hours."""
 
 
-class _Held(NamedTuple):
+class _HeldEphemeris(NamedTuple):
     orbit: Ephemeris
     arrived: float
     """The stream's clock when this issue was first heard."""
@@ -45,7 +45,7 @@ class Ephemerides:
 
     def __init__(self) -> None:
         self.clock = 0.0
-        self._held: dict[int, dict[tuple[int, int], _Held]] = {}
+        self._held: dict[int, dict[tuple[int, int], _HeldEphemeris]] = {}
         """By PRN, then by IODE and `toe`, in the order of arrival."""
         self._stream_week: int | None = None
 
@@ -58,7 +58,7 @@ class Ephemerides:
         issue = (orbit.iode, orbit.toe)
         known = issues.get(issue)
         if known is None:
-            issues[issue] = _Held(orbit=orbit, arrived=self.clock, is_from_stream=is_from_stream)
+            issues[issue] = _HeldEphemeris(orbit=orbit, arrived=self.clock, is_from_stream=is_from_stream)
         elif is_from_stream or not known.is_from_stream:  # A receiver's copy never replaces the stream's.
             issues[issue] = known._replace(orbit=orbit, is_from_stream=is_from_stream)
         if len(issues) > MAX_ISSUES:
@@ -85,7 +85,7 @@ class Ephemerides:
                 return held.orbit
         return best.orbit
 
-    def _is_fresh(self, held: _Held, seconds_of_week: float) -> bool:
+    def _is_fresh(self, held: _HeldEphemeris, seconds_of_week: float) -> bool:
         if not held.is_from_stream and self._stream_week is not None:
             # The stream may be a recording, and then a receiver's orbits are of another week.
             week = nearest_congruent(held.orbit.week, ERA_WEEKS, self._stream_week)
@@ -95,11 +95,11 @@ class Ephemerides:
         return -FIT_SECONDS - 1 <= age <= FIT_SECONDS + CHANGE_DELAY_SECONDS
 
 
-def _best_first(candidates: list[_Held], seconds_of_week: float) -> list[_Held]:
+def _best_first(candidates: list[_HeldEphemeris], seconds_of_week: float) -> list[_HeldEphemeris]:
     first_arrival = min(held.arrived for held in candidates)
     least_age = min(since(seconds_of_week, held.orbit.toe) for held in candidates)
 
-    def rank(held: _Held) -> _Rank:
+    def rank(held: _HeldEphemeris) -> _Rank:
         age = since(seconds_of_week, held.orbit.toe)
         return _Rank(
             is_from_stream=held.is_from_stream,

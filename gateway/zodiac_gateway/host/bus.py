@@ -11,7 +11,7 @@ from ..plugin_api.resources import Audience
 from ..records.demand import Demand
 from ..records.records import Event, PluginEvent
 from .inbox import QUEUE_LIMIT
-from .life_cycle import State
+from .life_cycle import PluginState
 from .runner import STALLED_AFTER, Runner
 
 log = logging.getLogger("zodiac_gateway")
@@ -43,7 +43,7 @@ class Bus:
         return any(runner.resources.audience is not Audience.NOT_NEEDED for runner in self._outputs())
 
     def _outputs(self) -> list[Runner]:
-        working = [runner for runner in self.runners if runner.state is not State.FAILED]
+        working = [runner for runner in self.runners if runner.state is not PluginState.FAILED]
         return [runner for runner in working if runner.configured.source.is_output]
 
     def review_demand(self) -> None:
@@ -63,7 +63,7 @@ class Bus:
 
     async def wait_for_audience(self) -> None:
         """A file played to servers that have no client yet would be lost on them."""
-        while self._nobody_listens() and any(runner.state is State.STARTING for runner in self._outputs()):
+        while self._nobody_listens() and any(runner.state is PluginState.STARTING for runner in self._outputs()):
             await asyncio.sleep(POLL)
         if self._nobody_listens():
             log.info("waiting for a client before reading the file")
@@ -121,4 +121,4 @@ class Bus:
 def _may_lack_audience(runner: Runner) -> bool:
     if runner.resources.audience is Audience.AWAITED:
         return True
-    return runner.state is State.STARTING and not runner.stalled  # It may yet turn out to be a server.
+    return runner.state is PluginState.STARTING and not runner.stalled  # It may yet turn out to be a server.

@@ -11,7 +11,7 @@ No state comes twice: a plugin that restarts gets a new `Runner`.
 from enum import Enum, auto
 
 
-class State(Enum):
+class PluginState(Enum):
     """Where a plugin stands. Only `Runner._enter` changes it."""
 
     STARTING = auto()  # It is being imported, or its start hook is being tried. Events wait for it.
@@ -21,19 +21,19 @@ class State(Enum):
     FAILED = auto()  # Its code does not load, or its hooks are wrong. Only a reload tries it again.
 
 
-NEXT_STATES: dict[State, set[State]] = {
-    State.STARTING: {State.RUNNING, State.FAILED, State.STOPPING},
-    State.RUNNING: {State.STOPPING},
-    State.STOPPING: {State.STOPPED},
-    State.STOPPED: set(),
-    State.FAILED: set(),
+NEXT_STATES: dict[PluginState, set[PluginState]] = {
+    PluginState.STARTING: {PluginState.RUNNING, PluginState.FAILED, PluginState.STOPPING},
+    PluginState.RUNNING: {PluginState.STOPPING},
+    PluginState.STOPPING: {PluginState.STOPPED},
+    PluginState.STOPPED: set(),
+    PluginState.FAILED: set(),
 }
 
 SHOWN_AS = {
-    State.STARTING: "starting",
-    State.RUNNING: "running",
-    State.STOPPING: "stopped",
-    State.STOPPED: "stopped",
-    State.FAILED: "failed",
+    PluginState.STARTING: "starting",
+    PluginState.RUNNING: "running",
+    PluginState.STOPPING: "stopped",
+    PluginState.STOPPED: "stopped",
+    PluginState.FAILED: "failed",
 }
 """The words of `PluginHealth.state`, which are public. It also has "stalled", for a running plugin that hangs."""

@@ -9,7 +9,7 @@ from ..outbox.entry import count_abandoned
 from ..plugin_api.context import Services
 from ..system.health_tracker import HealthTracker
 from .bus import Bus
-from .life_cycle import State
+from .life_cycle import PluginState
 from .loading import ConfiguredPlugin
 from .runner import Runner
 
@@ -42,7 +42,7 @@ class Plugins:
 
     @property
     def failed(self) -> list[str]:
-        return [runner.name for runner in self._bus.runners if runner.state is State.FAILED]
+        return [runner.name for runner in self._bus.runners if runner.state is PluginState.FAILED]
 
     def new_runner(self, plugin: ConfiguredPlugin) -> Runner:
         """It is not on the bus yet. Give it to `replace`, or stop it."""

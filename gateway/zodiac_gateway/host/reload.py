@@ -32,7 +32,8 @@ class _Prepared:
 class Reloader:
     """Changes a running gateway in two steps, so that a wrong configuration changes nothing.
 
-    `_prepare` does whatever can be refused, beside what runs. Only then does `_apply` stop and start things.
+    `_prepare` reads, loads and checks, beside what runs. Only then does `_apply` stop and start things. A plugin can
+    still refuse as it starts, if its port is taken, say; `Plugins` then puts that one back as it was, and says so.
     The caller runs one reload at a time.
     """
 

@@ -19,7 +19,7 @@ from ..system.plugin_threads import OnLoop, OnThread
 from .dispatch import Dispatcher
 from .hookset import HookSet
 from .inbox import Inbox
-from .life_cycle import NEXT_STATES, SHOWN_AS, State
+from .life_cycle import NEXT_STATES, SHOWN_AS, PluginState
 from .loading import IMPORT_WAIT, SLOW_IMPORT, ConfiguredPlugin, Plugin
 
 STALLED_AFTER = 5.0
@@ -56,16 +56,16 @@ class Runner:
         self._loaded: _Loaded | None = None
         self._dispatcher: Dispatcher | None = None
         """There from the moment that it runs."""
-        self.state = State.STARTING
+        self.state = PluginState.STARTING
         self.deliver: Callable[[Sequence[Event]], object] = self._inbox.put
         """Takes events from the bus. It changes with the state, so that no event pays for a look at that."""
 
-    def _enter(self, state: State) -> None:
+    def _enter(self, state: PluginState) -> None:
         """A move that the life cycle lacks is ignored. So a failed plugin stays failed when it is stopped."""
         if state not in NEXT_STATES[self.state]:
             return
         self.state = state
-        if state is State.RUNNING:
+        if state is PluginState.RUNNING:
             assert self._dispatcher
             self.deliver = self._dispatcher.open()
         else:
@@ -119,7 +119,7 @@ class Runner:
 
         built_in = self.configured.source.built_in
         self._dispatcher = Dispatcher(loaded.hooks, self._inbox, self.resources, loaded.report, built_in)
-        self._enter(State.RUNNING)
+        self._enter(PluginState.RUNNING)
 
     async def _load(self) -> _Loaded:
         """Raises `ConfigError` for wrong settings, and any other exception if the plugin is at fault."""
@@ -159,7 +159,7 @@ class Runner:
             await asyncio.sleep(delays.next())
 
     def _fail(self, problem: str) -> None:
-        self._enter(State.FAILED)
+        self._enter(PluginState.FAILED)
         self._inbox.take_all()
         self.health_tracker.counts["errors"] += 1
         self.health_tracker.set_problem("start", problem)
@@ -168,8 +168,8 @@ class Runner:
 
     async def stop(self) -> list[Event]:
         """Returns the events that the plugin did not get to. It returns even if the plugin hangs."""
-        was_running = self.state is State.RUNNING
-        self._enter(State.STOPPING)
+        was_running = self.state is PluginState.RUNNING
+        self._enter(PluginState.STOPPING)
         if was_running:
             try:
                 async with asyncio.timeout(STOP_WAIT):
@@ -181,7 +181,7 @@ class Runner:
         undelivered = self._inbox.take_all()
         await self.resources.release()
         self.resources.executor.finish()
-        self._enter(State.STOPPED)
+        self._enter(PluginState.STOPPED)
         return undelivered
 
     async def _finish_events_and_call_stop_hook(self) -> None:
@@ -197,9 +197,9 @@ class Runner:
 
     @property
     def stalled(self) -> bool:
-        if self.state is State.STARTING:
+        if self.state is PluginState.STARTING:
             return time.monotonic() - self._created > STALLED_AFTER
-        if self.state is State.RUNNING and self._dispatcher:
+        if self.state is PluginState.RUNNING and self._dispatcher:
             return self._dispatcher.busy_for > STALLED_AFTER
         return False
 
@@ -207,7 +207,7 @@ class Runner:
     def backlog(self) -> int:
         """How much waits for the plugin, in it, and in its outboxes."""
         waiting = len(self._inbox) + sum(outbox.backlog for outbox in self.resources.outboxes)
-        if self.state is State.RUNNING and self._dispatcher:
+        if self.state is PluginState.RUNNING and self._dispatcher:
             waiting += self._dispatcher.backlog
         return waiting
 
@@ -216,14 +216,14 @@ class Runner:
 
     def may_want(self, kind: type) -> bool:
         """Whether events of this type are worth making for it. Until it runs, its hooks are not all known."""
-        if self.state is State.STARTING:
+        if self.state is PluginState.STARTING:
             return True
-        return self.state is State.RUNNING and self.has_hook(hook_for(kind))
+        return self.state is PluginState.RUNNING and self.has_hook(hook_for(kind))
 
     def health(self) -> PluginHealth:
         oldest_waiting = self.watch()
         state = SHOWN_AS[self.state]
-        if self.state is State.RUNNING and self.stalled:
+        if self.state is PluginState.RUNNING and self.stalled:
             state = "stalled"
         return PluginHealth(
             name=self.name,
@@ -238,7 +238,7 @@ class Runner:
         """Call every few seconds, so that the log tells of what hangs or waits. Returns the age of the outbox."""
         if not self.stalled:
             problem = None
-        elif self.state is State.STARTING:
+        elif self.state is PluginState.STARTING:
             problem = f"it has not started for over {STALLED_AFTER:g} s"
         else:
             problem = f"it has not returned from a hook or a task for over {STALLED_AFTER:g} s"

@@ -53,7 +53,7 @@ class Rescue:
         self._queue = queue
         self._health = health
         self._damage = _Damage()
-        self._salvage = Salvage(path)
+        self._salvage: Salvage | None = None
         self._batches: Iterator[list[Entry]] = iter(())
 
     @property
@@ -77,14 +77,15 @@ class Rescue:
         """Returns whether there is more to do at once."""
         if self._state is RescueState.LOOKING:
             self._look()
-        if self._state is RescueState.IDLE:
+        salvage = self._salvage
+        if salvage is None:
             return False
         self.unsaved &= {entry.number for entry in self._queue.unsaved()}
         if self._state is RescueState.READING and len(self.unsaved) < MOST_UNSAVED:
-            self._read_batch()
+            self._read_batch(salvage)
             return True
         if self._state is RescueState.SAVING and not self.unsaved:
-            _rename(self._salvage.path, _finished_name(self._salvage.path), suffixes=("", "-wal"))
+            _rename(salvage.path, _finished_name(salvage.path), suffixes=("", "-wal"))
             self._state = RescueState.LOOKING
             return True
         return False
@@ -96,12 +97,13 @@ class Rescue:
             self._batches = self._salvage.batches()
             self._state = RescueState.READING
         else:
+            self._salvage = None
             self._state = RescueState.IDLE
 
-    def _read_batch(self) -> None:
+    def _read_batch(self, salvage: Salvage) -> None:
         batch = next(self._batches, None)
         if batch is None:
-            self._report()
+            self._report(salvage)
             self._damage = _Damage(known=self._damage.known)
             self._state = RescueState.SAVING
             return
@@ -110,19 +112,19 @@ class Rescue:
         self.unsaved.update(entry.number for entry in entries)
         self._queue.restore(entries)
 
-    def _report(self) -> None:
+    def _report(self, salvage: Salvage) -> None:
         damage = self._damage
         if damage.rows is not None:
             lost = max(0, damage.rows - len(damage.known) - damage.rescued)
             loss = f"lost {lost}"
-        elif self._salvage.gaps:
-            lost = self._salvage.gaps
+        elif salvage.gaps:
+            lost = salvage.gaps
             loss = f"lost at least {lost}"
         else:
             lost = 0
             loss = "may have lost some"
         self._health.counts["outbox_dropped"] += lost
-        outcome = f"rescued {damage.rescued} messages, {loss}, and kept it as {_finished_name(self._salvage.path)}"
+        outcome = f"rescued {damage.rescued} messages, {loss}, and kept it as {_finished_name(salvage.path)}"
         self._health.note_drop("outbox_damaged", f"the outbox is damaged ({damage.cause}); {outcome}")
 
 

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from ..config.file import Config, DialInSettings
 from ..net.network import Address, bind
 from ..sources.connection import Connection
-from ..sources.dial_in.caller import Refusal
+from ..sources.dial_in.caller import Rejection
 from ..sources.dial_in.listener import DialIn
 from ..system.health_tracker import HealthTracker
 from .receivers import Receivers
@@ -97,14 +97,14 @@ class DialInRegistry:
     def _connection_for(self, name: str) -> Connection:
         settings = self.settings
         if not settings:  # It was accepted just as a reload closed the port.
-            raise Refusal("name", "dial_in was removed from the configuration")
+            raise Rejection("name", "dial_in was removed from the configuration")
         if name in self._source_names:
-            raise Refusal("name", f"{name} is another source's name")
+            raise Rejection("name", f"{name} is another source's name")
         if name in self._caller_names:
             return self._receivers.connections[name]
         most_names = NAMES_PER_CONNECTION * settings.max_connections + SPARE_NAMES
         if len(self._caller_names) >= most_names:
-            raise Refusal("name", f"{name} is new, and {most_names} names are in use; raise dial_in.max_connections")
+            raise Rejection("name", f"{name} is new, and {most_names} names are in use; raise dial_in.max_connections")
         self._caller_names.add(name)
         return self._receivers.add_connection(name, "dial-in", settings.behaviour(()), settings.max_rate)
 

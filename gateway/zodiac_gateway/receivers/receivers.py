@@ -1,7 +1,6 @@
 """The receivers of one gateway, by name."""
 
 import asyncio
-import dataclasses
 from collections.abc import Callable, Sequence
 
 from msgspec.structs import replace
@@ -53,10 +52,7 @@ class Receivers:
     def add(self, name: str, place: Place, settings: ReceiverSettings) -> Connection | Replay:
         if place.kind == "file":
             return self._add_replay(name, place.where, settings)
-        behaviour = settings.behaviour_at(place)
-        if place.kind == "socket":
-            behaviour = dataclasses.replace(behaviour, remote_baud=settings.baud)
-        return self.add_connection(name, place.where, behaviour)
+        return self.add_connection(name, place.where, settings.behaviour_at(place))
 
     def add_connection(self, name: str, source: str, behaviour: Behaviour, max_rate: int = 0) -> Connection:
         connection = Connection(name, source, behaviour, self._publish, max_rate)

@@ -35,7 +35,8 @@ def _gga(state: State) -> list[str]:
         quality = 1
         age_and_station = ","
     fix = f"{state.clock:%H%M%S},{_position(state.reported)},{quality},{len(state.used):02d},1.10"
-    heights = f"{state.truth.height - world.SEPARATION:.1f},M,{world.SEPARATION:.1f},M"
+    above_sea = state.truth.height - world.SEPARATION
+    heights = f"{above_sea:.1f},M,{state.reported.height - above_sea:.1f},M"  # As in 1000, the sum is in the datum.
     return [f"GPGGA,{fix},{heights},{age_and_station}"]
 
 

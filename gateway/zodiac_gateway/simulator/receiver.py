@@ -376,10 +376,10 @@ def _acknowledgement(frame: wire.Frame, answer: int) -> bytes:
     return b""
 
 
-def _user_datum(data: bytes) -> world.Datum:
+def _user_datum(data: bytes) -> world.LocalDatum:
     """From input 1210."""
     _, axis, axis_fraction, inverse, inverse_fraction, *shift_cm = struct.unpack("<HIHHI3i", data)
-    return world.Datum(
+    return world.LocalDatum(
         semi_major_axis=axis + axis_fraction / 1e4,
         inverse_flattening=inverse + inverse_fraction / 1e9,
         shift=tuple(each / 100 for each in shift_cm),

@@ -7,7 +7,7 @@ Output = int | str
 
 
 @dataclass
-class Log:
+class ScheduledLog:
     """The schedule of one output. It keeps its timing while it is disabled."""
 
     enabled: bool = False
@@ -23,20 +23,20 @@ class Schedule:
     """A log for each output of both protocols. A new schedule is the one that a receiver starts with."""
 
     def __init__(self) -> None:
-        self._logs: dict[Output, Log] = {
-            1000: Log(enabled=True),
-            1002: Log(enabled=True),
-            1003: Log(enabled=True, interval=30),
-            1135: Log(enabled=True, on_update=True),
-            "ZCH": Log(enabled=True),
-            "GGA": Log(enabled=True),
-            "GSA": Log(enabled=True),
-            "GSV": Log(enabled=True, interval=2),
-            "RMC": Log(enabled=True),
+        self._logs: dict[Output, ScheduledLog] = {
+            1000: ScheduledLog(enabled=True),
+            1002: ScheduledLog(enabled=True),
+            1003: ScheduledLog(enabled=True, interval=30),
+            1135: ScheduledLog(enabled=True, on_update=True),
+            "ZCH": ScheduledLog(enabled=True),
+            "GGA": ScheduledLog(enabled=True),
+            "GSA": ScheduledLog(enabled=True),
+            "GSV": ScheduledLog(enabled=True, interval=2),
+            "RMC": ScheduledLog(enabled=True),
         }
 
-    def log(self, output: Output) -> Log:
-        return self._logs.setdefault(output, Log())
+    def log(self, output: Output) -> ScheduledLog:
+        return self._logs.setdefault(output, ScheduledLog())
 
     def is_due(self, output: Output, second: int) -> bool:
         log = self._logs.get(output)

@@ -70,7 +70,7 @@ class State:
     started: int = 0
     fix_from: int = 0
     settings: dict[int, bytes] = field(default_factory=factory_settings)
-    user_datums: dict[int, world.Datum] = field(default_factory=dict)
+    user_datums: dict[int, world.LocalDatum] = field(default_factory=dict)
     loaded: dict[int, bytes] = field(default_factory=dict)
     """Almanac (1240) and ION/UTC (1242) that were given back."""
     correction: list[int] = field(default_factory=list)
@@ -167,7 +167,7 @@ class State:
         return self.correction[0] & 0x3FF
 
     @property
-    def datum(self) -> world.Datum:
+    def datum(self) -> world.LocalDatum:
         code = self.setting(1211, word=7)
         return self.user_datums.get(code) or world.rom_datum(code) or world.WGS84_DATUM
 

@@ -33,14 +33,14 @@ GOLDEN_ANGLE = 137.5
 """Steps of this size spread the satellites evenly round the horizon."""
 
 
-class Datum(NamedTuple):
+class LocalDatum(NamedTuple):
     semi_major_axis: float
     inverse_flattening: float
     shift: tuple[float, ...]
     """To WGS 84, along X, Y and Z."""
 
 
-WGS84_DATUM = Datum(semi_major_axis=6_378_137.0, inverse_flattening=298.257223563, shift=(0, 0, 0))
+WGS84_DATUM = LocalDatum(semi_major_axis=6_378_137.0, inverse_flattening=298.257223563, shift=(0, 0, 0))
 
 
 class Motion(NamedTuple):
@@ -90,11 +90,11 @@ def sky(second: int) -> list[Seen]:
     return seen
 
 
-def rom_datum(code: int) -> Datum | None:
+def rom_datum(code: int) -> LocalDatum | None:
     if code not in DATUMS:
         return None
     semi_major_axis, inverse_flattening = ELLIPSOIDS[DATUMS[code][0]]
-    return Datum(semi_major_axis, inverse_flattening, shift=DATUMS[code][1:])
+    return LocalDatum(semi_major_axis, inverse_flattening, shift=DATUMS[code][1:])
 
 
 def ecef(at: Motion, shift: tuple[float, ...]) -> list[float]:
@@ -124,7 +124,7 @@ def ecef_velocity(at: Motion) -> list[float]:
     ]
 
 
-def in_datum(at: Motion, datum: Datum) -> Motion:
+def in_datum(at: Motion, datum: LocalDatum) -> Motion:
     """By Bowring's formula, with its usual letters."""
     x, y, z = ecef(at, datum.shift)
     a = datum.semi_major_axis

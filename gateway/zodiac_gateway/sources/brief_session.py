@@ -28,7 +28,7 @@ async def visiting(
     name: str, place: Place, baud: int | None, publish: Callable[[Sequence[Event]], None], read_only: bool = False
 ) -> AsyncIterator[Connection]:
     """Raises `GatewayError` if the port does not open."""
-    behaviour = Behaviour(_rates_to_try(place, baud), read_only, set_up=False, timeout=OFFLINE_AFTER)
+    behaviour = Behaviour(_rates_to_try(place, baud), read_only, set_up=False, timeout=OFFLINE_AFTER, remote_baud=baud)
     connection = Connection(name, place.where, behaviour, publish)
     link = await open_link(place, baud or RATES[0], connection.receive)
     connection.attach(link, give_up_after=float("inf"))

@@ -30,7 +30,7 @@ CLOCK_TOLERANCE = timedelta(minutes=1)
 """A host's clock that is this near to a fix's time is good enough to be passed on."""
 
 
-class _Link(Enum):
+class _MemoryState(Enum):
     """What is known of the receiver's own memory."""
 
     UNREACHABLE = auto()  # It is offline, or speaks NMEA, so it can be neither asked nor aided.
@@ -52,7 +52,7 @@ class ReceiverMemory:
         self._folder = context.state_dir / receiver
         self._aiding = Aiding()
         self._load(import_from)
-        self._link = _Link.UNREACHABLE
+        self._state = _MemoryState.UNREACHABLE
         self._restarts: int | None = None
         self._board: str | None = None
         """What the receiver has said of itself since it came online."""
@@ -69,26 +69,26 @@ class ReceiverMemory:
 
     def on_status(self, status: Status) -> None:
         if not status.online or status.protocol != "binary":
-            self._link = _Link.UNREACHABLE
+            self._state = _MemoryState.UNREACHABLE
         elif status.restarts != self._restarts:
             self._start_aiding()
-        elif self._link is _Link.UNREACHABLE:
-            self._link = _Link.UNSURE
+        elif self._state is _MemoryState.UNREACHABLE:
+            self._state = _MemoryState.UNSURE
         self._restarts = status.restarts
         if not status.online:  # What comes back may be another board.
             self._board = None
             self._board_is_known.clear()
 
     def on_fix(self, fix: Fix) -> None:
-        if self._link is _Link.UNSURE:
-            self._link = _Link.SETTLED
+        if self._state is _MemoryState.UNSURE:
+            self._state = _MemoryState.SETTLED
             if fix.mode == 1:
                 self._start_aiding()
         if not fix.time or fix.latitude is None or fix.longitude is None:
             return
         self._clock_agrees = abs(datetime.now(UTC) - fix.time) <= CLOCK_TOLERANCE
         self._aiding.position = Position(fix.latitude, fix.longitude, altitude=fix.altitude_hae, at=fix.time)
-        if self._link is _Link.SETTLED:
+        if self._state is _MemoryState.SETTLED:
             self._ask_if_due()
 
     def on_message(self, message: Message) -> None:
@@ -151,7 +151,7 @@ class ReceiverMemory:
     # Giving back
 
     def _start_aiding(self) -> None:
-        self._link = _Link.SETTLED
+        self._state = _MemoryState.SETTLED
         self._last_asked_at = None
         if not self._is_aiding:
             self._is_aiding = True

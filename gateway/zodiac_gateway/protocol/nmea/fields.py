@@ -172,7 +172,7 @@ class Coordinate(Angle):
 
 
 @dataclass(frozen=True)
-class Clock(Column):
+class TimeOfDay(Column):
     """Kept as text, because a leap second fits no Python type."""
 
     def read(self, texts: Sequence[str]) -> str:

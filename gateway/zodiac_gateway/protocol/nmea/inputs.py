@@ -3,7 +3,7 @@
 import datetime
 from typing import Annotated
 
-from .fields import Clock, Coded, Column, Coordinate, Day, Decimal
+from .fields import Coded, Column, Coordinate, Day, Decimal, TimeOfDay
 from .outputs import VALIDITY
 from .sentence import InputSentence, declare
 
@@ -42,7 +42,7 @@ class Init(InputSentence, frozen=True):
     speed_unit: Annotated[str | None, Coded(10, {"M": "m/s", "N": "knots", "K": "km/h"})] = None
     course: Annotated[float | None, Decimal(11, ".1f", "deg", (0, 360))] = None
     course_north: Annotated[str | None, Coded(12, {"T": "true", "M": "magnetic"})] = None
-    time: Annotated[str | None, Clock(13)] = None
+    time: Annotated[str | None, TimeOfDay(13)] = None
     date: Annotated[datetime.date | None, Day(14)] = None
 
 

@@ -3,7 +3,7 @@
 import datetime
 from typing import Annotated
 
-from .fields import CalendarDay, Clock, Coded, Column, Coordinate, Decimal
+from .fields import CalendarDay, Coded, Column, Coordinate, Decimal, TimeOfDay
 from .outputs import VALIDITY
 from .sentence import RawSentence, declare
 
@@ -14,7 +14,7 @@ class Gll(RawSentence, frozen=True):
 
     latitude: Annotated[float | None, Coordinate(1, "NS", 90)] = None
     longitude: Annotated[float | None, Coordinate(3, "EW", 180)] = None
-    time: Annotated[str | None, Clock(5)] = None
+    time: Annotated[str | None, TimeOfDay(5)] = None
     valid: Annotated[bool | None, Coded(6, VALIDITY)] = None
     mode: Annotated[str | None, Column(7)] = None
 
@@ -23,7 +23,7 @@ class Gll(RawSentence, frozen=True):
 class Gns(RawSentence, frozen=True):
     """GGA's counterpart for several systems. `mode` has a letter for each."""
 
-    time: Annotated[str | None, Clock(1)] = None
+    time: Annotated[str | None, TimeOfDay(1)] = None
     latitude: Annotated[float | None, Coordinate(2, "NS", 90)] = None
     longitude: Annotated[float | None, Coordinate(4, "EW", 180)] = None
     mode: Annotated[str | None, Column(6)] = None
@@ -39,7 +39,7 @@ class Gns(RawSentence, frozen=True):
 class Gst(RawSentence, frozen=True):
     """The position's errors, as one sigma."""
 
-    time: Annotated[str | None, Clock(1)] = None
+    time: Annotated[str | None, TimeOfDay(1)] = None
     latitude_error: Annotated[float | None, Decimal(6, "g", "m")] = None
     longitude_error: Annotated[float | None, Decimal(7, "g", "m")] = None
     altitude_error: Annotated[float | None, Decimal(8, "g", "m")] = None
@@ -49,5 +49,5 @@ class Gst(RawSentence, frozen=True):
 class Zda(RawSentence, frozen=True):
     """The time and the date. It does not say whether the receiver knows them."""
 
-    time: Annotated[str | None, Clock(1)] = None
+    time: Annotated[str | None, TimeOfDay(1)] = None
     date: Annotated[datetime.date | None, CalendarDay(2)] = None

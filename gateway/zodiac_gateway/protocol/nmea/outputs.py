@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from ...gnss.geodesy import KNOT
 from ..binary.labels import ERROR_CLASSES
-from .fields import Angle, Clock, Coded, Column, Coordinate, Day, Decimal, Hex, Measure
+from .fields import Angle, Coded, Column, Coordinate, Day, Decimal, Hex, Measure, TimeOfDay
 from .sentence import Sentence, Series, declare
 
 VALIDITY = {"A": True, "V": False}
@@ -24,7 +24,7 @@ GSV_LIST_END = GSV_HEAD_FIELDS + 4 * GSV_ENTRY_FIELDS
 class Gga(Sentence, frozen=True):
     """Position and its quality: 0 no fix, 1 GPS, 2 DGPS; from other receivers also 4 and 5 RTK, and 9 SBAS."""
 
-    time: Annotated[str | None, Clock(1)] = None
+    time: Annotated[str | None, TimeOfDay(1)] = None
     latitude: Annotated[float | None, Coordinate(2, "NS", 90)] = None
     longitude: Annotated[float | None, Coordinate(4, "EW", 180)] = None
     quality: Annotated[int | None, Decimal(6)] = None
@@ -77,7 +77,7 @@ class Gsv(Sentence, frozen=True):
 class Rmc(Sentence, frozen=True):
     """Position, velocity and date."""
 
-    time: Annotated[str | None, Clock(1)] = None
+    time: Annotated[str | None, TimeOfDay(1)] = None
     valid: Annotated[bool | None, Coded(2, VALIDITY)] = None
     latitude: Annotated[float | None, Coordinate(3, "NS", 90)] = None
     longitude: Annotated[float | None, Coordinate(5, "EW", 180)] = None

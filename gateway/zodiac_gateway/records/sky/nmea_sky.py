@@ -13,7 +13,7 @@ MAX_LISTS = 32
 """How many lists are held for one round of GSV, or for one epoch's GSA."""
 
 
-class Sighting(NamedTuple):
+class SeenSatellite(NamedTuple):
     identity: Identity
     signal: int
     """NMEA's ID of the signal, or 0."""
@@ -52,8 +52,8 @@ class SatellitesInView:
         self._diagnostics = diagnostics
         self._unfinished: dict[str | None, _UnfinishedList] = {}
         """By talker."""
-        self._previous_round: dict[_ListName, list[Sighting]] = {}
-        self._round: dict[_ListName, list[Sighting]] = {}
+        self._previous_round: dict[_ListName, list[SeenSatellite]] = {}
+        self._round: dict[_ListName, list[SeenSatellite]] = {}
 
     @property
     def is_first_round(self) -> bool:
@@ -66,7 +66,7 @@ class SatellitesInView:
             return self._round.keys() == {_PLAIN_GPS}
         return self._round.keys() >= self._previous_round.keys()
 
-    def sightings(self) -> list[Sighting]:
+    def sightings(self) -> list[SeenSatellite]:
         latest_lists = self._previous_round | self._round
         return [sighting for sightings in latest_lists.values() for sighting in sightings]
 
@@ -81,7 +81,7 @@ class SatellitesInView:
             for entry in part.satellites:
                 identity = identify(entry.prn, SYSTEM_OF_TALKER.get(talker))
                 if identity:
-                    sightings.append(Sighting(identity, part.signal_id or 0, entry))
+                    sightings.append(SeenSatellite(identity, part.signal_id or 0, entry))
         system = sightings[0].identity.system if sightings and talker == "GN" else None
         name = _ListName(talker, parts[1].signal_id, system)
         if name in self._round or len(self._round) >= MAX_LISTS:

@@ -32,7 +32,7 @@ class AdmissionPolicy:
     only_named: bool
 
 
-class Refusal(Exception):
+class Rejection(Exception):
     """Why a caller may not stay. It is counted as `refused_` followed by `counter`."""
 
     def __init__(self, counter: str, reason: str) -> None:
@@ -50,7 +50,7 @@ class Admission(Protocol):
 
     def check_arrival(self, caller: "Caller") -> None: ...
     def admit(self, caller: "Caller") -> Connection: ...
-    def refuse(self, caller: "Caller", refusal: Refusal) -> None: ...
+    def refuse(self, caller: "Caller", refusal: Rejection) -> None: ...
 
 
 class CallerState(Enum):
@@ -94,7 +94,7 @@ class Caller(TcpLink):
         self._admission.callers.add(self)
         try:
             self._admission.check_arrival(self)
-        except Refusal as refusal:
+        except Rejection as refusal:
             self._admission.refuse(self, refusal)
             return
         if self._admission.policy.by_greeting:
@@ -106,7 +106,7 @@ class Caller(TcpLink):
         """Become the link of the receiver that the policy names, or be refused."""
         try:
             connection = self._admission.admit(self)
-        except Refusal as refusal:
+        except Rejection as refusal:
             self._admission.refuse(self, refusal)
             return
         self.state = CallerState.ADMITTED
@@ -145,7 +145,7 @@ class Caller(TcpLink):
         self.take_name()
 
     def _refuse_for_silence(self) -> None:
-        self._admission.refuse(self, Refusal("bad_greeting", f"it sent no name within {GREETING_WAIT:g} s"))
+        self._admission.refuse(self, Rejection("bad_greeting", f"it sent no name within {GREETING_WAIT:g} s"))
 
     def _set_greeting_timer(self, seconds: float, action: Callable[[], None]) -> None:
         self._cancel_greeting_timer()

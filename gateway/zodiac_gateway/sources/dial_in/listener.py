@@ -14,7 +14,7 @@ from ...system.health_tracker import HealthTracker
 from ..connection import Connection
 from ..place import is_name, safe_name
 from .batcher import Batcher
-from .caller import AdmissionPolicy, Caller, CallerState, Refusal
+from .caller import AdmissionPolicy, Caller, CallerState, Rejection
 
 log = logging.getLogger("zodiac_gateway.sources")
 
@@ -38,7 +38,7 @@ class DialIn:
     """
 
     def __init__(self, connection_for: Callable[[str], Connection], health_tracker: HealthTracker) -> None:
-        """`connection_for` finds or makes the receiver of a name, or raises `Refusal`."""
+        """`connection_for` finds or makes the receiver of a name, or raises `Rejection`."""
         self.policy = AdmissionPolicy(allow=(), max_connections=0, by_greeting=False, names={}, only_named=False)
         self.counts: Counter[str] = Counter()
         self.callers: set[Caller] = set()
@@ -78,7 +78,7 @@ class DialIn:
             try:
                 if self._connection_due_to(caller) is not caller.connection:
                     renamed.append(caller)
-            except Refusal as refusal:
+            except Rejection as refusal:
                 self.refuse(caller, refusal)
         for caller in renamed:  # All leave first, since two may be swapping names.
             caller.leave_name()
@@ -86,24 +86,24 @@ class DialIn:
             caller.take_name()
 
     def check_arrival(self, caller: Caller) -> None:
-        """Raises `Refusal` for what can be told before a caller has sent anything."""
+        """Raises `Rejection` for what can be told before a caller has sent anything."""
         self._check_address(caller)
         _check_descriptor(caller.descriptor)
         if len(self.callers) > 2 * self.policy.max_connections + SPARE_CALLERS:
-            raise Refusal("limit", "too many callers have not said who they are")
+            raise Rejection("limit", "too many callers have not said who they are")
 
     def admit(self, caller: Caller) -> Connection:
-        """The connection that an identified caller is to take, freed of any earlier line. Raises `Refusal`."""
+        """The connection that an identified caller is to take, freed of any earlier line. Raises `Rejection`."""
         connection = self._connection_due_to(caller)
         if connection.link:  # A modem that redials leaves its old line half open.
             self._note_replaced(connection)
             connection.detach(connection.link, "replaced by a new connection with the same name")
         elif self._is_full():
             limit = self.policy.max_connections
-            raise Refusal("limit", f"{limit} receivers are connected (dial_in.max_connections)")
+            raise Rejection("limit", f"{limit} receivers are connected (dial_in.max_connections)")
         return connection
 
-    def refuse(self, caller: Caller, refusal: Refusal) -> None:
+    def refuse(self, caller: Caller, refusal: Rejection) -> None:
         text = f"refused a receiver from {caller.peer}: {refusal.reason}"
         self.counts[f"refused_{refusal.counter}"] += 1
         log.warning("%s", text)
@@ -111,20 +111,20 @@ class DialIn:
         caller.close(refusal.reason)
 
     def _connection_due_to(self, caller: Caller) -> Connection:
-        """Under the present policy, for a new caller and for an admitted one alike. Raises `Refusal`."""
+        """Under the present policy, for a new caller and for an admitted one alike. Raises `Rejection`."""
         self._check_address(caller)
         identity = caller.identity
         name = self._name_for(identity)
         if not is_name(name):
-            raise Refusal("bad_greeting", f"its first line, {identity!r}, is not a name; list it in dial_in.names")
+            raise Rejection("bad_greeting", f"its first line, {identity!r}, is not a name; list it in dial_in.names")
         if self.policy.only_named and identity not in self.policy.names:
-            raise Refusal("unnamed", f"{identity!r} is not listed in dial_in.names")
+            raise Rejection("unnamed", f"{identity!r} is not listed in dial_in.names")
         return self._connection_for(name)
 
     def _check_address(self, caller: Caller) -> None:
         allowed = self.policy.allow
         if allowed and not any(ip_address(caller.peer) in network for network in allowed):
-            raise Refusal("address", "it is not in dial_in.allow")
+            raise Rejection("address", "it is not in dial_in.allow")
 
     def _name_for(self, identity: str) -> str:
         if identity in self.policy.names:
@@ -166,4 +166,4 @@ def _check_descriptor(descriptor: int) -> None:
         return
     soft_limit, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
     if descriptor >= max(soft_limit - SPARE_DESCRIPTORS, FEWEST_DESCRIPTORS):
-        raise Refusal("descriptors", f"only {soft_limit} files may be open; raise LimitNOFILE, or ulimit -n")
+        raise Rejection("descriptors", f"only {soft_limit} files may be open; raise LimitNOFILE, or ulimit -n")

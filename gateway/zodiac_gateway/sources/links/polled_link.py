@@ -14,6 +14,7 @@ from contextlib import suppress
 
 import serial
 
+from ...records.time.serial_delay import BITS_PER_BYTE
 from .links import READ_SIZE, Link
 
 MOST_AWAITED = 100
@@ -22,8 +23,6 @@ LONGEST_WAIT = 0.11
 """Seconds. On a slow line, no more bytes are awaited than arrive in this time."""
 SLACK = 0.03
 """Seconds by which awaited bytes may be late. A USB adapter may keep bytes for 16 ms."""
-BITS_PER_BYTE = 10
-"""With the start bit and the stop bit."""
 _CONTROL_CHARACTERS = 6
 """Where VMIN is, in the list that `tcgetattr` returns."""
 
