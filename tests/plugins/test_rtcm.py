@@ -254,7 +254,7 @@ def test_decode_rebuilds_the_stream(cli):
 async def test_a_feed_that_delivers_before_the_first_status_is_not_warned_of():
     host = Host()
     settings = FeedSettings(source="socket://127.0.0.1:1", receivers=("gps",))
-    feeds = await host.start(inbound)
+    feeds = await host.start(inbound, feeds=())
     assert "no receiver has such a name" in feeds._problem_with_receivers(settings, "feed")
     host.current_health = SimpleNamespace(receivers=[SimpleNamespace(status=Status("gps", False, "/dev/gps", True))])
     assert feeds._problem_with_receivers(settings, "feed") is None
