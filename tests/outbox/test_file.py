@@ -9,11 +9,12 @@ import pytest
 
 from tests.support.world import program
 from zodiac_gateway import GatewayError
-from zodiac_gateway.outbox import queue, rescue, salvage
+from zodiac_gateway.outbox import queue, rescue, salvage, survey
 from zodiac_gateway.outbox.disk_sync import DiskSync
 from zodiac_gateway.outbox.store import Store
+from zodiac_gateway.outbox.unopened import holds_entries
 from zodiac_gateway.system.health_tracker import HealthTracker
-from zodiac_gateway.toolkit import Outbox
+from zodiac_gateway.toolkit import Entry, Outbox
 
 TODAY = 1.8e9
 
@@ -21,12 +22,14 @@ TODAY = 1.8e9
 class Run(Outbox):
     """One run of a gateway."""
 
-    def __init__(self, path, unix_time=TODAY, max_bytes=10**8):
+    def __init__(self, path, unix_time=TODAY, max_bytes=10**8, rename_key=str, save_seconds=1):
         self.now = 100.0
         self.health = HealthTracker("test", lambda: self.now)
         super().__init__(None, 0, self.health)
         self._queue = queue.Queue(self.health.clock, unix_time)
-        self.disk = self._disk = DiskSync(self._queue, path, lambda: Store(path, max_bytes), self.health)
+        self.disk = self._disk = DiskSync(
+            self._queue, path, lambda: Store(path, max_bytes, rename_key), self.health, save_seconds
+        )
         self.work()
 
     def work(self, seconds=0.0):
@@ -358,3 +361,91 @@ def test_a_new_file_has_a_version_and_a_private_folder(tmp_path):
     Run(path).stop()
     assert sql(path, "PRAGMA user_version") == [(1,)]
     assert path.parent.stat().st_mode & 0o777 == 0o700
+
+
+def test_new_entries_are_saved_while_a_large_file_is_checked_and_a_stop_does_not_wait(start, path, monkeypatch):
+    leave(start, range(100))
+    monkeypatch.setattr(survey, "ROWS_A_SLICE", 10)
+    with monkeypatch.context() as patch:
+        patch.setattr(Run, "work", lambda *_: None)
+        run = start()
+    run.fill([100])
+    for _ in range(3):
+        run.now += 0.4
+        assert run.disk.step() and run.take() is None
+    assert not run._queue.unsaved() and "checking" in run.health.problem
+    run.stop()
+    run = start()
+    assert run.drain() == list(range(101)) and run.health.problem is None
+
+
+def test_a_check_starts_again_if_an_old_entry_is_saved_behind_it(start, monkeypatch):
+    leave(start, range(1, 30))
+    monkeypatch.setattr(survey, "ROWS_A_SLICE", 10)
+    with monkeypatch.context() as patch:
+        patch.setattr(Run, "work", lambda *_: None)
+        run = start()
+    run.disk.step()
+    run._queue.restore([Entry(5, "id", "key", b"0", False)])
+    run.work(1)
+    assert run.drain() == list(range(30)) and not run.health.counts["outbox_damaged"]
+
+
+@pytest.mark.parametrize("tree", ["outbox", "lanes"])
+def test_a_row_that_the_table_or_the_index_hides_is_still_delivered(start, path, tree):
+    leave(start, range(5))
+    ((page,),) = sql(path, f"SELECT rootpage FROM sqlite_master WHERE name = '{tree}'")
+    data = bytearray(path.read_bytes())
+    cell_count = 4096 * (page - 1) + 4
+    assert data[cell_count] == 5
+    data[cell_count] = 4
+    path.write_bytes(data)
+    run = start()
+    assert run.drain() == list(range(5)) and run.health.counts["outbox_damaged"] == 1
+
+
+def test_entries_under_old_and_new_names_of_a_key_keep_one_order(start, monkeypatch):
+    monkeypatch.setattr(queue, "PAGE", 8)
+    for first, key in ((0, "a"), (20, "b"), (40, "a"), (60, "c")):
+        run = start()
+        run.fill(range(first, first + 20), key=key)
+        run.stop()
+    run = start(rename_key=lambda key: "c")
+    run.limit_under_way(1)
+    entry = run.take()
+    assert entry.key == "c" and run.take() is None and run.backlog == 80
+    run.rewind()
+    assert run.drain() == list(range(80))
+
+
+def test_with_save_seconds_writing_and_deleting_wait_until_shortly_before_then(start, monkeypatch):
+    run, commits, commit = start(save_seconds=30), [], Store.commit
+    monkeypatch.setattr(Store, "commit", lambda *a: commits.append((run.now - 100, len(a[1]), len(a[2]))) or commit(*a))
+    run.fill([1, 2])
+    for _ in range(120):
+        run.work(0.25)
+    run.acknowledge(run.take())
+    for _ in range(120):
+        run.work(0.25)
+    assert commits == [(29.5, 2, 0), (58.25, 0, 1)]
+
+
+def test_save_seconds_never_lets_memory_fill_up(start, monkeypatch):
+    monkeypatch.setattr(queue, "MEMORY_LIMIT", 1000)
+    run = start(save_seconds=3600)
+    for first in range(0, 3000, 100):
+        run.fill(range(first, first + 100))
+        run.work(1)
+    assert run.drain() == list(range(3000))
+
+
+def test_an_unopened_file_is_known_to_hold_entries_unless_somebody_looks_after_it(start, path):
+    start().stop()
+    assert not holds_entries(path)
+    leave(start, [1])
+    assert holds_entries(path)
+    run = start()
+    assert not holds_entries(path)
+    run.stop()
+    spoil_header(path)
+    assert holds_entries(path)

@@ -1,6 +1,7 @@
 """One message, and the number that gives it its place."""
 
 import zlib
+from collections.abc import Callable
 from typing import NamedTuple
 
 from ..system.health_tracker import HealthTracker
@@ -9,6 +10,9 @@ TICKS_A_SECOND = 1_000_000
 """An entry's number is the time at which it was put, in microseconds. That keeps runs in order, and gives its age."""
 FIRST_TIMED_NUMBER = 1 << 40
 """Lower numbers only count: they come from the first release, or from a clock that was never set."""
+
+RenameKey = Callable[[str], str]
+"""Gives the present name of a key that an earlier run stored."""
 
 
 class Entry(NamedTuple):

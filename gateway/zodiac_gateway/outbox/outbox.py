@@ -1,7 +1,7 @@
 """Store and forward: entries stay until the other side has acknowledged them.
 
-While the other side keeps up, entries live in memory only and the disk is left alone. Once one has waited a whole tick,
-all are written.
+While the other side keeps up, entries live in memory only and the disk is left alone. Once one has waited nearly
+`save_seconds`, all are written.
 """
 
 import threading
@@ -11,8 +11,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..system.health_tracker import HealthTracker, as_text
-from .disk_sync import FULL, TICK, DiskSync
-from .entry import Entry, count_abandoned
+from .disk_sync import FULL, SAVE_SECONDS, TICK, DiskSync
+from .entry import Entry, RenameKey, count_abandoned
 from .forwarding import Forwarder, Spawn
 from .queue import Queue
 from .store import Store
@@ -35,19 +35,27 @@ class Outbox:
     """Called from another thread when `take` may have more to give because the file was read."""
 
     def __init__(
-        self, path: Path | None, max_bytes: int, health_tracker: HealthTracker, spawn: Spawn | None = None
+        self,
+        path: Path | None,
+        max_bytes: int,
+        health_tracker: HealthTracker,
+        spawn: Spawn | None = None,
+        save_seconds: float = SAVE_SECONDS,
+        rename_key: RenameKey = str,
     ) -> None:
         self.on_ready = lambda: None
         self._health = health_tracker
         self._spawn = spawn
-        self._queue = Queue(health_tracker.clock, time.time())
+        self._queue = Queue(health_tracker.clock, time.time(), rename_key)
         self._forwarder: Forwarder | None = None
         self._is_closed = False
         self._disk: DiskSync | None = None
         self._disk_thread: threading.Thread | None = None
         self._disk_has_work = threading.Event()
         if path:
-            self._disk = DiskSync(self._queue, path, lambda: Store(path, max_bytes), health_tracker)
+            self._disk = DiskSync(
+                self._queue, path, lambda: Store(path, max_bytes, rename_key), health_tracker, save_seconds
+            )
             is_checked = threading.Event()
             self._disk_thread = threading.Thread(target=self._run_disk, args=(self._disk, is_checked), daemon=True)
             self._disk_thread.start()

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from math import inf
 from typing import NamedTuple
 
-from .entry import FIRST_TIMED_NUMBER, TICKS_A_SECOND, Entry
+from .entry import FIRST_TIMED_NUMBER, TICKS_A_SECOND, Entry, RenameKey
 from .lanes import Lane, Lanes
 
 PAGE = 500
@@ -32,6 +32,11 @@ class Stock(NamedTuple):
     first: int
     latest: int
 
+    def joined_with(self, other: "Stock | None") -> "Stock":
+        if other is None:
+            return self
+        return Stock(self.key, self.rows + other.rows, min(self.first, other.first), max(self.latest, other.latest))
+
 
 class Page(NamedTuple):
     """Entries to read from the file."""
@@ -47,7 +52,7 @@ class Queue:
     One that is not yet in the file is always in memory. Numbers only rise, whatever the clock does between runs.
     """
 
-    def __init__(self, clock: Callable[[], float], unix_time: float) -> None:
+    def __init__(self, clock: Callable[[], float], unix_time: float, rename_key: RenameKey = str) -> None:
         self.run = urlsafe_b64encode(os.urandom(6)).decode().replace("-", "a").replace("_", "b") + "-"
         """The start of each ID that this queue gives."""
         self.lanes = Lanes()
@@ -55,6 +60,7 @@ class Queue:
         """While the file is examined or salvaged, older entries may yet turn up, so only those put `ahead` go."""
         self.wants_pages = False
         self._clock = clock
+        self._rename_key = rename_key
         self._opened_at = clock()
         self._number_at_zero = int((unix_time - self._opened_at) * TICKS_A_SECOND)
         """The number of an entry that was put when the clock read zero."""
@@ -98,7 +104,8 @@ class Queue:
     def restore(self, entries: Iterable[Entry]) -> None:
         """Entries from a damaged file, or from a forerunner."""
         with self._lock:
-            for entry in entries:
+            for stored in entries:
+                entry = stored._replace(key=self._rename_key(stored.key))
                 if entry.supersedes:
                     self._adopt_latest(self.lanes[entry.key], entry.number)
                 if not self._is_known(entry):
@@ -193,11 +200,12 @@ class Queue:
             return known
 
     def changes(self, after: float) -> tuple[list[Entry], list[int]]:
-        """What to write, once the oldest unsaved entry has waited `after` seconds, and what to delete."""
+        """What to write, once the oldest has waited `after` seconds or memory fills, and what to delete."""
         with self._lock:
-            if self._unsaved and self.age(next(iter(self._unsaved))) >= after:
-                return list(self._unsaved.values()), list(self._done)
-            return [], list(self._done)
+            is_overdue = bool(self._unsaved) and self.age(next(iter(self._unsaved))) >= after
+            is_crowded = len(self._unsaved) > MEMORY_LIMIT / 4 or self._bytes_in_memory > MEMORY_BYTES / 2
+            new = list(self._unsaved.values()) if is_overdue or is_crowded else []
+            return new, list(self._done)
 
     def note_committed(self, new: list[Entry], done: list[int], pushed_out: list[int], rows_in_file: int) -> int:
         """Returns how many of those that were pushed out had not been delivered meanwhile."""

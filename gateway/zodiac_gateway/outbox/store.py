@@ -4,12 +4,14 @@ import os
 import sqlite3
 from collections.abc import Sequence
 from contextlib import suppress
+from math import inf
 from pathlib import Path
 from typing import Any
 
 from ..errors import GatewayError
-from .entry import Entry, checksum
+from .entry import Entry, RenameKey, checksum
 from .queue import Page, Stock
+from .survey import Survey
 
 FORMAT_VERSION = 1
 """A later format must differ from this in more than one bit, or it would pass for damage."""
@@ -28,6 +30,8 @@ _PRAGMAS = (
 )
 ROWS_A_STATEMENT = 150
 """With six columns, that stays below the 999 values that an old SQLite allows."""
+LOCK_WAIT = 0.2
+"""Seconds. Another gateway may be having a brief look at whether anybody looks after this file."""
 DROPPED_AT_ONCE = 50
 """A full file drops one in so many of its rows, so that it need not do so at every commit."""
 _DISK_TROUBLE = {"FULL", "IOERR", "CANTOPEN", "READONLY", "PERM", "NOMEM", "BUSY"}
@@ -43,13 +47,13 @@ def is_damage(error: Exception) -> bool:
     return name.split("_")[1] not in _DISK_TROUBLE
 
 
-def _checked(row: Sequence[Any]) -> Entry:
+def _checked(row: Sequence[Any], present_key: str) -> Entry:
     """SQLite checks its own structure, but not the content."""
     with suppress(TypeError, ValueError, AttributeError):
         number, entry_id, key, payload, supersedes, crc = row
         entry = Entry(int(number), entry_id.decode(), key.decode(), payload, bool(supersedes))
         if checksum(entry) == crc:
-            return entry
+            return entry if entry.key == present_key else entry._replace(key=present_key)
     raise sqlite3.DatabaseError("an entry fails its checksum")
 
 
@@ -59,9 +63,16 @@ class Store:
     Its methods raise `sqlite3.Error`, `OSError` and, for a damaged text, `ValueError`.
     """
 
-    def __init__(self, path: Path, max_bytes: int) -> None:
-        self.rows = 0
-        """How many entries it holds, once `take_stock` has counted them."""
+    def __init__(self, path: Path, max_bytes: int, rename_key: RenameKey = str) -> None:
+        noted = noted_count(path)
+        self.rows = noted or 0
+        self.is_counted = noted is not None
+        """If not, `rows` tells only of this run until `take_stock` has ended."""
+        self._rename_key = rename_key
+        self._stored_keys: dict[str, list[str]] = {}
+        """The other names under which the file holds entries of a key."""
+        self._survey: Survey | None = None
+        self._is_surveyed = False
         self._path = path
         self._max_bytes = max_bytes
         self._db = self._connect()
@@ -77,33 +88,42 @@ class Store:
     def last_number(self) -> int:
         return self._value("SELECT coalesce(max(number), 0) FROM outbox")
 
-    def take_stock(self) -> list[Stock]:
-        """Reads the whole file, to be sure of it."""
-        (verdict,) = self._db.execute("PRAGMA integrity_check(1)").fetchone()
-        if verdict != b"ok":
-            raise sqlite3.DatabaseError(verdict.decode(errors="replace").splitlines()[-1])
-        try:
-            self._db.execute("CREATE INDEX IF NOT EXISTS lanes ON outbox (key, number)")
-        except sqlite3.Error as error:  # On a full disk, reading is only slower without it.
-            if is_damage(error):
-                raise
-        query = "SELECT key, count(*), min(number), max(number * (supersedes != 0)) FROM outbox GROUP BY key"
-        stock = [Stock(bytes(key or b"").decode(), *rest) for key, *rest in self._db.execute(query)]
-        self.rows = sum(each.rows for each in stock)
-        return stock
+    def take_stock(self) -> list[Stock] | None:
+        """Reads a slice of the file. Call it until it returns what the file holds."""
+        if self._survey is None:
+            self._survey = Survey(self._db, has_index=self._ensure_index())
+        if not self._survey.step():
+            return None
+        by_key: dict[str, Stock] = {}
+        for stored in self._survey.stock:
+            key = self._rename_key(stored.key)
+            by_key[key] = stored._replace(key=key).joined_with(by_key.get(key))
+            if key != stored.key:
+                self._stored_keys.setdefault(key, []).append(stored.key)
+        self.rows = sum(each.rows for each in by_key.values())
+        self.is_counted = True
+        self._is_surveyed = True
+        self._survey = None
+        return list(by_key.values())
 
     def read(self, page: Page) -> list[Entry]:
         query = f"SELECT {_COLUMNS} FROM outbox WHERE key = ? AND number > ? ORDER BY number LIMIT ?"
-        return list(map(_checked, self._db.execute(query, (page.key, page.after, page.limit)).fetchall()))
+        entries = []
+        for name in self._names_of(page.key):
+            rows = self._db.execute(query, (name, page.after, page.limit)).fetchall()
+            entries += [_checked(row, page.key) for row in rows]
+        return sorted(entries)[: page.limit]
 
     def commit(self, new: Sequence[Entry], done: Sequence[int], stuck: Sequence[str]) -> list[int]:
         """One transaction. Returns what the size limit pushed out: the oldest of a stuck key, or else of all."""
+        if self._survey and min((*done, *(entry.number for entry in new)), default=inf) <= self._survey.reached:
+            self._survey = None  # What it has counted no longer holds, so it starts again.
         pushed_out: list[int] = []
         with self._db:
             rows = self.rows - self._delete(done)
             values = [(*entry, checksum(entry)) for entry in new]
             rows += self._execute_for("INSERT OR IGNORE INTO outbox VALUES {}", "(?, ?, ?, ?, ?, ?)", values)
-            while new and rows and self._bytes_used() > self._max_bytes:
+            while self._is_surveyed and new and rows and self._bytes_used() > self._max_bytes:
                 victims = self._victims(stuck, 1 + rows // DROPPED_AT_ONCE)
                 deleted = self._delete(victims)
                 if not deleted:
@@ -111,7 +131,8 @@ class Store:
                 pushed_out += victims
                 rows -= deleted
         self.rows = rows
-        self._write_count()
+        if self.is_counted:
+            self._write_count()
         return pushed_out
 
     def write_version(self) -> None:
@@ -123,7 +144,7 @@ class Store:
 
     def _connect(self) -> sqlite3.Connection:
         self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        return sqlite3.connect(self._path, timeout=0, check_same_thread=False, cached_statements=16)
+        return sqlite3.connect(self._path, timeout=LOCK_WAIT, check_same_thread=False, cached_statements=16)
 
     def _prepare(self) -> None:
         self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
@@ -153,11 +174,33 @@ class Store:
                 raise sqlite3.DatabaseError("its header is wrong") from None
             raise
 
+    def _ensure_index(self) -> bool:
+        """Returns whether the file has its index. A new file lacks it, and so does one of the first release."""
+        if self._db.execute("SELECT 1 FROM sqlite_master WHERE name = 'lanes'").fetchone():
+            return True
+        # Without an index to compare the table with, only SQLite's own check can vouch for it.
+        (verdict,) = self._db.execute("PRAGMA integrity_check(1)").fetchone()
+        if verdict != b"ok":
+            raise sqlite3.DatabaseError(verdict.decode(errors="replace").splitlines()[-1])
+        try:
+            self._db.execute("CREATE INDEX lanes ON outbox (key, number)")
+        except sqlite3.Error as error:
+            if is_damage(error):
+                raise
+            return False  # On a full disk, reading is only slower without it.
+        return True
+
+    def _names_of(self, key: str) -> list[str]:
+        return [*self._stored_keys.get(key, ()), key]
+
     def _victims(self, stuck: Sequence[str], count: int) -> list[int]:
+        query = "SELECT number FROM outbox WHERE key = ? ORDER BY number LIMIT ?"
         rows: list[tuple[int]] = []
         for key in stuck:
             share = 1 + count // len(stuck)
-            rows += self._db.execute("SELECT number FROM outbox WHERE key = ? ORDER BY number LIMIT ?", (key, share))
+            rows += sorted(row for name in self._names_of(key) for row in self._db.execute(query, (name, share)))[
+                :share
+            ]
         if not rows:
             rows += self._db.execute("SELECT number FROM outbox ORDER BY number LIMIT ?", (count,))
         return [number for (number,) in rows]

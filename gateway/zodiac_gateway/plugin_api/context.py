@@ -25,6 +25,8 @@ from .resources import Resources
 if TYPE_CHECKING:
     from ..outbox.outbox import Outbox
 
+OUTBOX_FILE = "outbox.sqlite"
+
 
 class Services(NamedTuple):
     """The gateway's side. Only `gateway_loop` may be used from a plugin's thread."""
@@ -92,13 +94,21 @@ class Context:
         reply.add_done_callback(self._report_unsendable)
         return reply
 
-    def open_outbox(self, max_megabytes: float = 100, durable: bool = True) -> "Outbox":
+    def open_outbox(
+        self,
+        max_megabytes: float = 100,
+        durable: bool = True,
+        save_seconds: float = 1,
+        rename_key: Callable[[str], str] = str,
+    ) -> "Outbox":
         """The plugin's store-and-forward queue, on disk unless `durable` is false. The host closes it.
 
         A plugin has only one on disk, and gets a `GatewayError` if it opens that twice.
+        An entry is on disk within `save_seconds`; more than 1 spares the disk, and a power cut may lose that much.
+        `rename_key` is given each key of an earlier run, and returns what that is called under the present settings.
         """
-        path = self.state_dir / "outbox.sqlite" if durable else None
-        return self._resources.open_outbox(path, int(max_megabytes * 1e6))
+        path = self.state_dir / OUTBOX_FILE if durable else None
+        return self._resources.open_outbox(path, int(max_megabytes * 1e6), save_seconds, rename_key)
 
     def spawn(self, job: Callable[[], Awaitable[None]]) -> None:
         """Run an `async` function until it returns or the plugin stops. If it raises, it is started again."""

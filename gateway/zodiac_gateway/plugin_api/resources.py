@@ -13,7 +13,7 @@ from ..errors import GatewayError
 from ..net.fan_out import Broadcast
 from ..net.network import Address, Backoff
 from ..net.servers import ClientHandler, Server
-from ..outbox.entry import Entry
+from ..outbox.entry import Entry, RenameKey
 from ..system.health_tracker import HealthTracker
 from ..system.plugin_threads import OnLoop
 from ..system.threads import is_cancelling
@@ -87,11 +87,11 @@ class Resources:
         self.executor.has_tasks = True
         self.executor.soon(begin)
 
-    def open_outbox(self, path: Path | None, max_bytes: int) -> "Outbox":
+    def open_outbox(self, path: Path | None, max_bytes: int, save_seconds: float, rename_key: RenameKey) -> "Outbox":
         from ..outbox.outbox import Outbox
 
         try:
-            outbox = Outbox(path, max_bytes, self.health_tracker, self.spawn)
+            outbox = Outbox(path, max_bytes, self.health_tracker, self.spawn, save_seconds, rename_key)
         except GatewayError:
             if path in self._outbox_paths:  # The file is locked, and by this very plugin.
                 raise GatewayError(OPENED_TWICE) from None
@@ -101,6 +101,9 @@ class Resources:
         if self.unsaved:
             outbox._queue.restore(self.unsaved.pop(0))
         return outbox
+
+    def has_open(self, outbox_path: Path) -> bool:
+        return outbox_path in self._outbox_paths
 
     def watch_outboxes(self) -> float:
         """Have them show what is wrong. Returns for how many seconds the oldest entry has waited."""
