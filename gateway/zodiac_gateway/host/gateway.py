@@ -15,6 +15,7 @@ from ..system.health_tracker import HealthTracker
 from ..system.plugin_threads import OnLoop
 from ..system.threads import ThreadPerCall, cancel_all
 from .bus import Bus
+from .forgotten_outboxes import ForgottenOutboxes
 from .loading import PluginSource, configure
 from .plugins import Plugins
 from .readers import FileTask, Readers
@@ -49,6 +50,7 @@ class Gateway:
             gateway_loop=OnLoop(), receivers=self._receivers, health=self.health, announce=self._bus.announce
         )
         self._plugins = Plugins([configure(source, config) for source in plugins], self._bus, services, self._health)
+        self._forgotten = ForgottenOutboxes(config.state_dir, lambda: self._bus.runners, self._health)
         self._reloader = Reloader(config, self._readers, self._callers, self._plugins, self._health)
 
     def health(self) -> Health:
@@ -105,6 +107,7 @@ class Gateway:
             files = self._readers.start()
             await asyncio.sleep(0)  # Let the serial ports open.
             systemd.notify("READY=1")
+            await self._forgotten.search()
         self._launch(systemd.feed_watchdog())
         self._launch(self._watch())
         if files:
@@ -114,12 +117,14 @@ class Gateway:
         async with self._changing:
             systemd.notify("RELOADING=1")
             await self._reloader.reload(read)
+            await self._forgotten.search()
             systemd.notify("READY=1")
 
     async def _watch(self) -> None:
         while True:
             await asyncio.sleep(WATCH_INTERVAL)
             self._receivers.expire_qzss()
+            self._forgotten.review()
             for runner in self._bus.runners:
                 runner.watch()
 

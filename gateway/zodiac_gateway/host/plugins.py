@@ -77,6 +77,13 @@ class Plugins:
             *(runner.take_over(old.get(name), state) for name, runner in new.items()),
         )
 
+        for name in to_stop:
+            lost = sum(map(len, old[name].resources.unsaved))
+            if lost and name not in new:  # The plugin's own counters and problems go with it.
+                self._health.note_drop(
+                    "outbox_dropped", f"{name} was removed with {lost} messages only in memory", lost
+                )
+
         for name, runner in new.items():
             self._start_tasks[name] = asyncio.create_task(self._start_in_reload(runner, old.get(name)))
         if new:
