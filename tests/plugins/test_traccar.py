@@ -102,3 +102,14 @@ def test_a_fix_without_a_date_takes_the_hosts_time_or_is_counted(run, line, trac
     gateway.until(lambda: len(traccar.seconds("gps")) == 3)
     assert 0 <= traccar.seconds("gps")[0] < 200
     gateway.logged("old gives no date")
+
+
+def test_a_corrected_id_reaches_the_backlog(run, line, traccar):
+    traccar.answer = lambda fields, _: 200 if fields["id"] == "right" else 400
+    gateway = run(line.path, config=traccar.table + 'devices = { gps = "wrong" }')
+    line.opened_by(gateway).write(b"".join(map(position, range(5))))
+    gateway.logged("under the ID that devices gives")
+    gateway.stop()
+    gateway = run(line.path, config=traccar.table + 'devices = { gps = "right" }\noutbox_save_seconds = 30')
+    line.opened_by(gateway).write(position(5))
+    gateway.until(lambda: traccar.seconds("right") == list(range(6)))

@@ -21,6 +21,7 @@ class TraccarSettings(Settings, frozen=True):
     outbox: bool = True
     outbox_megabytes: Annotated[float, Meta(ge=0.1)] = 200.0
     order: Literal["oldest-first", "live-first"] = "oldest-first"
+    outbox_save_seconds: Annotated[float, Meta(ge=1, le=3600)] = 1.0
 
     def __post_init__(self) -> None:
         Url.parse(self.url, PORTS)
@@ -37,8 +38,10 @@ class Traccar:
         self._live: dict[str, bool] = {}
         self._last_reported: dict[str, tuple[dict[str, str], int]] = {}
         """Each receiver's place and timestamp, until it loses its fix."""
-        self._sender = Sender(Url.parse(settings.url, PORTS), settings.timeout)
-        self._outbox = context.open_outbox(settings.outbox_megabytes, durable=settings.outbox)
+        self._sender = Sender(Url.parse(settings.url, PORTS), settings.timeout, settings.devices)
+        self._outbox = context.open_outbox(
+            settings.outbox_megabytes, durable=settings.outbox, save_seconds=settings.outbox_save_seconds
+        )
         self._outbox.forward(self._sender.send, AT_ONCE)
 
     @hookimpl
@@ -49,6 +52,7 @@ class Traccar:
     def on_fix(self, fix: Fix) -> None:
         fields = self._lost(fix) if fix.longitude is None else self._position(fix)
         if fields:
+            # The sender works the ID out anew. This one is for a release that does not, after a downgrade.
             query = urlencode({"id": self._settings.devices.get(fix.receiver, fix.receiver), **fields})
             ahead = self._settings.order == "live-first" and self._live[fix.receiver]
             self._outbox.put(fix.receiver, query.encode(), ahead=ahead)

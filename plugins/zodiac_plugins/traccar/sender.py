@@ -2,6 +2,8 @@
 
 import asyncio
 import ssl
+from collections.abc import Mapping
+from urllib.parse import urlencode
 
 import httpx
 
@@ -11,13 +13,14 @@ FINAL_STATUSES = {413, 414}
 """The request is too large, and always will be. Every other refusal can be mended."""
 LONGEST_ANSWER = 65_536
 """Bytes. Only the status matters; the body is read so that the connection can be used again."""
-HINTS = {400: "; is the device registered in Traccar, and its database running?"}
+HINTS = {400: "; is the device registered in Traccar under the ID that devices gives, and its database running?"}
 
 
 class Sender:
     """Sends an outbox's entries to one server. `send` may run many times at once, each on its own connection."""
 
-    def __init__(self, url: Url, timeout: float) -> None:
+    def __init__(self, url: Url, timeout: float, devices: Mapping[str, str]) -> None:
+        self._devices = devices
         self._target = f"{url.scheme}://{url.address}{url.path or '/'}?"
         if url.query:
             self._target += f"{url.query}&"
@@ -56,7 +59,9 @@ class Sender:
         return client
 
     async def _post(self, client: httpx.AsyncClient, entry: Entry) -> int:
-        async with client.stream("POST", f"{self._target}{entry.payload.decode()}&fix_id={entry.id}") as response:
+        device = urlencode({"id": self._devices.get(entry.key, entry.key)})
+        _stored_id, _, position = entry.payload.decode().partition("&")
+        async with client.stream("POST", f"{self._target}{device}&{position}&fix_id={entry.id}") as response:
             async for _ in response.aiter_raw():
                 if response.num_bytes_downloaded > LONGEST_ANSWER:
                     break
