@@ -61,7 +61,11 @@ def test_what_an_acl_refuses_waits_and_holds_up_no_other(gateway, guarded, subsc
     subscriber, other = subscribe(guarded.port, "zodiac/+/+"), closing(Pty(tmp_path / "other"))
     process = gateway(guarded.url, "", other.path, **{"zodiac_gateway.outbox.outbox.LATE": 0.5})
     line.write(fixes(0, 200))
-    process.until(lambda: "zodiac/gps/fix, and will keep trying: the broker says not authorized" in health(http)[1])
+    process.until(
+        lambda: (
+            "zodiac/gps/fix, and will keep trying: the broker says not authorized; change its ACL" in health(http)[1]
+        )
+    )
     other.opened_by(process).write(fixes(0, 5))
     assert subscriber.await_json("zodiac/other/fix", 5)
     process.until(lambda: "waited more than 0.5 s" in health(http)[1])

@@ -1,239 +1,206 @@
-"""The outbox, its file and MQTT's decisions, driven through seeded schedules of faults on a made-up clock."""
+"""Delivery's promises, through seeded schedules of faults, loads and edited settings."""
 
 import json
 import random
-import sqlite3
-from collections import deque
-from datetime import timedelta
 from math import inf
-from pathlib import Path
 
 import pytest
 
-from tests.support.frames import START
-from zodiac_gateway import Fix
-from zodiac_gateway.outbox import disk_sync, queue
-from zodiac_gateway.outbox.outbox import Outbox
-from zodiac_gateway.outbox.store import Store
-from zodiac_gateway.system.health_tracker import HealthTracker
+from tests.support.simulated_uplink import FAULTS, SIZES, World
+from zodiac_gateway.outbox import queue, survey
 from zodiac_plugins.mqtt.delivery.broker_interface import Limits
-from zodiac_plugins.mqtt.delivery.delivery import Delivery
-from zodiac_plugins.mqtt.payloads.fixes import Payloads, fix_payload
-
-STEP = 0.25
-FAULTS = ("refuses", "hangs up", "late", "no acks", "slow", "half open", "down", "disk full")
-TOPICS = [f"zodiac/van{n}/fix" for n in range(3)]
-NOWHERE = Path("/nonexistent/outbox.sqlite")
 
 
-class Disk(Store):
-    """The real file's SQL, in memory."""
-
-    def __init__(self, world):
-        self._world = world
-        super().__init__(NOWHERE, world.max_bytes)
-
-    def _connect(self):
-        return self._world.database
-
-    def commit(self, *changes):
-        if "disk full" in self._world.faults:
-            raise OSError(28, "")
-        return super().commit(*changes)
-
-    def close(self):
-        pass
-
-    _write_count = close
+@pytest.fixture(autouse=True)
+def _quiet(caplog):
+    caplog.set_level("CRITICAL")
 
 
-class Line:
-    """One connection, and the broker's side of it."""
-
-    def __init__(self, world):
-        self.limits, self.world, self.tokens, self.refusals = world.limits, world, 0, {}
-        self.up, self.down, self.credit, self.hung_up, self.dead = deque(), deque(), 0, False, False
-
-    def size_of(self, topic, payload, qos):
-        return len(topic) + len(payload) + 8
-
-    def _write(self, kind, topic="", payload=b"", qos=1, retain=False):
-        self.tokens += 1
-        self.up.append((kind, self.tokens, topic, payload, qos, retain))
-        return self.tokens
-
-    def publish(self, *message):
-        return self._write("publish", *message)
-
-    def subscribe(self, topic, qos):
-        return self._write("subscribe", topic)
-
-    def unsubscribe(self, topic):
-        return self._write("unsubscribe", topic)
-
-    def ping(self):
-        return self._write("ping")
-
-    def carry(self):
-        world, faults = self.world, self.world.faults
-        self.dead |= "half open" in faults
-        self.credit = min(self.credit, 1000) + (500 if "slow" in faults else 10**6)
-        while self.up and not (self.dead or self.hung_up) and self.credit > 0:
-            kind, token, topic, payload, qos, retain = self.up.popleft()
-            self.credit -= self.size_of(topic, payload, qos)
-            barred, code = kind == "publish" and world.victim in topic, 0
-            if barred and "hangs up" in faults:
-                self.hung_up = True
-            elif barred and "refuses" in faults and qos:
-                code = 0x87
-                self.refusals[token] = [(topic, json.loads(payload)["time"]) if topic in TOPICS else None, inf]
-            elif kind == "publish":
-                # What was written before a refusal could be known cannot be called back.
-                racing = (fix for fix, known_from in self.refusals.values() if fix and token <= known_from)
-                world.overtaken |= {fix for fix in racing if fix[0] == topic}
-                world.arrive(topic, payload, retain)
-            elif kind == "subscribe" and topic in world.retained:
-                world.delivery.on_message(topic, world.retained[topic])
-            if qos and not self.hung_up and not (kind == "publish" and "no acks" in faults):
-                self.down.append((world.now + 3 * ("late" in faults), token, code))
-        while self.down and self.down[0][0] <= world.now and not self.dead:
-            _, token, code = self.down.popleft()
-            self.refusals.get(token, [0, 0])[1] = self.tokens
-            world.delivery.on_answer(token, code)
+def vans(count):
+    return [f"van{number}" for number in range(count)]
 
 
-class World:
-    def __init__(self, seed):
-        chance = self.chance = random.Random(seed)
-        self.now, self.wall_step, self.faults, self.victim = 100.0, 0, {}, "van0"
-        self.live_first, self.max_bytes = chance.random() < 0.4, chance.choice([10**8, 10**8, 40_000])
-        self.limits = Limits(qos=int(chance.random() < 0.85), window=chance.choice([3, 20, 100]))
-        self.database = sqlite3.connect(":memory:")
-        self.health_tracker = HealthTracker("mqtt", lambda: self.now)
-        self.sent, self.arrived, self.retained, self.excused, self.overtaken = {}, {}, {}, set(), set()
-        self.start()
-
-    def start(self):
-        health_tracker = self.health_tracker
-        self.outbox, self.line, self.retry_at = Outbox(None, 0, health_tracker), None, self.now
-        self.queue = self.outbox._queue = queue.Queue(health_tracker.clock, 1.8e9 + self.now + self.wall_step)
-        self.disk_sync = disk_sync.DiskSync(self.queue, NOWHERE, lambda: Disk(self), health_tracker)
-        self.delivery = Delivery(self, self.outbox, Payloads(self.live_first), "status", health_tracker.clock)
-
-    def count(self, counter, amount=1):
-        self.health_tracker.count(counter, amount)
-
-    def count_drop(self, *arguments):
-        self.health_tracker.note_drop(*arguments)
-
-    def set_problem(self, text, subject=""):
-        self.health_tracker.set_problem(subject, text)
-
-    def restart(self, killed):
-        """A kill may cost what was not yet saved: the last half second, or what a full disk did not take."""
-        if not killed:
-            self.disk_sync.close()
-        unsaved = self.queue.unsaved()
-        assert "cannot write" in str(self.health_tracker.problem) or all(
-            self.outbox.age(e) < 0.7 * killed for e in unsaved
-        )
-        self.excused |= {(entry.key, json.loads(entry.payload)["time"]) for entry in unsaved}
-        self.health_tracker.clear_problems()
-        self.start()
-
-    def arrive(self, topic, payload, retain):
-        if retain and topic in TOPICS and topic in self.retained:
-            assert json.loads(payload)["time"] >= json.loads(self.retained[topic])["time"], "the retained fix went back"
-        if retain:
-            self.retained[topic] = payload
-        if topic in TOPICS:
-            fix = json.loads(payload)
-            assert self.arrived.setdefault((topic, fix["time"]), fix["id"]) == fix["id"], "an ID changed"
-
-    def step(self, producing):
-        self.now += STEP
-        self.faults = {fault: until for fault, until in self.faults.items() if until > self.now}
-        whole_second = self.now % 1 == 0
-        for topic in TOPICS if producing and whole_second else ():
-            payload = fix_payload(Fix("van", 3, START + timedelta(seconds=self.now), 52.0, 5.0), None)
-            self.sent[topic, json.loads(payload)["time"]] = self.now
-            self.delivery.durable(topic, payload, retain=True, live=True)
-            self.delivery.transient(topic.replace("fix", "sky"), bytes(900))
-        self.disk_sync.step()
-        line, delivery = self.line, self.delivery
-        if line and (line.hung_up or "down" in self.faults or delivery.waited() > 10):
-            delivery.detach(hung_up=line.hung_up)
-            self.line, self.retry_at = None, self.now + 0.5
-        elif line:
-            (delivery.tick if whole_second else delivery.pump)()
-            line.carry()
-        elif self.now >= self.retry_at and "down" not in self.faults:
-            self.line = Line(self)
-            delivery.attach(self.line)
-        if whole_second:
-            self.check_health()
-
-    def check_health(self):
-        self.outbox._watch()
-        missing = self.sent.keys() - self.arrived.keys() - self.excused
-        overdue = sum(self.now - self.sent[each] > 6 for each in missing) > self.health_tracker.counts["outbox_dropped"]
-        assert self.health_tracker.problem or not overdue, "health was ok while a fix waited"
-
-    def run(self):
-        chance = self.chance
-        for _ in range(round(50 / STEP)):
-            if chance.random() < 0.025:
-                self.faults[fault := chance.choice(FAULTS)] = self.now + chance.uniform(1, 25)
-                self.victim = chance.choice(["van0", "van1", "van", "sky"]) if fault in FAULTS[:2] else self.victim
-            if chance.random() < 0.008:
-                self.wall_step = chance.choice([0, 0, -(10**6), 10**6])
-                self.restart(killed=chance.random() < 0.5)
-            self.step(producing=True)
-        for _ in range(round(400 / STEP)):
-            self.step(producing=False)
-            if not (self.faults or self.outbox.backlog):
-                return
-        raise AssertionError(f"{self.outbox.backlog} never arrived")
-
-    def judge(self):
-        missing, dropped = (
-            self.sent.keys() - self.arrived.keys() - self.excused,
-            self.health_tracker.counts["outbox_dropped"],
-        )
-        assert len(missing) <= dropped and (self.max_bytes < 10**8 or not dropped), "a fix vanished uncounted"
-        assert len(set(self.arrived.values())) == len(self.arrived), "an ID was used twice"
-        for topic in TOPICS:
-            times = [time for each, time in self.arrived if each == topic]
-            in_turn = [time for time in times if (topic, time) not in self.overtaken]
-            assert self.live_first or in_turn == sorted(in_turn), "out of order"
-            if max(key for key in self.sent if key[0] == topic) in self.arrived.keys() - self.excused and not dropped:
-                assert json.loads(self.retained[topic])["time"] == max(times), "the newest fix is not retained"
+def brokers(window):
+    return Limits(window=window, window_is_brokers=True)
 
 
-@pytest.mark.parametrize(("live_first", "waiting"), [(False, 0), (True, 300)])
-def test_on_a_crawling_line_a_fix_has_little_ahead_of_it(live_first, waiting):
-    """The line carries 2 kB a second, and three receivers make over 3 kB."""
-    world = World(0)
-    world.live_first, world.max_bytes, world.limits = live_first, 10**8, Limits()
-    world.start()
-    for fault, seconds in (("down", waiting / 3), ("slow", 30)):
-        world.faults = {fault: inf}
-        began = world.now
-        for _ in range(round(seconds / STEP)):
-            world.step(producing=True)
-            due = {fix for fix, at in world.sent.items() if began + 2 < at < world.now - 4}
-            assert fault == "down" or due <= world.arrived.keys()
-    assert "too slow" in world.health_tracker.problem
+def live_through_faults(seed):
+    chance = random.Random(seed)
+    world = World(
+        vans=vans(chance.choice([1, 3, 5])),
+        traffic=("fix", "sky", "state"),
+        limits=Limits(qos=int(chance.random() < 0.85), window=chance.choice([3, 20, 2000])),
+        round_trip=chance.choice([0, 0.3, 1]),
+        step_seconds=0.25,
+        live_first=chance.random() < 0.4,
+        max_bytes=chance.choice([10**8, 10**8, 40_000]),
+        save_seconds=chance.choice([1, 1, 5]),
+    )
+    for _ in range(50):
+        if chance.random() < 0.1:
+            fault = chance.choice(FAULTS)
+            world.faults[fault] = world.now + chance.uniform(1, 25)
+            if fault in ("refuses", "hangs up"):
+                world.victim = chance.choice(["van0", "van1", "van", "sky", "state"])
+        if chance.random() < 0.04:
+            world.wall_step = chance.choice([0, 0, -(10**6), 10**6])
+            world.prefix = chance.choice([world.prefix, "fleet/north", "fleet", "zodiac"])
+            world.vans = world.vans[: chance.choice([1, 5, 5])]
+            world.restart(killed=chance.random() < 0.5)
+        world.run(1)
+        missing = world.made.keys() - world.arrived.keys() - world.excused
+        overdue = sum(world.now - world.made[fix] > 6 for fix in missing)
+        assert world.problem or overdue <= world.health.counts["outbox_dropped"], "health was ok while a fix waited"
+    while world.faults or world.outbox.backlog:
+        assert world.run(1, producing=False).now < 700, f"{world.outbox.backlog} never arrived"
+    return world
+
+
+def judge(world):
+    missing = world.made.keys() - world.arrived.keys() - world.excused
+    dropped = world.health.counts["outbox_dropped"]
+    assert len(missing) <= dropped and (world.max_bytes < 10**8 or not dropped), "a fix vanished uncounted"
+    assert len(set(world.ids.values())) == len(world.ids), "an ID was used twice"
+    for van in {van for van, _ in world.made}:
+        times = [time for each, time in world.arrived if each == van]
+        in_turn = [time for time in times if (van, time) not in world.overtaken]
+        assert world.live_first or in_turn == sorted(in_turn), "out of order"
+        if max(fix for fix in world.made if fix[0] == van) in world.arrived.keys() - world.excused and not dropped:
+            held = [json.loads(load)["time"] for topic, load in world.retained.items() if topic.endswith(f"{van}/fix")]
+            assert max(held) == max(times), "the newest fix is not retained"
 
 
 @pytest.mark.parametrize("first_seed", range(0, 300, 50))
-def test_no_schedule_of_faults_breaks_a_promise(first_seed, monkeypatch, caplog):
+def test_no_schedule_of_faults_and_edits_loses_reorders_or_misaddresses_a_fix(first_seed, monkeypatch):
+    # As if the backlogs were vast.
     monkeypatch.setattr(queue, "PAGE", 8)
-    caplog.set_level("CRITICAL")
+    monkeypatch.setattr(survey, "ROWS_A_SLICE", 4)
     for seed in range(first_seed, first_seed + 50):
-        world = World(seed)
         try:
-            world.run()
-            world.judge()
+            judge(live_through_faults(seed))
         except Exception as error:
-            raise AssertionError(f"seed {seed}, at {world.now} s: {error}") from error
+            raise AssertionError(f"seed {seed}: {error}") from error
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_scarce_window_is_shared_and_named_and_costs_no_sky(seed):
+    chance = random.Random(seed)
+    window, round_trip = chance.choice([5, 10, 20]), chance.choice([0.2, 0.3, 0.6])
+    capacity = window / round_trip
+    limits = Limits(window=window, window_is_brokers=chance.random() < 0.5)
+    fleet = vans(round(capacity * chance.uniform(0.7, 1.5)))
+    world = World(vans=fleet, traffic=("fix", "sky", "state"), limits=limits, round_trip=round_trip).run(15)
+    rates = world.rates(6)
+    assert rates["fix"] == pytest.approx(capacity / 2, rel=0.15) == rates["state"]
+    assert not world.health.counts["transient_dropped"] and rates["sky"] == pytest.approx(len(fleet), rel=0.1)
+    states = [each for each in world.log if each.topic.endswith("/state") and each.arrives > world.now - 6]
+    assert len({each.topic for each in states}) == len(fleet), "some van's state starves"
+    assert all(each.arrives - float(each.payload) < 1.1 + round_trip for each in states), "an outdated state was sent"
+    remedy = "max_inflight_messages" if limits.window_is_brokers else "raise max_in_flight"
+    assert f"window of {window} messages" in world.problem and remedy in world.problem and "slow" not in world.problem
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_scarce_bandwidth_is_shared_used_and_named(seed):
+    chance = random.Random(seed)
+    bandwidth = chance.choice([2000, 5000, 20_000])
+    world = World(
+        vans=vans(bandwidth // 300),
+        traffic=("fix", "sky", "state"),
+        limits=brokers(chance.choice([20, 2000])),
+        round_trip=chance.choice([0, 0.1, 0.3]),
+        bandwidth=bandwidth,
+    ).run(30)
+    shares = {kind: rate * SIZES[kind] / bandwidth for kind, rate in world.rates(20).items()}
+    assert sum(shares.values()) > 0.9 and shares["fix"] > 0.2 and min(shares["sky"], shares["state"]) > 0.08, shares
+    assert world.line.busy_until - world.now < 2, "too much was written ahead"
+    assert "bandwidth" in world.problem and "window" not in world.problem
+
+
+@pytest.mark.parametrize(("window", "round_trip", "fleet"), [(20, 0.1, 1), (20, 0.3, 10), (300, 0.3, 1), (2000, 2, 30)])
+def test_a_backlog_drains_at_the_window_divided_by_the_round_trip(window, round_trip, fleet):
+    world = World(vans=vans(fleet), traffic=("fix", "sky"), limits=brokers(window), round_trip=round_trip)
+    world.add_backlog(7 * window + 300).run(1)
+    while world.outbox.backlog > 2 * window:
+        world.run(round_trip)
+    assert world.rates(3 * round_trip)["fix"] > 0.95 * window / round_trip
+    assert world.rates(3 * round_trip + 1)["sky"]
+
+
+@pytest.mark.parametrize(("live_first", "waiting"), [(False, 0), (True, 300)])
+@pytest.mark.parametrize("round_trip", [0, 0.3])
+def test_on_a_crawling_line_a_live_fix_has_little_ahead_of_it(live_first, waiting, round_trip):
+    world = World(traffic=("fix", "sky"), bandwidth=2000, round_trip=round_trip, live_first=live_first)
+    world.add_backlog(waiting).run(1)
+    for _ in range(60):
+        for _ in range(4):
+            world.delivery.transient("zodiac/van0/sky", b"")
+        world.run(1)
+    assert world.worst_delay(since=101) < 1.7 + round_trip
+    assert len(world.arrived) > 55 + waiting / 10 and world.rates(50)["sky"] > 0.4
+    assert "dropping QoS 0 messages: the uplink's bandwidth" in world.problem
+
+
+def test_a_round_trip_that_has_grown_is_not_taken_for_a_queue_for_long():
+    world = World(limits=brokers(100), round_trip=0.1).run(2)
+    world.round_trip = 1
+    assert world.add_backlog(3000).run(30).rates(5)["fix"] > 95
+
+
+def test_a_line_that_slows_down_is_no_longer_filled():
+    world = World(vans=vans(20), traffic=("fix", "sky"), limits=brokers(2000), round_trip=0.3).run(5)
+    world.bandwidth = 10_000
+    assert world.run(20).line.busy_until - world.now < 1.2
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"cpu_share": 0.95}, "takes a whole core"),
+        ({"faults": {"half open": inf}}, "has stopped answering"),
+        ({}, "the broker's window of 20 messages at a round trip of 300 ms carries 67 a second; raise it"),
+    ],
+)
+def test_the_bottleneck_is_named_while_it_lasts(settings, words):
+    world = World(round_trip=0.3, vans=vans(20), **settings).add_backlog(600).run(9.5)
+    assert words in world.problem
+    world.faults = {}
+    assert world.run(30).problem == ""
+
+
+def test_a_window_that_is_full_only_at_times_is_no_problem():
+    world = World(round_trip=0.1)
+    for burst in range(10):
+        for number in range(100):
+            world.produce(f"truck{number}", time=burst - 1000)
+        assert world.run(1).problem == ""
+
+
+@pytest.mark.parametrize("live_first", [False, True])
+def test_a_parked_vans_fix_returns_only_to_a_broker_that_has_lost_it(live_first):
+    world = World(vans=vans(3), live_first=live_first, round_trip=0.1).run(3)
+    world.vans = ["van0"]
+    held = dict(world.run(1).retained)
+
+    def parked_fixes_after_an_outage():
+        world.log.clear()
+        world.faults["down"] = world.now + 1
+        return sorted(each.topic for each in world.run(10).log if each.topic.endswith(("1/fix", "2/fix")))
+
+    assert parked_fixes_after_an_outage() == []
+    world.retained.clear()
+    assert parked_fixes_after_an_outage() == ["zodiac/van1/fix", "zodiac/van2/fix"]
+    assert world.retained["zodiac/van1/fix"] == held["zodiac/van1/fix"]
+
+
+def test_online_waits_only_for_the_states_that_were_due_at_the_connection():
+    world = World(vans=vans(100), traffic=("fix", "state"), round_trip=0.3, faults={"down": 102}).run(8)
+    topics = [each.topic for each in world.log if not each.topic.endswith("/fix")]
+    assert topics.index("zodiac/gateway/status") == 100
+
+
+def test_a_forbidden_topic_is_found_behind_many_whose_answers_were_lost():
+    world = World(round_trip=0.1, faults={"hangs up": inf}, victim="van15/state", limits=brokers(100))
+    for van in vans(20):
+        world.delivery.state(f"zodiac/{van}/state", b"x")
+    assert "cannot send zodiac/van15/state" in world.run(15).problem

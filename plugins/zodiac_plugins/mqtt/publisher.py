@@ -6,6 +6,7 @@ from collections import defaultdict
 from functools import partial
 
 import msgspec
+from msgspec.structs import replace
 
 from zodiac_gateway import (
     Almanac,
@@ -27,8 +28,9 @@ from .commands import RemoteCommands
 from .connection.uplink import Uplink
 from .delivery.delivery import Delivery
 from .embedded import EmbeddedBroker
-from .payloads.fixes import Payloads, encode, fix_payload
+from .payloads.fixes import Payloads, encode, stored_fix
 from .payloads.history import History
+from .payloads.keys import Keys
 from .settings import MqttSettings
 from .trackers.homeassistant import HomeAssistant
 from .trackers.owntracks import OwnTracks
@@ -45,22 +47,32 @@ class Publisher:
         self._context = context
         self._prefix = settings.prefix
         self._topics = frozenset(settings.topics)
-        self._fields = settings.fields
         self._broker = EmbeddedBroker(context, settings.embedded_listen) if settings.embedded else None
-        outbox = self._outbox = context.open_outbox(settings.outbox_megabytes, durable=settings.outbox)
-        payloads, status = (
-            Payloads(settings.order == "live-first"),
-            f"{self._prefix}/gateway/{context.gateway_id}/status",
+        self._keys = Keys(settings.prefix, settings.owntracks.user if settings.owntracks else None)
+        outbox = context.open_outbox(
+            settings.outbox_megabytes,
+            durable=settings.outbox,
+            save_seconds=settings.outbox_save_seconds,
+            rename_key=self._keys.respelt,
         )
-        delivery = self._delivery = Delivery(context, outbox, payloads, status, time.monotonic)
-        uplink = self._uplink = Uplink(context, settings, delivery)
+        delivery = Delivery(
+            reporter=context,
+            outbox=outbox,
+            form=Payloads(self._keys, settings.fields),
+            status_topic=f"{self._prefix}/gateway/{context.gateway_id}/status",
+            live_first=settings.order == "live-first",
+        )
+        uplink = Uplink(context, settings, delivery)
         outbox.on_ready = partial(asyncio.get_running_loop().call_soon_threadsafe, uplink.pump_soon)
+        self._outbox = outbox
+        self._delivery = delivery
+        self._uplink = uplink
         self._commands = RemoteCommands(context, settings.allowed_commands()) if settings.commands else None
         self._homeassistant = settings.homeassistant and HomeAssistant(
             context, settings.homeassistant, self._prefix, delivery, uplink
         )
-        self._owntracks = settings.owntracks and OwnTracks(context, settings.owntracks, delivery)
-        self._live: dict[str, bool] = {}
+        self._owntracks = settings.owntracks and OwnTracks(context, settings.owntracks, self._keys, delivery)
+        self._statuses: dict[str, Status] = {}
         self._subscribed: set[str] = set()
         self._histories: defaultdict[str, History] = defaultdict(History)
         for topic in HOOKS.keys() - self._topics:
@@ -73,6 +85,10 @@ class Publisher:
 
     @hookimpl
     async def stop(self) -> None:
+        # A reload may move the receivers to other topics, or to another broker. Here they must not stay online.
+        for status in list(self._statuses.values()):
+            if status.online:
+                self.on_status(replace(status, online=False, problem="the MQTT output stopped", protocol=None))
         await self._uplink.leave(lambda: self._delivery.backlog or self._outbox.backlog)
         if self._broker:
             await self._broker.stop()
@@ -85,11 +101,11 @@ class Publisher:
     def on_fix(self, fix: Fix) -> None:
         history = self._histories[fix.receiver]
         now = time.monotonic()
-        live = self._live.get(fix.receiver, True)
+        live = self._is_live(fix.receiver)
         is_current = history.is_current(fix, now)
         if "fix" in self._topics:
-            payload = fix_payload(fix, history.when_lost(now, live) if fix.mode == 1 else None, self._fields)
-            self._delivery.durable(f"{self._prefix}/{fix.receiver}/fix", payload, is_current, live)
+            lost_at = history.when_lost(now, live) if fix.mode == 1 else None
+            self._delivery.durable(self._keys.of_fix(fix.receiver), stored_fix(fix, lost_at), is_current, live)
         if self._homeassistant:
             self._homeassistant.on_fix(fix)
         if self._owntracks:
@@ -101,7 +117,7 @@ class Publisher:
         if status.live and status.receiver not in self._subscribed:  # A reload can turn a file into a live source.
             self._subscribed.add(status.receiver)
             self._subscribe(status.receiver, base)
-        self._live[status.receiver] = status.live
+        self._statuses[status.receiver] = status
         if "status" in self._topics:
             self._delivery.state(f"{base}/status", encode(status))
         if self._homeassistant:
@@ -109,7 +125,7 @@ class Publisher:
 
     @hookimpl
     def on_event(self, event: PluginEvent) -> None:
-        self._delivery.durable(f"{self._prefix}/{event.receiver}/event/{event.kind}", encode(event), retain=False)
+        self._delivery.durable(self._keys.of_event(event.receiver, event.kind), encode(event), retain=False)
 
     @hookimpl
     def on_sky(self, sky: Sky) -> None:
@@ -141,7 +157,11 @@ class Publisher:
         self._delivery.state(f"{self._prefix}/{values.pop('receiver')}/ionutc/{values.pop('record')}", encode(values))
 
     def _transient(self, receiver: str, topic: str, payload: bytes) -> None:
-        self._delivery.transient(f"{self._prefix}/{receiver}/{topic}", payload, self._live.get(receiver, True))
+        self._delivery.transient(f"{self._prefix}/{receiver}/{topic}", payload, self._is_live(receiver))
+
+    def _is_live(self, receiver: str) -> bool:
+        status = self._statuses.get(receiver)
+        return status is None or status.live
 
     def _subscribe(self, receiver: str, base: str) -> None:
         """By name, so that other gateways' traffic stays off this uplink."""

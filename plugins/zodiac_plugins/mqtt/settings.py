@@ -10,6 +10,7 @@ from msgspec import Meta, field
 from zodiac_gateway import CommandError, Settings
 from zodiac_gateway.toolkit import Address, PasswordSettings, ReportSettings, Url, command_name, describe_error
 
+from .delivery.broker_interface import LARGEST_WINDOW
 from .payloads.fields import CHOICES
 
 EMBEDDED = "embedded"
@@ -78,6 +79,8 @@ class MqttSettings(PasswordSettings, frozen=True, kw_only=True):
     max_packet_size: Annotated[int, Meta(ge=64)] = 1 << 28
     alpn: str | tuple[str, ...] = ()
     fields: tuple[str, ...] | None = None
+    max_in_flight: Annotated[int, Meta(ge=1, le=LARGEST_WINDOW)] = 100
+    outbox_save_seconds: Annotated[float, Meta(ge=1, le=3600)] = 1.0
 
     def __post_init__(self) -> None:
         super().__post_init__()

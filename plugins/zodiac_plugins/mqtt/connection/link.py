@@ -16,7 +16,7 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from zodiac_gateway.toolkit import Url, describe_error
 
-from ..delivery.broker_interface import Limits
+from ..delivery.broker_interface import LARGEST_WINDOW, Limits
 from .client import Client
 
 CONNECT_TIMEOUT = 10.0
@@ -233,11 +233,13 @@ class BrokerLink:
             self.on_read()
 
     def _on_connect(self, reason: ReasonCode, offered: object, wanted: Limits) -> None:
+        brokers_window = getattr(offered, "ReceiveMaximum", None)
         self.limits = Limits(
             retain=wanted.retain and bool(getattr(offered, "RetainAvailable", True)),
             qos=min(wanted.qos, getattr(offered, "MaximumQoS", 1)),
             packet_size=min(wanted.packet_size, getattr(offered, "MaximumPacketSize", wanted.packet_size)),
-            window=min(wanted.window, getattr(offered, "ReceiveMaximum", wanted.window)),
+            window=min(brokers_window or wanted.window, LARGEST_WINDOW),
+            window_is_brokers=bool(brokers_window),
         )
         if not self._accepted.done():
             self._accepted.set_result(reason)

@@ -3,14 +3,17 @@
 import asyncio
 import hashlib
 import socket
+import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from zodiac_gateway import Context
 from zodiac_gateway.toolkit import Backoff, Url
 
 from ..delivery.broker_interface import NO_QOS, NO_RETAIN, Limits
+from ..delivery.connection import Connection, Ending
 from ..delivery.delivery import Delivery
 from ..settings import MqttSettings, is_secure
 from .link import NO_ANSWER, BrokerLink, LinkError, Login, Loss
@@ -46,10 +49,16 @@ class Uplink:
         self._client_id = settings.client_id or _stable_client_id(context)
         self._password = settings.read_password()
         self._tls = settings.tls_context() if any(map(is_secure, settings.brokers())) else None
-        self._wanted = Limits(settings.retain, settings.qos, settings.max_packet_size)
+        self._wanted = Limits(
+            retain=settings.retain,
+            qos=settings.qos,
+            packet_size=settings.max_packet_size,
+            window=settings.max_in_flight,
+        )
         self._will_limits: dict[Url, Limits] = {}
         self._pump_is_due = False
         self._short_lives = 0
+        self._is_leaving = False
         delivery.on_news = self.pump_soon
 
     def subscribe(self, topic: str, qos: int, on_message: OnMessage) -> None:
@@ -73,18 +82,21 @@ class Uplink:
                     continue
                 if await self._use(link, broker):
                     backoff.reset()
-            self._delivery.give_up_on_transient()
+            self._delivery.stop_expecting_connection()
             await asyncio.sleep(backoff.next())
 
     async def leave(self, has_backlog: Callable[[], object]) -> None:
         """Send what can go quickly, and then say "offline"."""
         delivery = self._delivery
-        await self._wait_while(lambda: (self._link or delivery.expects_wire) and has_backlog(), GOODBYE_WAIT)
-        delivery.say_offline()
-        self._pump()
-        await self._wait_while(lambda: self._link and delivery.waited(), OFFLINE_WAIT)
-        if self._link and not delivery.waited():
-            self._link.say_goodbye()
+        await self._wait_while(lambda: (self._link or delivery.expects_connection) and has_backlog(), GOODBYE_WAIT)
+        self._is_leaving = True
+        connection = delivery.connection
+        if connection:
+            delivery.say_offline()
+            self._pump()
+            await self._wait_while(lambda: self._link and not connection.has_left, OFFLINE_WAIT)
+            if self._link and connection.has_left:
+                self._link.say_goodbye()
 
     async def _wait_while(self, condition: Callable[[], object], seconds: float) -> None:
         deadline = self._loop.time() + seconds
@@ -93,8 +105,9 @@ class Uplink:
 
     def _pump(self) -> None:
         self._pump_is_due = False
-        if self._link and not self._link.lost.done():
-            self._delivery.pump()
+        connection = self._delivery.connection
+        if connection and self._link and not self._link.lost.done():
+            connection.pump()
             self._link.flush()
 
     async def _connect(self, broker: Url) -> BrokerLink:
@@ -140,46 +153,51 @@ class Uplink:
         context.count("connections")
         for each in self._settings.brokers():
             context.set_problem(None, str(each))
-        link.on_answer = delivery.on_answer
-        link.on_message = self._dispatch
+        connection = delivery.attach(link)
+        link.on_answer = connection.on_answer
+        link.on_message = partial(self._dispatch, connection)
         link.on_read = self._pump
         self._link = link
         try:
-            delivery.attach(link)
-            await self._watch(link)
+            await self._watch(link, connection)
         finally:
             self._link = None
             link.close("the gateway stopped")
             loss = link.lost.result()
-            explained = delivery.detach(loss.hung_up, loss.code)
-        steady = self._loop.time() - connected_at > STEADY_AFTER
-        if not delivery.leaving:
+            ending = delivery.detach(connection, loss.hung_up, loss.code)
+        was_steady = self._loop.time() - connected_at > STEADY_AFTER
+        if not self._is_leaving:
             context.set_problem(f"lost {broker}: {loss.reason}", str(broker))
-            self._suspect_a_twin(loss, loss.hung_up and not (steady or explained))
-        return steady or explained or delivery.made_progress
+            self._explain_hang_ups(loss, ending, was_steady)
+        return was_steady or ending is Ending.CULPRIT_FOUND or connection.has_delivered
 
-    async def _watch(self, link: BrokerLink) -> None:
+    async def _watch(self, link: BrokerLink, connection: Connection) -> None:
         timeout = self._settings.ack_timeout
         interval = min(1, timeout / 4, self._settings.keepalive / 4)
         while True:
             await asyncio.wait([link.lost], timeout=interval)
             if link.lost.done():
                 return
-            if min(self._delivery.waited(), self._loop.time() - link.answered_at) > timeout:
+            if min(connection.in_flight.waited(time.monotonic()), self._loop.time() - link.answered_at) > timeout:
                 link.close(f"the broker acknowledged nothing for {timeout:g} s")
             else:
                 link.keep_alive()
-                self._delivery.tick()
+                connection.tick()
                 link.flush()
 
-    def _suspect_a_twin(self, loss: Loss, short_lived: bool) -> None:
-        self._short_lives = self._short_lives + 1 if short_lived else 0
-        if loss.code == TAKEN_OVER or self._short_lives >= TWIN_AFTER:
-            question = f"is another gateway using the client ID {self._client_id}? Give each its own client_id"
-            self._context.count_drop("sessions_lost", f"the broker keeps ending the session; {question}")
+    def _explain_hang_ups(self, loss: Loss, ending: Ending, was_steady: bool) -> None:
+        """A broker that gives no reason hangs up alike on a forbidden topic and on a client ID that is taken over."""
+        is_unexplained = loss.hung_up and not (loss.code or was_steady or ending is Ending.CULPRIT_FOUND)
+        self._short_lives = self._short_lives + 1 if is_unexplained else 0
+        if loss.code != TAKEN_OVER and self._short_lives < TWIN_AFTER:
+            return
+        question = f"is another gateway using the client ID {self._client_id}? Give each its own client_id"
+        if ending is Ending.SEARCHING:
+            question = f"perhaps its ACL forbids a topic, which the next tries will show. If not, {question}"
+        self._context.count_drop("sessions_lost", f"the broker keeps ending the session; {question}")
 
-    def _dispatch(self, topic: str, payload: bytes, retained: bool) -> None:
-        self._delivery.on_message(topic, payload)
+    def _dispatch(self, connection: Connection, topic: str, payload: bytes, retained: bool) -> None:
+        connection.retained_check.note_message(topic, payload)
         on_message = self._subscriptions.get(topic)
         if on_message:
             # Outside paho's call stack, so that an exception cannot leave it half-way through a packet.

@@ -1,88 +1,112 @@
-"""What has been written and not yet confirmed, and whether the line has room for more. No I/O.
+"""What has been written to one connection, and is not yet confirmed.
 
-Bytes that have left us may still queue in the kernel, a modem or a proxy, and a fix would wait behind them. So what can
-wait is written only within an allowance, which grows while answers come promptly and shrinks when they slow down. QoS 0
-has no answers of its own: it is confirmed by the answer to anything written after it, if need be a ping.
+A message is *on the line* until the broker answers it or anything written after it. That is all the confirmation that
+QoS 0 gets, if need be from a ping. A QoS 1 message also holds a place in the window, until its own answer.
 """
 
 from collections import deque
-from math import inf
-from typing import NamedTuple
+from enum import IntEnum
 
-from .broker_interface import OutgoingMessage
+from msgspec import Struct
 
-LEAST_ALLOWANCE, MOST_ALLOWANCE = 1500, 2_000_000
-PROMPT = 0.5
-"""Seconds beyond the quickest answer so far."""
+from .allowance import Allowance
+from .messages import Outgoing
+
+PING_BYTES = 2
 
 
-class Sent(NamedTuple):
-    message: OutgoingMessage
+class Kind(IntEnum):
+    """The kinds of traffic that share a connection."""
+
+    FIXES = 0  # All that goes through the outbox.
+    STATES = 1  # With subscriptions and replies.
+    QOS_0 = 2
+
+
+class Sent(Struct, gc=False):
+    message: Outgoing | None
+    """None for a ping."""
+    kind: Kind
+    size: int
     at: float
-    end: int
-    """How many bytes had been written, with it."""
+    token: int
+    """0 if it gets no answer of its own."""
+    holds_place: bool = False
+    is_on_line: bool = True
 
 
 class InFlight:
+    """Its counts are always those of the messages that it holds."""
+
     def __init__(self) -> None:
-        self.awaiting: dict[int, Sent] = {}
-        self.unanswered: deque[Sent] = deque()
-        self.needs_ping = False
-        self._ping: tuple[int, float, int] | None = None
-        self._written = self._confirmed = self._covered = 0
-        self._allowance, self._quickest, self._was_short = LEAST_ALLOWANCE, inf, False
+        self.allowance = Allowance()
+        self.places_taken = 0
+        """In the window."""
+        self.bytes_on_line = 0
+        self.bytes_by_kind = [0] * len(Kind)
+        self._on_line: deque[Sent] = deque()
+        self._awaiting: dict[int, Sent] = {}
+        """By token, oldest first."""
+        self._answers_on_line: deque[Sent] = deque()
+        """Those on the line that get an answer."""
 
-    def __bool__(self) -> bool:
-        return bool(self.awaiting or self.unanswered)
+    def __len__(self) -> int:
+        """How many answers are awaited."""
+        return len(self._awaiting)
 
-    def add(self, message: OutgoingMessage, size: int, now: float, token: int | None) -> None:
-        self._written += size
-        if token is None:
-            self.unanswered.append(Sent(message, now, self._written))
-        else:
-            self.awaiting[token], self._covered = Sent(message, now, self._written), self._written
+    @property
+    def is_empty(self) -> bool:
+        return not (self._on_line or self._awaiting)
 
-    def wants_ping(self) -> bool:
-        return self.needs_ping and not self._ping and self._covered < self._written
+    @property
+    def needs_ping(self) -> bool:
+        """Whether the last thing written would otherwise stay unconfirmed."""
+        return bool(self._on_line) and not self._on_line[-1].token
 
-    def add_ping(self, token: int, now: float) -> None:
-        self._ping, self._covered, self.needs_ping = (token, now, self._written), self._written, False
-
-    def has_room_to_spare(self, now: float) -> bool:
-        if self._written - self._confirmed >= self._allowance:
-            self._was_short = self.needs_ping = True
-            return False
-        return self.waited(now) <= self._quickest + 2 * PROMPT
+    def bytes_allowed(self, now: float) -> int:
+        waited = now - self._answers_on_line[0].at if self._answers_on_line else 0.0
+        return self.allowance.for_now(waited)
 
     def waited(self, now: float) -> float:
         """For the oldest answer that is due."""
-        oldest = next(iter(self.awaiting.values())).at if self.awaiting else now
-        return now - min(oldest, self._ping[1] if self._ping else now)
+        oldest = next(iter(self._awaiting.values()), None)
+        return now - oldest.at if oldest else 0.0
 
-    def answer(self, token: int, now: float) -> tuple[OutgoingMessage | None, list[OutgoingMessage]]:
+    def add(self, sent: Sent) -> None:
+        self._on_line.append(sent)
+        self.bytes_on_line += sent.size
+        self.bytes_by_kind[sent.kind] += sent.size
+        if sent.token:
+            self._awaiting[sent.token] = sent
+            self._answers_on_line.append(sent)
+        if sent.holds_place:
+            self.places_taken += 1
+
+    def add_ping(self, token: int, now: float) -> None:
+        self.add(Sent(None, Kind.QOS_0, PING_BYTES, now, token))
+
+    def answer(self, token: int, now: float) -> tuple[Outgoing | None, list[Outgoing]]:
         """The message that it answers, and those without an answer of their own that it confirms."""
-        message = None
-        if sent := self.awaiting.pop(token, None):
-            message, at, end = sent
-        elif self._ping and self._ping[0] == token:
-            _, at, end = self._ping
-        else:
+        answered = self._awaiting.pop(token, None)
+        if answered is None:
             return None, []
-        if self._ping and self._ping[2] <= end - (message is not None):
-            self._ping = None
-        self._adjust(now - at, max(0, end - self._confirmed))
-        self._confirmed, confirmed = max(self._confirmed, end), []
-        while self.unanswered and self.unanswered[0].end <= end:
-            confirmed.append(self.unanswered.popleft().message)
-        return message, confirmed
+        if answered.holds_place:
+            self.places_taken -= 1
+        confirmed = []
+        bytes_before = self.bytes_on_line
+        while answered.is_on_line:
+            sent = self._on_line.popleft()
+            sent.is_on_line = False
+            self.bytes_on_line -= sent.size
+            self.bytes_by_kind[sent.kind] -= sent.size
+            if sent.token:
+                self._answers_on_line.popleft()
+            elif sent.message:
+                confirmed.append(sent.message)
+        self.allowance.note_answer(now - answered.at, bytes_before - self.bytes_on_line, now)
+        return answered.message, confirmed
 
-    def unconfirmed(self) -> list[Sent]:
-        return sorted([*self.awaiting.values(), *self.unanswered], key=lambda sent: sent.end)
-
-    def _adjust(self, delay: float, size: int) -> None:
-        self._quickest = min(self._quickest, delay)
-        if delay > self._quickest + PROMPT:
-            self._allowance = max(LEAST_ALLOWANCE, self._allowance - size // 2)
-        elif self._was_short:
-            self._allowance = min(MOST_ALLOWANCE, self._allowance + size)
-        self._was_short &= self._confirmed + size < self._written
+    def unconfirmed(self, since: float) -> list[Outgoing]:
+        """Of what was written from that time on, oldest first."""
+        passed_over = [sent for sent in self._awaiting.values() if not sent.is_on_line]
+        return [sent.message for sent in (*passed_over, *self._on_line) if sent.message and sent.at >= since]

@@ -1,63 +1,118 @@
-"""Decides whether an entry from an earlier run may be retained. No I/O.
+"""Asks the broker which fix it has retained, by subscribing for a moment. There are two occasions.
 
-The file cannot know what has been delivered since it was last written: the disk may have been full or read-only, or a
-live fix may have passed the backlog. So the broker is asked what it holds, by subscribing for a moment. The gateway's
-own status topic, which is sure to hold something, shows whether the broker lets us read at all.
+- The newest entry from an earlier run is to be retained. The file cannot know what has been delivered since it was
+  last written: the disk may have been full, or a live fix may have passed the backlog.
+- A receiver has sent nothing since an earlier connection. The broker may have restarted without its store.
+
+The gateway's own status topic, which is sure to hold something, shows whether the broker lets us read at all.
 """
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass, field
+from math import inf
 
-from zodiac_gateway.toolkit import Entry
+from zodiac_gateway.toolkit import Entry, Outbox
 
-from .broker_interface import OutgoingMessage
+from .broker_interface import EntryForm
+from .messages import Durable, EndOfQuestion, Outgoing, Question, Restored
 
 PATIENCE = 3.0
+"""Seconds for an answer, after which the broker counts as not saying."""
+
+
+@dataclass
+class _Case:
+    """One topic that is being asked about."""
+
+    first: Durable | Restored
+    behind: list[Durable] = field(default_factory=list)
+    """Later entries of the same key, which must not overtake it."""
+    retained: bytes = b""
+    decide_at: float = inf
 
 
 class RetainedCheck:
-    def __init__(self, status_topic: str, time_of: Callable[[bytes], float], when_unknown: bool) -> None:
-        self.outgoing: deque[OutgoingMessage] = deque()
-        self.parked: dict[str, list[Entry]] = {}
-        """Entries whose topic is being asked about."""
-        self._status_topic, self._time_of, self._when_unknown = status_topic, time_of, when_unknown
-        self._deadlines: dict[str, float] = {}
-        self._retained: dict[str, bytes] = {}
+    """One connection's questions. Every entry that it holds back comes out in `released`, and in order."""
 
-    def holds_back(self, entry: Entry, needs_probe: bool, now: float) -> bool:
-        if needs_probe and entry.key not in self._deadlines:
-            for topic in (self._status_topic, entry.key):
-                if topic not in self._deadlines:
-                    self._deadlines[topic] = now + PATIENCE
-                    self.outgoing.append(OutgoingMessage("probe", topic, qos=0))
-            self.parked[entry.key] = []
-        if entry.key in self.parked:
-            self.parked[entry.key].append(entry)
-        return entry.key in self.parked
+    def __init__(
+        self,
+        outbox: Outbox,
+        form: EntryForm,
+        status_topic: str,
+        retain_if_unknown: bool,
+        ask: Callable[[Outgoing], None] | None,
+    ) -> None:
+        """`ask` queues a message behind the states that are due. Without it, nothing is asked."""
+        self.released: deque[Durable | Restored] = deque()
+        self._outbox = outbox
+        self._form = form
+        self._status_topic = status_topic
+        self._retain_if_unknown = retain_if_unknown
+        self._ask = ask
+        self._cases: dict[str, _Case] = {}
+        self._may_read: bool | None = None
+        """None until the status topic has been asked about."""
+
+    def holds_back(self, message: Durable) -> bool:
+        entry = message.entry
+        case = self._cases.get(message.topic)
+        if case:
+            case.behind.append(message)
+            self.release_if_decided(message.topic, -inf)
+            return True
+        if self._outbox.is_latest(entry) and self._outbox.age(entry) is None:
+            self._open(message)
+            return True
+        return False
+
+    def check_delivered(self, entry: Entry) -> None:
+        """Has it sent again, unless the broker still holds it."""
+        if self._outbox.is_latest(entry):
+            self._open(Restored(entry.key, entry))
+
+    def note_asked(self, question: Question, now: float) -> None:
+        if question.topic in self._cases:
+            self._cases[question.topic].decide_at = now + PATIENCE
 
     def note_message(self, topic: str, payload: bytes) -> None:
-        if topic in self._deadlines:
-            self._retained.setdefault(topic, payload)
+        if topic == self._status_topic:
+            self._may_read = True
+        elif topic in self._cases:
+            self._cases[topic].retained = payload
 
-    def note_answer(self, message: OutgoingMessage) -> None:
-        if message.kind == "probe":
-            self.outgoing.append(OutgoingMessage("unsubscribe", message.topic))
+    def note_ended(self, end: EndOfQuestion) -> None:
+        self.release_if_decided(end.topic, inf)
+
+    def review(self, now: float) -> None:
+        for topic in list(self._cases):
+            self.release_if_decided(topic, now)
+
+    def release_if_decided(self, topic: str, now: float) -> None:
+        case = self._cases.get(topic)
+        if case and (now >= case.decide_at or not self._outbox.is_latest(case.first.entry)):
+            self._release(self._cases.pop(topic))
+
+    def _open(self, message: Durable | Restored) -> None:
+        if not self._ask:
+            self._release(_Case(message))
+            return
+        if self._may_read is None:
+            self._may_read = False
+            self._ask(Question(self._status_topic))
+        self._cases[message.topic] = _Case(message)
+        self._ask(Question(message.topic))
+
+    def _release(self, case: _Case) -> None:
+        entry = case.first.entry
+        ours = self._form.time_of(entry.payload)
+        if isinstance(case.first, Restored):
+            if not case.retained or self._form.time_of(case.retained) < ours:
+                self.released.append(case.first)
         else:
-            self._deadlines[message.topic] = 0.0
-
-    def release(self, now: float) -> list[Entry]:
-        return [
-            entry for topic in list(self.parked) if now >= self._deadlines[topic] for entry in self.parked.pop(topic)
-        ]
-
-    def may_retain(self, entry: Entry) -> bool:
-        if held := self._retained.get(entry.key):
-            return self._time_of(held) <= self._time_of(entry.payload)
-        return self._status_topic in self._retained or self._when_unknown
-
-    def note_lost(self, was_hung_up_on: bool) -> None:
-        """A broker may hang up on a subscription that it forbids. Then it is not asked again."""
-        for topic in (self._status_topic, *self.parked) if self.parked and not was_hung_up_on else ():
-            del self._deadlines[topic]
-        self.parked.clear()
-        self.outgoing.clear()
+            if case.retained:
+                may_retain = self._form.time_of(case.retained) <= ours
+            else:
+                may_retain = bool(self._may_read) or self._retain_if_unknown
+            self.released.append(Durable(case.first.topic, entry, may_retain))
+        self.released += case.behind

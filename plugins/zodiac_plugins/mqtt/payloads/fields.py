@@ -1,9 +1,7 @@
 """A fix with only the chosen fields, and no digits that mean nothing."""
 
-from collections.abc import Collection
-from datetime import datetime
-
-from msgspec import Raw
+import re
+from collections.abc import Collection, Mapping
 
 from zodiac_gateway import Fix
 
@@ -15,16 +13,20 @@ BINARY_DECIMALS = 7
 """Of a degree. The binary protocol's step is 1e-8 rad."""
 NMEA_DECIMALS = range(4, 8)
 """Of a minute of arc."""
+_BEYOND_MILLISECONDS = re.compile(r"(?<=\.\d{3})\d+")
 
 
-def chosen_fields(fix: Fix, names: Collection[str]) -> dict[str, object]:
-    values = ((name, getattr(fix, name)) for name in Fix.__struct_fields__ if name in names or name == "mode")
-    return {name: _shortened(name, value) for name, value in values if value is not None}
+def chosen_fields(fix: Mapping[str, object], names: Collection[str]) -> dict[str, object]:
+    """`fix` is as the outbox holds it."""
+    chosen = {name: shortened(name, value) for name, value in fix.items() if name in names or name == "mode"}
+    if "lost_at" in fix and "time" in names:
+        chosen["lost_at"] = fix["lost_at"]
+    return chosen
 
 
-def _shortened(name: str, value: object) -> object:
-    if isinstance(value, datetime) and value.microsecond:
-        return Raw(f'"{value:%Y-%m-%dT%H:%M:%S}.{value.microsecond // 1000:03d}Z"')
+def shortened(name: str, value: object) -> object:
+    if name == "time" and isinstance(value, str):
+        return _BEYOND_MILLISECONDS.sub("", value)
     if not isinstance(value, float):
         return value
     if name in ("latitude", "longitude"):

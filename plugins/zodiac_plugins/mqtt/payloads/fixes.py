@@ -1,4 +1,4 @@
-"""The payloads that go through the outbox. No I/O."""
+"""The payloads that go through the outbox. It holds each record whole, and its form is decided when it is sent."""
 
 import re
 from collections.abc import Collection
@@ -11,9 +11,8 @@ from zodiac_gateway import Fix
 from zodiac_gateway.toolkit import Entry
 
 from .fields import chosen_fields
+from .keys import Keys
 
-OWNTRACKS_PREFIX = "owntracks/"
-OWNTRACKS_ID_FIELD = b"_id"
 WAITED = 2.0
 """Seconds after which a lost fix is no longer news, and must say when it was lost."""
 
@@ -21,29 +20,40 @@ encode = msgspec.json.Encoder().encode
 _LOST_AT = re.compile(rb',"lost_at":"[^"]*"(?=}$)')
 
 
-class Payloads:
-    def __init__(self, live_first: bool) -> None:
-        self.live_first = live_first
+def stored_fix(fix: Fix, lost_at: datetime | None) -> bytes:
+    if lost_at:
+        return _with_field(encode(fix), b"lost_at", encode(lost_at))
+    return encode(fix)
 
-    def stamp(self, entry: Entry, age: float | None) -> bytes:
-        """Adds the ID. A lost fix keeps its `lost_at` only if it has waited."""
+
+class Payloads:
+    """Gives each entry its ID, and cuts a fix down to the chosen `fields`, if any."""
+
+    def __init__(self, keys: Keys, fields: Collection[str] | None) -> None:
+        self._keys = keys
+        self._fields = fields
+
+    def payload_of(self, entry: Entry, age: float | None) -> bytes:
+        """`age` is None for an entry from an earlier run."""
         payload = entry.payload
-        if age is not None and age < WAITED and b'"lost_at"' in payload[-45:] and entry.key.endswith("/fix"):
+        if age is not None and age < WAITED and b'"lost_at"' in payload and self._keys.is_of_fix(entry.key):
             payload = _LOST_AT.sub(b"", payload)
-        id_field = OWNTRACKS_ID_FIELD if entry.key.startswith(OWNTRACKS_PREFIX) else b"id"
-        return b'%s,"%s":"%s"}' % (payload[:-1], id_field, entry.id.encode())
+        if self._fields is not None and self._keys.is_of_fix(entry.key):
+            payload = encode(chosen_fields(msgspec.json.decode(payload), self._fields))
+        id_field = b"_id" if self._keys.is_of_location(entry.key) else b"id"
+        return _with_field(payload, id_field, encode(entry.id))
 
     def time_of(self, payload: bytes) -> float:
+        """The Unix time of a fix or a location, stored or sent. One that does not say counts as the oldest."""
         try:
             fields = msgspec.json.decode(payload)
-            return float(
-                fields.get("tst") or datetime.fromisoformat(fields.get("time") or fields["lost_at"]).timestamp()
-            )
+            if "tst" in fields:
+                return float(fields["tst"])
+            return datetime.fromisoformat(fields.get("time") or fields["lost_at"]).timestamp()
         except (ValueError, TypeError, KeyError, AttributeError):
             return -inf
 
 
-def fix_payload(fix: Fix, lost_at: datetime | None, fields: Collection[str] | None = None) -> bytes:
-    payload = encode(fix if fields is None else chosen_fields(fix, fields))
-    says_when = lost_at and (fields is None or "time" in fields)
-    return b'%s,"lost_at":%s}' % (payload[:-1], encode(lost_at)) if says_when else payload
+def _with_field(json_object: bytes, name: bytes, value: bytes) -> bytes:
+    """Much quicker than decoding and encoding it again."""
+    return b'%s,"%s":%s}' % (json_object[:-1], name, value)

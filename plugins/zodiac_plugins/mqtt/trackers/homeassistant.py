@@ -14,7 +14,7 @@ from zodiac_gateway.toolkit import ReportFilter
 from ..connection.uplink import Uplink
 from ..delivery.delivery import Delivery
 from ..settings import HomeAssistantSettings
-from .announced_names import AnnouncedNames
+from .announced_names import AnnouncedNames, Prefixes
 
 MODES = {1: "no fix", 2: "2D", 3: "3D"}
 
@@ -46,33 +46,46 @@ class HomeAssistant:
         self, context: Context, settings: HomeAssistantSettings, prefix: str, delivery: Delivery, uplink: Uplink
     ) -> None:
         self._context = context
-        self._prefix = prefix
+        self._prefixes = Prefixes(topics=prefix, discovery=settings.discovery_prefix)
         self._delivery = delivery
         self._uplink = uplink
-        self._discovery_prefix = settings.discovery_prefix
         self._filter = ReportFilter(settings.report)
         self._origin = {"name": "zodiac-gateway", "sw_version": version("zodiac-gateway")}
         self._published: dict[str, bytes] = {}
         self._online: dict[str, bool] = {}
-        self._names = AnnouncedNames(context)
+        self._names = AnnouncedNames(context, self._prefixes)
         uplink.subscribe(f"{settings.discovery_prefix}/status", 0, self._on_home_assistant_status)
         # After a power cut, the broker still says that last run's receivers are available.
         for name in self._names:
             self._set_state(name, None)
+            # Under other prefixes it becomes another device, and the old one would stay for ever.
+            for topic in _config_topics(self._names.earlier_prefixes, name):
+                if topic not in _config_topics(self._prefixes, name):
+                    self._delivery.state(topic, b"")
 
     def on_status(self, status: Status) -> None:
         name = status.receiver
-        if name not in self._online:
-            self._uplink.subscribe(self._config_topic("device_tracker", name), 0, partial(self._on_config, name))
+        if status.removed:
+            self._remove(name)
+            return
         if not status.online or not self._online.get(name):
             self._filter.forget(name)
             self._set_state(name, Fix(name, 1) if status.online else None)
-        self._online[name] = status.online
         self._announce(status)
-        if status.removed:
-            self._names.discard(name)
-        else:
-            self._names.add(name)
+        if name not in self._online:
+            # Only after announcing, or our own last run's configuration would pass for another gateway's.
+            self._uplink.subscribe(_config_topic(self._prefixes, name), 0, partial(self._on_config, name))
+        self._online[name] = status.online
+        self._names.add(name)
+
+    def _remove(self, name: str) -> None:
+        """An empty configuration deletes an entity."""
+        base = self._topic(name)
+        for topic in (*_config_topics(self._prefixes, name), base, f"{base}/state", f"{base}/availability"):
+            self._published.pop(topic, None)
+            self._delivery.state(topic, b"")
+        self._online.pop(name, None)
+        self._names.discard(name)
 
     def on_fix(self, fix: Fix) -> None:
         report = self._filter.admit(fix)
@@ -99,12 +112,14 @@ class HomeAssistant:
             state = {"connectivity": "ON", "fix_mode": MODES[fix.mode], "satellites": fix.satellites_used}
         has_position = fix is not None and fix.longitude is not None
         self._publish(f"{self._topic(receiver)}/state", encode(_known(state)))
-        self._publish(f"{self._topic(receiver)}/availability", b"online" if has_position else b"offline")
+        availability = b"online" if has_position else b"offline"
+        # It is not available before its new position has gone out.
+        self._publish(f"{self._topic(receiver)}/availability", availability, after_the_rest=has_position)
 
     def _announce(self, status: Status) -> None:
         name = status.receiver
         base = self._topic(name)
-        unique_id = self._unique_id(name)
+        unique_id = _unique_id(self._prefixes, name)
         device = {
             "identifiers": [unique_id],
             "name": name,
@@ -117,7 +132,7 @@ class HomeAssistant:
         always = {"availability": [gateway_is_online], "device": _known(device), "origin": self._origin}
         with_fix = {**always, "availability": [gateway_is_online, has_position], "availability_mode": "all"}
         tracker = {"name": None, "unique_id": unique_id, "json_attributes_topic": base, "source_type": "gps"}
-        self._publish(self._config_topic("device_tracker", name), encode(tracker | with_fix))
+        self._publish(_config_topic(self._prefixes, name), encode(tracker | with_fix))
         for key, sensor in SENSORS.items():
             config = {"name": sensor.title, "unique_id": f"{unique_id}_{key}", **sensor.options}
             if sensor.needs_position:
@@ -125,26 +140,20 @@ class HomeAssistant:
             else:
                 config |= {**always, "state_topic": f"{base}/state"}
             config["value_template"] = f"{{{{ value_json.get('{key}') }}}}"
-            self._publish(self._config_topic(sensor.component, name, f"_{key}"), encode(config))
+            self._publish(_config_topic(self._prefixes, name, key), encode(config))
 
-    def _publish(self, topic: str, payload: bytes) -> None:
+    def _publish(self, topic: str, payload: bytes, after_the_rest: bool = False) -> None:
         if self._published.get(topic) != payload:
             self._published[topic] = payload
-            self._delivery.state(topic, payload)
+            self._delivery.state(topic, payload, after_the_rest)
 
     def _topic(self, receiver: str) -> str:
-        return f"{self._prefix}/{receiver}/homeassistant"
-
-    def _unique_id(self, receiver: str) -> str:
-        return re.sub(r"[^A-Za-z0-9_-]", "_", f"{self._prefix}_{receiver}")
-
-    def _config_topic(self, component: str, receiver: str, suffix: str = "") -> str:
-        return f"{self._discovery_prefix}/{component}/{self._unique_id(receiver)}{suffix}/config"
+        return f"{self._prefixes.topics}/{receiver}/homeassistant"
 
     def _on_config(self, receiver: str, payload: bytes, retained: bool) -> None:
         our_topics = (self._delivery.status_topic, self._topic(receiver))
         if payload and not all(encode(topic) in payload for topic in our_topics):
-            clash = f"another gateway or receiver has announced the unique_id {self._unique_id(receiver)}"
+            clash = f"another gateway or receiver has announced the unique_id {_unique_id(self._prefixes, receiver)}"
             self._context.count_drop("id_clashes", f"{clash} to Home Assistant; give {receiver} a name of its own")
 
     def _on_home_assistant_status(self, payload: bytes, retained: bool) -> None:
@@ -152,6 +161,22 @@ class HomeAssistant:
             for topic, config in self._published.items():
                 if topic.endswith("/config"):
                     self._delivery.state(topic, config)
+
+
+def _unique_id(prefixes: Prefixes, receiver: str) -> str:
+    return re.sub(r"[^A-Za-z0-9_-]", "_", f"{prefixes.topics}_{receiver}")
+
+
+def _config_topic(prefixes: Prefixes, receiver: str, sensor: str | None = None) -> str:
+    """That of one sensor, or else of the tracker."""
+    unique_id = _unique_id(prefixes, receiver)
+    if sensor:
+        return f"{prefixes.discovery}/{SENSORS[sensor].component}/{unique_id}_{sensor}/config"
+    return f"{prefixes.discovery}/device_tracker/{unique_id}/config"
+
+
+def _config_topics(prefixes: Prefixes, receiver: str) -> list[str]:
+    return [_config_topic(prefixes, receiver, sensor) for sensor in (None, *SENSORS)]
 
 
 def _known(values: Mapping[str, object]) -> dict[str, object]:

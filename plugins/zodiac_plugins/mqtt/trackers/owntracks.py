@@ -6,7 +6,7 @@ from zodiac_gateway import Context, Fix
 from zodiac_gateway.toolkit import ReportFilter
 
 from ..delivery.delivery import Delivery
-from ..payloads.fixes import OWNTRACKS_PREFIX
+from ..payloads.keys import Keys
 from ..settings import OwnTracksSettings
 
 UNKNOWN_ACCURACY = 50
@@ -18,9 +18,9 @@ KMH = 3.6
 class OwnTracks:
     """Turns fixes into locations, as far as its own `report` table lets them pass."""
 
-    def __init__(self, context: Context, settings: OwnTracksSettings, delivery: Delivery) -> None:
+    def __init__(self, context: Context, settings: OwnTracksSettings, keys: Keys, delivery: Delivery) -> None:
         self._context = context
-        self._user = settings.user
+        self._keys = keys
         self._delivery = delivery
         self._filter = ReportFilter(settings.report)
 
@@ -47,4 +47,4 @@ class OwnTracks:
         }
         if report.quality:
             location["quality"] = report.quality
-        self._delivery.durable(f"{OWNTRACKS_PREFIX}{self._user}/{fix.receiver}", encode(location), retain, live)
+        self._delivery.durable(self._keys.of_location(fix.receiver), encode(location), retain, live)
