@@ -203,6 +203,22 @@ def test_only_a_live_fix_under_live_first_passes_the_allowance(live_first, live,
     assert sorted(bench.written()) == ["big"] + [FIX] * passes
 
 
+@pytest.mark.parametrize(("window", "refill_at"), [(1, 1), (5, 3), (20, 11), (60, 16)])
+def test_a_full_window_is_refilled_in_batches_but_a_live_fix_takes_any_free_place(window, refill_at):
+    bench = Bench(live_first=True, window=window)
+    for number in range(2 * window):
+        bench.delivery.state(f"state{number}", b"x")
+    assert len(bench.written()) == window
+    for number in range(refill_at):
+        assert bench.written() == []
+        bench.answer(f"state{number}")
+    assert len(bench.written()) == refill_at
+    bench.delivery.durable(FIX, fix(0), retain=True, live=True)
+    assert bench.written() == []
+    bench.answer(f"state{refill_at}")
+    assert bench.written()[0] == FIX
+
+
 def test_a_stalled_line_is_not_filled_up():
     bench = Bench()
     bench.connection.in_flight.allowance.bytes = 100_000

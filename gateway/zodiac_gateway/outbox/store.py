@@ -24,8 +24,10 @@ _COLUMNS = "number, id, key, payload, supersedes, crc"
 _PRAGMAS = (
     "journal_mode = WAL",
     "synchronous = FULL",  # A commit outlasts a power cut.
-    "journal_size_limit = 1000000",  # Bytes to which the log shrinks after a large transaction.
-    "wal_autocheckpoint = 250",  # Pages, or about as many bytes, after which the log is copied into the file.
+    "wal_autocheckpoint = 250",  # Pages, or 1 MB, after which the log is copied into the file and starts afresh.
+    # Bytes to which the log shrinks after a large transaction. It is above the log's usual size, because a write that
+    # makes a file grow costs a second flush, for the file system's journal.
+    "journal_size_limit = 2000000",
     "secure_delete = ON",  # Or a salvage would bring back what was delivered.
 )
 ROWS_A_STATEMENT = 150

@@ -76,6 +76,8 @@ class BrokerLink:
         self._ping_tokens = itertools.count(-1, -1)  # No packet's ID is negative.
         self._accepted: asyncio.Future[ReasonCode] = self._loop.create_future()
         self._socket: Any = None
+        self._tcp: Any = None
+        """The same, without the wrapper that paho gives it for WebSockets."""
         self._chunk = b""
         """Under way. TLS and WebSockets must be offered the same bytes again."""
         self._blocked = False
@@ -121,8 +123,8 @@ class BrokerLink:
         except (OSError, ValueError) as error:
             raise LinkError(describe_error(error)) from None
         self._socket = client.socket()
-        tcp = getattr(self._socket, "_socket", self._socket)  # paho wraps it for WebSockets.
-        tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._tcp = getattr(self._socket, "_socket", self._socket)
+        self._tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def _listen(self, wanted: Limits) -> None:
         client = self._client
@@ -230,7 +232,13 @@ class BrokerLink:
             if not has_decrypted_more:  # The loop would not wake us for that.
                 break
         if self._socket:
+            self._acknowledge_at_once()
             self.on_read()
+
+    def _acknowledge_at_once(self) -> None:
+        """Mosquitto holds further answers until TCP has acknowledged the first, which Linux would put off for 40 ms."""
+        if hasattr(socket, "TCP_QUICKACK"):
+            self._tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
 
     def _on_connect(self, reason: ReasonCode, offered: object, wanted: Limits) -> None:
         brokers_window = getattr(offered, "ReceiveMaximum", None)
