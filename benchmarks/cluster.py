@@ -31,7 +31,7 @@ def main() -> None:
         for port in mqtt:
             connect(port).close()
         time.sleep(5)  # The election, which no MQTT client can observe.
-        subscriber = stack.enter_context(subscribed(mqtt[2], folder))
+        subscriber = stack.enter_context(subscribed(mqtt[2], folder, lasting=True))
         brokers = [flag for port in mqtt for flag in ("--mqtt", f"mqtt://127.0.0.1:{port}")]
         lines = []
         for name in ("north", "south"):

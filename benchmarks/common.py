@@ -99,11 +99,10 @@ def running(*command: object, **environment: str) -> Iterator[subprocess.Popen[b
 
 
 @contextmanager
-def mosquitto(folder: Path) -> Iterator[int]:
+def mosquitto(folder: Path, settings: str = "") -> Iterator[int]:
+    """With its default settings, but for those given."""
     port = free_port()
-    (folder / "mosquitto.conf").write_text(
-        f"listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\nmax_queued_messages 0\n"
-    )
+    (folder / "mosquitto.conf").write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\n{settings}\n")
     with running(program("mosquitto"), "-c", folder / "mosquitto.conf"):
         connect(port).close()
         yield port

@@ -24,6 +24,7 @@ from .common import (
     scratch,
     wait_until,
 )
+from .relay import delayed
 from .subscriber import subscribed
 
 WARM_UP = 15
@@ -45,17 +46,33 @@ class Result(NamedTuple):
     cpu: float
     megabytes: float
     delays: list[float]
+    fixes_a_second: float
+    skies: float
+    """The share of the timed seconds that brought one, over all receivers."""
 
 
-def depot(receivers: int, span: float, seconds: int, **environment: str) -> Result:
+def depot(
+    receivers: int,
+    span: float,
+    seconds: int,
+    warm_up: int = WARM_UP,
+    round_trip: float = 0,
+    tables: str = "",
+    patience: float = 30,
+    **environment: str,
+) -> Result:
     """All send within `span` seconds: 1 spreads them evenly, and 0 has them send at the same instant."""
     resource.setrlimit(resource.RLIMIT_NOFILE, (2 * receivers + 100, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
-    workload = [b"".join(epoch) for epoch in epochs(WARM_UP + seconds, with_angles=True)]
+    workload = [b"".join(epoch) for epoch in epochs(warm_up + seconds, with_angles=True)]
     with ExitStack() as stack:
         folder, dial_in = stack.enter_context(scratch()), free_port()
         broker = stack.enter_context(mosquitto(folder))
         subscriber = stack.enter_context(subscribed(broker, folder))
-        (folder / "depot.toml").write_text(CONFIG.format(dial_in=dial_in, broker=broker, receivers=receivers))
+        skies = stack.enter_context(subscribed(broker, folder, "sky"))
+        if round_trip:
+            far_broker, broker = broker, free_port()
+            stack.enter_context(delayed(broker, far_broker, round_trip))
+        (folder / "depot.toml").write_text(CONFIG.format(dial_in=dial_in, broker=broker, receivers=receivers) + tables)
         command = (GATEWAY, "run", "-c", folder / "depot.toml", "--state-dir", folder)
         gateway = psutil.Process(stack.enter_context(running(*command, **environment)).pid)
         modems = []
@@ -64,7 +81,7 @@ def depot(receivers: int, span: float, seconds: int, **environment: str) -> Resu
             modems[-1].sendall(b"van%d\r\n" % number)
         sent, start = {}, time.time() + 1
         for second, data in enumerate(workload):
-            if second == WARM_UP:
+            if second == warm_up:
                 before = cpu_seconds(gateway)
             for number, modem in enumerate(modems):
                 if (early := start + second + span * number / receivers - time.time()) > 0:
@@ -72,12 +89,15 @@ def depot(receivers: int, span: float, seconds: int, **environment: str) -> Resu
                 sent[f"van{number}", second] = time.time()
                 modem.sendall(data)
             time.sleep(max(0.0, start + second + 1 - time.time()))
-        cpu = 100 * (cpu_seconds(gateway) - before) / (time.time() - start - WARM_UP)
-        wait_until(lambda: subscriber.count() >= len(sent), timeout=30, pause=0.5)
+        cpu = 100 * (cpu_seconds(gateway) - before) / (time.time() - start - warm_up)
+        wait_until(lambda: subscriber.count() >= len(sent), timeout=patience, pause=0.5)
         memory, arrivals = gateway.memory_info().rss / 1e6, subscriber.arrivals()
+        sky_seconds = skies.seconds()
     lost = len(sent.keys() - {(each.receiver, each.second) for each in arrivals})
-    delays = [1000 * (each.at - sent[each.receiver, each.second]) for each in arrivals if each.second >= WARM_UP]
-    return Result(lost, len(sent), cpu, memory, delays)
+    delays = [1000 * (each.at - sent[each.receiver, each.second]) for each in arrivals if each.second >= warm_up]
+    rate = sum(1 for each in arrivals if 0 <= each.at - start - warm_up < seconds) / seconds
+    with_sky = sum(1 for _, second in sky_seconds if second >= warm_up) / (receivers * seconds)
+    return Result(lost, len(sent), cpu, memory, delays, rate, with_sky)
 
 
 def _details(result: Result, timely: bool = True) -> None:

@@ -18,9 +18,14 @@ class Arrival(NamedTuple):
     id: str
 
 
+def _second_of(time: str) -> int:
+    return int(datetime.fromisoformat(time).timestamp()) - FIRST_SECOND
+
+
 class Subscriber:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, kind: str) -> None:
         self._path = path
+        self._kind = kind
 
     def count(self) -> int:
         return self._path.read_bytes().count(b'"id"')
@@ -28,31 +33,31 @@ class Subscriber:
     def arrivals(self) -> list[Arrival]:
         rows = (line.partition(" ") for line in self._path.read_text().split("\n")[:-1] if '"id"' in line)
         fixes = ((float(at), json.loads(payload)) for at, _, payload in rows)
-        return [
-            Arrival(at, fix["receiver"], int(datetime.fromisoformat(fix["time"]).timestamp()) - FIRST_SECOND, fix["id"])
-            for at, fix in fixes
-        ]
+        return [Arrival(at, fix["receiver"], _second_of(fix["time"]), fix["id"]) for at, fix in fixes]
+
+    def seconds(self) -> set[tuple[str, int]]:
+        """The receiver and the second of each record."""
+        rows = self._path.read_text().split("\n")[:-1]
+        records = (json.loads(row.partition(" ")[2]) for row in rows if '"time"' in row)
+        return {(record["receiver"], _second_of(record["time"])) for record in records}
 
     def is_ready(self, port: int) -> bool:
-        publish = [program("mosquitto_pub"), "-p", str(port), "-q", "1", "-t", "zodiac/ready/fix", "-m", "ready"]
+        topic = f"zodiac/ready/{self._kind}"
+        publish = [program("mosquitto_pub"), "-p", str(port), "-q", "1", "-t", topic, "-m", "ready"]
         subprocess.run(publish, check=False, stderr=subprocess.DEVNULL, timeout=30)
         return b"ready" in self._path.read_bytes()
 
 
 @contextmanager
-def subscribed(port: int, folder: Path) -> Iterator[Subscriber]:
-    """With a lasting session, so that it misses nothing while it reconnects."""
-    command = [
-        program("mosquitto_sub"),
-        "-p",
-        str(port),
-        *["-q", "1", "-c", "-i", "depot", "--nodelay", "-t", "zodiac/+/fix", "-F"],
-        "%U %p",
-    ]
-    with (folder / "arrivals").open("wb") as output:
+def subscribed(port: int, folder: Path, kind: str = "fix", lasting: bool = False) -> Iterator[Subscriber]:
+    """With a `lasting` session at QoS 1, it misses nothing while it reconnects."""
+    command = [program("mosquitto_sub"), "-p", str(port), "-t", f"zodiac/+/{kind}", "-F", "%U %p"]
+    if lasting:
+        command += ["-q", "1", "-c", "-i", "depot"]
+    with (folder / kind).open("wb") as output:
         process = subprocess.Popen(command, stdout=output)
     try:
-        subscriber = Subscriber(folder / "arrivals")
+        subscriber = Subscriber(folder / kind, kind)
         wait_until(lambda: subscriber.is_ready(port), pause=0.1)
         yield subscriber
     finally:
