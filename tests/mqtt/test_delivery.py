@@ -409,14 +409,16 @@ def test_hang_ups_on_messages_that_have_passed_alone_have_no_culprit_until_the_s
 
 
 def test_a_message_whose_answer_was_passed_over_keeps_its_place_in_the_window_and_stays_suspect():
-    bench = Bench(window=2)
-    for topic in "abcd":
+    bench = Bench(window=3)
+    for topic in "abcdef":
         bench.delivery.state(topic, b"x")
-    assert bench.written() == ["a", "b"]
+    assert bench.written() == ["a", "b", "c"]
     bench.answer("b")
-    bench.connection.on_answer(9999, 0)
-    assert bench.written() == ["c"]
     bench.answer("c")
+    bench.connection.on_answer(9999, 0)
+    assert bench.written() == ["d", "e"]
+    bench.answer("d")
+    bench.answer("e")
     bench.reconnect()
     assert bench.written() == ["a"]
 

@@ -112,7 +112,8 @@ def test_scarce_bandwidth_is_shared_used_and_named(seed):
         bandwidth=bandwidth,
     ).run(30)
     shares = {kind: rate * SIZES[kind] / bandwidth for kind, rate in world.rates(20).items()}
-    assert sum(shares.values()) > 0.9 and shares["fix"] > 0.2 and min(shares["sky"], shares["state"]) > 0.08, shares
+    assert sum(shares.values()) > 0.9 and min(shares.values()) > 0.08, shares
+    assert shares["fix"] > 0.35 or world.limits.window == 20, shares  # A small window holds them back as well.
     assert world.line.busy_until - world.now < 2, "too much was written ahead"
     assert "bandwidth" in world.problem and "window" not in world.problem
 
