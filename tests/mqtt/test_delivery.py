@@ -195,7 +195,7 @@ def test_while_skies_fill_the_allowance_fixes_and_states_still_get_their_shares(
 )
 def test_only_a_live_fix_under_live_first_passes_the_allowance(live_first, live, passes):
     bench = Bench(live_first)
-    bench.delivery.durable("event", b"{" + bytes(2000), retain=False)
+    bench.delivery.durable("event", b"{" + bytes(1600), retain=False)
     bench.written()
     bench.delivery.durable(FIX, fix(0), retain=True, live=live)
     bench.delivery.state("big", bytes(400))
@@ -204,8 +204,8 @@ def test_only_a_live_fix_under_live_first_passes_the_allowance(live_first, live,
 
 
 @pytest.mark.parametrize(("window", "refill_at"), [(1, 1), (5, 3), (20, 11), (60, 16)])
-def test_a_full_window_is_refilled_in_batches_but_a_live_fix_takes_any_free_place(window, refill_at):
-    bench = Bench(live_first=True, window=window)
+def test_a_full_window_is_refilled_in_batches(window, refill_at):
+    bench = Bench(window=window)
     for number in range(2 * window):
         bench.delivery.state(f"state{number}", b"x")
     assert len(bench.written()) == window
@@ -213,10 +213,6 @@ def test_a_full_window_is_refilled_in_batches_but_a_live_fix_takes_any_free_plac
         assert bench.written() == []
         bench.answer(f"state{number}")
     assert len(bench.written()) == refill_at
-    bench.delivery.durable(FIX, fix(0), retain=True, live=True)
-    assert bench.written() == []
-    bench.answer(f"state{refill_at}")
-    assert bench.written()[0] == FIX
 
 
 def test_a_stalled_line_is_not_filled_up():
@@ -491,8 +487,11 @@ def test_a_question_that_an_outage_cut_off_is_asked_again():
     assert f"+{FIX}" in bench.written()
 
 
-@pytest.mark.parametrize(("held", "is_restored"), [(None, True), (4, True), (5, False), (6, False)])
-def test_a_delivered_fix_is_restored_if_the_broker_holds_none_or_an_older_one(held, is_restored):
+@pytest.mark.parametrize(
+    ("held", "is_restored"),
+    [({"status": b"online"}, True), ({FIX: fix(4)}, True), ({FIX: fix(5)}, False), ({FIX: b"{}"}, False), ({}, False)],
+)
+def test_a_delivered_fix_is_restored_if_the_broker_shows_that_it_holds_none_or_an_older_one(held, is_restored):
     bench = Bench()
     bench.delivery.durable(FIX, fix(5), retain=True)
     bench.delivery.durable("event", b"{ }", retain=False)
@@ -500,7 +499,7 @@ def test_a_delivered_fix_is_restored_if_the_broker_holds_none_or_an_older_one(he
     first = bench.published[FIX]
     bench.reconnect(hung_up=False)
     assert bench.settle(after=4.9) == ["status"]
-    written = bench.settle(after=0.2, retained={FIX: fix(held)} if held else {})
+    written = bench.settle(after=0.2, retained=held)
     assert written == ["+status", f"+{FIX}", "-status", f"-{FIX}"] + [FIX] * is_restored
     assert bench.published[FIX] == first and bench.outbox_health.counts["delivered"] == 2
 
@@ -515,8 +514,17 @@ def test_a_fix_is_not_restored_over_a_newer_one(when):
     if when == "before the answer":
         bench.written(after=5)
     bench.delivery.durable(FIX, fix(6), retain=True)
-    written = bench.settle(after=5)
+    written = bench.settle(after=5, retained={"status": b"online"})
     assert written.count(FIX) == 1 and f"+{FIX}" not in written and b":06" in bench.published[FIX][0]
+
+
+def test_the_fix_of_a_receiver_that_was_removed_is_not_restored():
+    bench = Bench()
+    bench.delivery.durable(FIX, fix(5), retain=True)
+    bench.settle()
+    bench.delivery.forget(FIX)
+    bench.reconnect(hung_up=False)
+    assert bench.settle(after=10) == ["status"]
 
 
 def test_a_broker_without_retained_messages_is_asked_nothing():

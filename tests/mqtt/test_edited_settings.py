@@ -55,6 +55,7 @@ def table(url, settings="", name="mqtt"):
         ("fleet/north/event/fix", "fleet/north/event/fix"),
         ("zodiac/van/event/geofence", "fleet/north/van/event/geofence"),
         ("a/b/van/event/fix", "fleet/north/van/event/fix"),
+        ("owntracks/depot/fix", "owntracks/depot/fix"),
         ("owntracks/zodiac/van", "owntracks/depot/van"),
     ],
 )
@@ -147,6 +148,15 @@ def test_nothing_stays_online_or_in_home_assistant_under_an_old_prefix_or_name(
     process.reload(tables("new"), receiver=False)
     subscriber.until(lambda: devices() == {"new_other"})
     subscriber.until(lambda: not subscriber.json("new/gps/status")[-1]["online"])
+
+
+def test_a_device_that_another_gateway_deletes_is_announced_again(gateway, broker, subscribe, line):
+    subscriber, topic = subscribe(broker.port), "homeassistant/device_tracker/zodiac_gps/config"
+    gateway(table(broker.url) + "[plugins.mqtt.homeassistant]")
+    line.write(position())
+    subscriber.await_json("zodiac/gps/homeassistant")
+    subscriber.publish(topic, b"", retain=True)
+    subscriber.until(lambda: b"" in subscriber.payloads(topic) and subscriber.payloads(topic)[-1])
 
 
 def test_a_new_id_raises_no_alarm_about_the_unique_id(gateway, broker, subscribe, line):

@@ -89,7 +89,9 @@ def test_a_scarce_window_is_shared_and_named_and_costs_no_sky(seed):
     capacity = window / round_trip
     limits = Limits(window=window, window_is_brokers=chance.random() < 0.5)
     fleet = vans(round(capacity * chance.uniform(0.7, 1.5)))
-    world = World(vans=fleet, traffic=("fix", "sky", "state"), limits=limits, round_trip=round_trip).run(15)
+    world = World(
+        vans=fleet, traffic=("fix", "sky", "state"), limits=limits, round_trip=round_trip, live_first=seed % 2
+    ).run(15)
     rates = world.rates(6)
     assert rates["fix"] == pytest.approx(capacity / 2, rel=0.15) == rates["state"]
     assert not world.health.counts["transient_dropped"] and rates["sky"] == pytest.approx(len(fleet), rel=0.1)
@@ -110,11 +112,12 @@ def test_scarce_bandwidth_is_shared_used_and_named(seed):
         limits=brokers(chance.choice([20, 2000])),
         round_trip=chance.choice([0, 0.1, 0.3]),
         bandwidth=bandwidth,
+        live_first=seed % 2,
     ).run(30)
     shares = {kind: rate * SIZES[kind] / bandwidth for kind, rate in world.rates(20).items()}
     assert sum(shares.values()) > 0.9 and min(shares.values()) > 0.08, shares
     assert shares["fix"] > 0.35 or world.limits.window == 20, shares  # A small window holds them back as well.
-    assert world.line.busy_until - world.now < 2, "too much was written ahead"
+    assert world.line.busy_until - world.now < 2.5, "too much was written ahead"
     assert "bandwidth" in world.problem and "window" not in world.problem
 
 

@@ -113,3 +113,14 @@ def test_a_corrected_id_reaches_the_backlog(run, line, traccar):
     gateway = run(line.path, config=traccar.table + 'devices = { gps = "right" }\noutbox_save_seconds = 30')
     line.opened_by(gateway).write(position(5))
     gateway.until(lambda: traccar.seconds("right") == list(range(6)))
+
+
+def test_the_backlog_of_a_receiver_that_was_renamed_keeps_its_id(run, line, traccar):
+    traccar.answer = lambda *_: 503
+    gateway = run(line.path, config=traccar.table + 'devices = { gps = "8612" }')
+    line.opened_by(gateway).write(position(0))
+    gateway.logged("answered 503")
+    gateway.stop()
+    traccar.answer = lambda *_: 200
+    gateway = run(f"truck={line.path}", config=traccar.table + 'devices = { truck = "8612" }')
+    assert gateway.until(lambda: traccar.accepted)[0]["id"] == "8612"

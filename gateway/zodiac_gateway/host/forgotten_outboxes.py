@@ -18,9 +18,12 @@ class ForgottenOutboxes:
         self._runners = runners
         self._health = health_tracker
         self._forgotten: set[Path] = set()
+        self._starting: set[Runner] = set()
+        """At the last search these had not yet shown whether they open their outbox."""
 
     async def search(self) -> None:
-        """After the start and each reload, while no other can begin."""
+        """After the start and each reload."""
+        self._starting = {runner for runner in self._runners() if runner.state is PluginState.STARTING}
         paths = await asyncio.to_thread(lambda: sorted(self._state_dir.glob(f"*/{OUTBOX_FILE}")))
         found = set()
         for path in paths:
@@ -31,8 +34,10 @@ class ForgottenOutboxes:
                     found.add(path)
         self._show(found)
 
-    def review(self) -> None:
+    async def review(self) -> None:
         """A problem ends when its file is deleted, moved or opened."""
+        if any(runner.state is not PluginState.STARTING for runner in self._starting):
+            await self.search()
         self._show({path for path in self._forgotten if path.exists() and not self._is_looked_after(path)})
 
     def _is_looked_after(self, path: Path) -> bool:

@@ -124,7 +124,7 @@ class Gateway:
         while True:
             await asyncio.sleep(WATCH_INTERVAL)
             self._receivers.expire_qzss()
-            self._forgotten.review()
+            await self._forgotten.review()
             for runner in self._bus.runners:
                 runner.watch()
 

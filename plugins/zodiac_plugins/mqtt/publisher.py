@@ -118,6 +118,9 @@ class Publisher:
             self._subscribed.add(status.receiver)
             self._subscribe(status.receiver, base)
         self._statuses[status.receiver] = status
+        if status.removed:
+            self._delivery.forget(self._keys.of_fix(status.receiver))
+            self._delivery.forget(self._keys.of_location(status.receiver))
         if "status" in self._topics:
             self._delivery.state(f"{base}/status", encode(status))
         if self._homeassistant:

@@ -38,7 +38,7 @@ class Traccar:
         self._live: dict[str, bool] = {}
         self._last_reported: dict[str, tuple[dict[str, str], int]] = {}
         """Each receiver's place and timestamp, until it loses its fix."""
-        self._sender = Sender(Url.parse(settings.url, PORTS), settings.timeout, settings.devices)
+        self._sender = Sender(Url.parse(settings.url, PORTS), settings.timeout, self._device_of)
         self._outbox = context.open_outbox(
             settings.outbox_megabytes, durable=settings.outbox, save_seconds=settings.outbox_save_seconds
         )
@@ -52,7 +52,7 @@ class Traccar:
     def on_fix(self, fix: Fix) -> None:
         fields = self._lost(fix) if fix.longitude is None else self._position(fix)
         if fields:
-            # The sender works the ID out anew. This one is for a release that does not, after a downgrade.
+            # The sender works the ID out anew, and uses this one only if the receiver has gone by then.
             query = urlencode({"id": self._settings.devices.get(fix.receiver, fix.receiver), **fields})
             ahead = self._settings.order == "live-first" and self._live[fix.receiver]
             self._outbox.put(fix.receiver, query.encode(), ahead=ahead)
@@ -60,6 +60,11 @@ class Traccar:
     @hookimpl
     async def stop(self) -> None:
         await self._sender.close()
+
+    def _device_of(self, receiver: str) -> str | None:
+        if receiver in self._settings.devices:
+            return self._settings.devices[receiver]
+        return receiver if receiver in self._live else None
 
     def _position(self, fix: Fix) -> dict[str, object]:
         if not fix.time and not (self._live[fix.receiver] and clock_is_credible()):

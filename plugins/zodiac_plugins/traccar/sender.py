@@ -2,7 +2,7 @@
 
 import asyncio
 import ssl
-from collections.abc import Mapping
+from collections.abc import Callable
 from urllib.parse import urlencode
 
 import httpx
@@ -19,8 +19,9 @@ HINTS = {400: "; is the device registered in Traccar under the ID that devices g
 class Sender:
     """Sends an outbox's entries to one server. `send` may run many times at once, each on its own connection."""
 
-    def __init__(self, url: Url, timeout: float, devices: Mapping[str, str]) -> None:
-        self._devices = devices
+    def __init__(self, url: Url, timeout: float, device_of: Callable[[str], str | None]) -> None:
+        """`device_of` gives the present ID of a receiver, or None for one that is no longer known."""
+        self._device_of = device_of
         self._target = f"{url.scheme}://{url.address}{url.path or '/'}?"
         if url.query:
             self._target += f"{url.query}&"
@@ -59,9 +60,11 @@ class Sender:
         return client
 
     async def _post(self, client: httpx.AsyncClient, entry: Entry) -> int:
-        device = urlencode({"id": self._devices.get(entry.key, entry.key)})
-        _stored_id, _, position = entry.payload.decode().partition("&")
-        async with client.stream("POST", f"{self._target}{device}&{position}&fix_id={entry.id}") as response:
+        id_field, _, position = entry.payload.decode().partition("&")
+        device = self._device_of(entry.key)
+        if device is not None:
+            id_field = urlencode({"id": device})
+        async with client.stream("POST", f"{self._target}{id_field}&{position}&fix_id={entry.id}") as response:
             async for _ in response.aiter_raw():
                 if response.num_bytes_downloaded > LONGEST_ANSWER:
                     break

@@ -64,6 +64,10 @@ class Delivery:
         self._shared.outbox.put(key, payload, supersedes=retain, ahead=live and self._shared.live_first)
         self.on_news()
 
+    def forget(self, key: str) -> None:
+        """Its last fix is no longer given back to a broker that lacks it."""
+        self._shared.retained.pop(key, None)
+
     def state(self, topic: str, payload: bytes, after_the_rest: bool = False) -> None:
         """An empty payload clears the topic. With `after_the_rest`, it follows every state that is due already."""
         self._stand(State(topic, payload), after_the_rest)

@@ -106,13 +106,14 @@ class RetainedCheck:
     def _release(self, case: _Case) -> None:
         entry = case.first.entry
         ours = self._form.time_of(entry.payload)
+        theirs = self._form.time_of(case.retained)
+        surely_holds_none = self._may_read and not case.retained
         if isinstance(case.first, Restored):
-            if not case.retained or self._form.time_of(case.retained) < ours:
+            # In doubt it is not sent again, since the receiver may have moved to another gateway.
+            if surely_holds_none or -inf < theirs < ours:
                 self.released.append(case.first)
+        elif case.retained:
+            self.released.append(Durable(case.first.topic, entry, may_retain=theirs <= ours))
         else:
-            if case.retained:
-                may_retain = self._form.time_of(case.retained) <= ours
-            else:
-                may_retain = bool(self._may_read) or self._retain_if_unknown
-            self.released.append(Durable(case.first.topic, entry, may_retain))
+            self.released.append(Durable(case.first.topic, entry, surely_holds_none or self._retain_if_unknown))
         self.released += case.behind

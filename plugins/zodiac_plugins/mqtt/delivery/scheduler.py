@@ -12,6 +12,8 @@ from .messages import Outgoing
 
 SHARES = (0.6, 0.2, 0.2)
 """Of the allowance, in the order of `Kind`. Fixes get most, since only they pile up while they wait."""
+URGENT_SHARE = 1.25
+"""Up to which a fix that passes a backlog may overdraw the allowance, so that it need not wait for that backlog."""
 REFILL_AT = 16
 """Free places, or just over half of a smaller window, at which a full window is filled again.
 
@@ -27,7 +29,7 @@ class Scheduler:
     """Asks each kind's source in turn. The kind that has gone unserved for longest is always asked first."""
 
     def __init__(self, in_flight: InFlight, limits: Limits, sources: Mapping[Kind, Source], urgent_fix: Source) -> None:
-        """`urgent_fix` gives only what may pass a backlog, which waits for nothing but a place in the window."""
+        """`urgent_fix` gives only what may pass a backlog."""
         self._in_flight = in_flight
         self._limits = limits
         self._sources = [sources[kind] for kind in Kind]
@@ -59,10 +61,11 @@ class Scheduler:
         return self._limits.window - self._in_flight.places_taken
 
     def _take(self, kind: Kind, allowed: int) -> Outgoing | None:
-        in_flight = self._in_flight
-        has_room = in_flight.bytes_on_line < allowed or in_flight.bytes_by_kind[kind] < SHARES[kind] * allowed
-        if has_room and (kind is QOS_0 or not self.window_is_full):
+        if self.window_is_full and kind is not QOS_0:
+            return None
+        own_bytes = self._in_flight.bytes_by_kind[kind]
+        if self._in_flight.bytes_on_line < allowed or own_bytes < SHARES[kind] * allowed:
             return self._sources[kind]()
-        if kind is FIXES and self._free_places() > 0:
+        if kind is FIXES and own_bytes < URGENT_SHARE * allowed:
             return self._urgent_fix()
         return None

@@ -33,7 +33,7 @@ class Keys:
 
     def respelt(self, key: str) -> str:
         """The present spelling of a key that was made under any settings."""
-        if self.is_of_fix(key):
+        if self.is_of_fix(key) or key == self.of_location(key.rpartition("/")[2]):
             return key
         match key.split("/"):
             case [_, *_, receiver, "event", kind]:

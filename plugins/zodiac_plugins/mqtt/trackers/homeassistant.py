@@ -151,6 +151,9 @@ class HomeAssistant:
         return f"{self._prefixes.topics}/{receiver}/homeassistant"
 
     def _on_config(self, receiver: str, payload: bytes, retained: bool) -> None:
+        if not payload and self._online.get(receiver):  # A gateway that had it before us has deleted its device.
+            for topic in _config_topics(self._prefixes, receiver):
+                self._delivery.state(topic, self._published[topic])
         our_topics = (self._delivery.status_topic, self._topic(receiver))
         if payload and not all(encode(topic) in payload for topic in our_topics):
             clash = f"another gateway or receiver has announced the unique_id {_unique_id(self._prefixes, receiver)}"
