@@ -168,6 +168,15 @@ def test_a_cleared_topic_is_forgotten_once_the_broker_has_that_unless_it_was_set
     assert bench.settle() == ["b", "status"]
 
 
+def test_a_topic_that_may_not_be_cleared_is_no_lasting_problem():
+    bench = Bench()
+    bench.delivery.state("old", b"")
+    bench.written()
+    bench.answer("old", 0x87)
+    bench.reconnect(hung_up=False)
+    assert (bench.settle(after=10), bench.problem, bench.counts["refused"]) == (["status"], "", 1)
+
+
 def test_qos_0_needs_no_ping_until_the_allowance_is_used_up_and_that_then_doubles():
     bench = Bench()
     bench.delivery.transient("sky", bytes(500))
@@ -206,13 +215,16 @@ def test_only_a_live_fix_under_live_first_passes_the_allowance(live_first, live,
 @pytest.mark.parametrize(("window", "refill_at"), [(1, 1), (5, 3), (20, 11), (60, 16)])
 def test_a_full_window_is_refilled_in_batches(window, refill_at):
     bench = Bench(window=window)
-    for number in range(2 * window):
+    for number in range(3 * window):
         bench.delivery.state(f"state{number}", b"x")
     assert len(bench.written()) == window
+    bench.now += 0.3
     for number in range(refill_at):
         assert bench.written() == []
         bench.answer(f"state{number}")
     assert len(bench.written()) == refill_at
+    bench.answer(f"state{refill_at}")
+    assert len(bench.written(after=0.005)) == 1, "the stragglers of a burst of answers would lose a round trip"
 
 
 def test_a_stalled_line_is_not_filled_up():

@@ -76,7 +76,7 @@ def test_a_prefix_that_is_corrected_to_suit_an_acl_reaches_the_backlog(
     broker = make_broker(f"allow_anonymous true\nacl_file {tmp_path}/acl").start()
     subscriber, process = subscribe(broker.port, "fleet/+/fix"), gateway(table(broker.url, f"outbox = {outbox}"))
     line.write(fixes(0, 50))
-    process.until(lambda: "not authorized; change its ACL, or the gateway's prefix" in process.problems())
+    process.until(lambda: "not authorized; change its ACL, or the setting that starts this topic" in process.problems())
     process.reload(table(broker.url, f'outbox = {outbox}\nprefix = "fleet"\nfields = ["time"]'))
     line.write(fixes(50, 60))
     arrived = subscriber.await_json("fleet/gps/fix", 60)

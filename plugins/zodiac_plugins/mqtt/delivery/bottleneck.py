@@ -6,8 +6,8 @@ from enum import Enum, auto
 from .allowance import PROMPT, Allowance
 from .broker_interface import LARGEST_WINDOW, Limits, Reporter
 
-PERIOD = 4.0
-"""Seconds over which it judges. The cause is then known by the time that a waiting fix shows as a problem."""
+PERIOD = 2.9
+"""Seconds over which it judges: three ticks. The cause is known about when a waiting fix shows as a problem."""
 NEARLY_ALWAYS = 0.9
 """Of a period. A connection that is full for less of it keeps up."""
 JITTER = 0.05

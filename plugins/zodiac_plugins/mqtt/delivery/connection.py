@@ -138,7 +138,7 @@ class Connection:
     def _send_scheduled(self, allowed: int, now: float) -> bool:
         """Returns whether something went at QoS 0 that must be confirmed."""
         must_confirm = False
-        for kind, message in self._scheduler.messages(allowed):
+        for kind, message in self._scheduler.messages(allowed, now):
             if self._shared.refusals.is_suspect(message):
                 self._next_alone = (kind, message)
                 break
@@ -261,6 +261,10 @@ class Connection:
         if message is self._alone:
             self._alone = None
 
+    def _forget_if_clearing(self, state: State) -> None:
+        if not state.payload and self._shared.standing.get(state.subject) is state:
+            del self._shared.standing[state.subject]
+
     def _on_passed(self, message: Outgoing) -> None:
         shared = self._shared
         self._settle(message)
@@ -275,8 +279,7 @@ class Connection:
             case State():
                 if message is self._last_words:
                     self.has_left = True
-                if not message.payload and shared.standing.get(message.subject) is message:
-                    del shared.standing[message.subject]
+                self._forget_if_clearing(message)
             case Question():
                 self._ask(EndOfQuestion(message.topic))
             case EndOfQuestion():
@@ -293,6 +296,9 @@ class Connection:
                 shared.outbox.defer(message.entry, reason)
             case Question() | EndOfQuestion():  # It will not say what it holds, which is no fault.
                 self.retained_check.note_ended(EndOfQuestion(message.topic))
+            case State(payload=b""):  # Most likely the broker never took anything on that topic either.
+                self._forget_if_clearing(message)
+                shared.reporter.count("refused")
             case State() | Subscription():
                 shared.refusals.rest(message, reason, shared.clock())
             case Transient() if not can_never_pass:

@@ -5,6 +5,7 @@
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from math import inf
 
 from .broker_interface import Limits
 from .in_flight import InFlight, Kind
@@ -20,6 +21,8 @@ REFILL_AT = 16
 Smaller refills break the traffic into groups, and Mosquitto holds back the answers to one group until TCP has
 acknowledged those to the last. At a round trip of 80 ms that carried 190 fixes a second, and this carries 237.
 """
+SAME_BURST = 0.015
+"""Seconds. Places that come free this soon after a refill are filled at once, or they would lose a whole round trip."""
 FIXES, STATES, QOS_0 = Kind  # Looking up a member is slow, and these are needed for each message.
 
 Source = Callable[[], Outgoing | None]
@@ -36,12 +39,14 @@ class Scheduler:
         self._urgent_fix = urgent_fix
         self._order = list(Kind)
         self._refill_at = min(REFILL_AT, limits.window // 2 + 1)
+        self._filled_at = -inf
         self.window_is_full = False
         """From when its last place is taken until enough are free again."""
 
-    def messages(self, allowed: int) -> Iterator[tuple[Kind, Outgoing]]:
+    def messages(self, allowed: int, now: float) -> Iterator[tuple[Kind, Outgoing]]:
         """All that may be sent now, with so many bytes allowed. The caller sends each before it takes the next."""
-        if self._free_places() >= self._refill_at:
+        refill_at = 1 if now - self._filled_at < SAME_BURST else self._refill_at
+        if self._free_places() >= refill_at:
             self.window_is_full = False
         asking = self._order.copy()
         while asking:
@@ -54,8 +59,9 @@ class Scheduler:
                 self._order.remove(kind)
                 self._order.append(kind)
                 yield kind, message
-                if self._free_places() <= 0:
+                if not self.window_is_full and self._free_places() <= 0:
                     self.window_is_full = True
+                    self._filled_at = now
 
     def _free_places(self) -> int:
         return self._limits.window - self._in_flight.places_taken
