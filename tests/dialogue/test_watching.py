@@ -66,14 +66,14 @@ def test_what_was_waiting_is_published_before_the_receiver_is_said_to_be_offline
     assert (script.status.problem, script.session.search) == ("unplugged", None)
 
 
-def test_the_decoder_is_told_of_pauses_between_reads_and_only_of_those(monkeypatch):
-    script = Script.online()
-    pauses = []
-    monkeypatch.setattr(type(script.session.decoder), "note_pause", lambda decoder: pauses.append(script.steps))
-    for gap in (0.5, 0.2, 0.2, 0.4):
-        script.run(gap)
-        script.hear(GSA)
-    assert pauses == [150, 230]
+def test_the_decoder_is_told_how_long_the_line_was_silent(monkeypatch):
+    script, silences = Script(NO_SET_UP), []
+    script.hear(GSA)
+    monkeypatch.setattr(script.session.decoder, "note_silence", silences.append)
+    for data in (GSA, 10 * GSA):
+        script.run(0.5)
+        script.hear(data)
+    assert silences == pytest.approx([0.5 - len(GSA) / 960, 0.5 - 82 / 960])
 
 
 def test_nmea_counts_only_once_binary_has_been_absent_for_three_seconds():

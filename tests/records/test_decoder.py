@@ -128,15 +128,6 @@ def test_an_open_epoch_can_be_closed_from_outside():
     assert not decoder.has_open_epoch
 
 
-@pytest.mark.parametrize(("pauses", "track"), [(False, 45), (True, None)])
-def test_what_comes_after_a_pause_on_the_line_belongs_to_the_next_epoch(pauses, track):
-    decoder = pinned_decoder()
-    decoder.feed(nmea(0).splitlines(keepends=True)[0])
-    if pauses:
-        decoder.note_pause()
-    assert fed(decoder, sentence("GPVTG,45,T,,M,20,N,,K,A") + nmea(1), Fix)[0].track == track
-
-
 def test_the_public_decoder_passes_its_options_on():
     decoder = StreamDecoder("van", near=date(2046, 1, 1), accept_unchecked=True)
     found = decoder.feed(b"$GPRMC,120000,A,5200.0,N,00600.0,E,0,0,101226,,,A\r\n" + message(1000, 55, {})[:-1])

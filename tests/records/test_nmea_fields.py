@@ -93,7 +93,7 @@ def test_the_oldest_gll_neither_makes_nor_spoils_a_fix():
     ],
 )
 def test_vtg_supplies_what_rmc_lacks_if_it_is_measured(motion, vtg, speed, track):
-    fix = last_fix(sentence(f"GPVTG,{vtg}"), rmc(motion=motion))
+    fix = last_fix(rmc(motion=motion), sentence(f"GPVTG,{vtg}"))
     assert (fix.speed, fix.track) == (speed, track)
 
 
@@ -139,18 +139,18 @@ def test_three_satellites_make_it_2d_and_an_unstated_number_does_not(used, mode)
 
 
 def test_gsas_2d_holds_for_three_epochs():
-    stream = b"".join(gga(f"12000{n}") + rmc(f"12000{n}") for n in range(5))
-    assert [fix.mode for fix in events(gsa(2) + stream, Fix)] == [2, 2, 2, 3, 3]
+    stream = b"".join(gga(f"12000{n}") + (b"" if n else gsa(2)) + rmc(f"12000{n}") for n in range(5))
+    assert [fix.mode for fix in events(stream, Fix)] == [2, 2, 2, 3, 3]
 
 
 def test_the_latest_epochs_gsa_is_the_one_that_holds():
     modes = [3, 3, 3, 3, 2, None]
-    stream = b"".join((gsa(mode) if mode else b"") + gga(f"12000{n}") for n, mode in enumerate(modes))
+    stream = b"".join(gga(f"12000{n}") + (gsa(mode) if mode else b"") for n, mode in enumerate(modes))
     assert [fix.mode for fix in events(stream, Fix)] == [3, 3, 3, 3, 2, 2]
 
 
 def test_the_best_of_an_epochs_gsas_holds():
-    stream = gsa(3) + gsa(2, prn="70") + gga() + rmc() + gga("120001") + rmc("120001")
+    stream = gga() + gsa(2, prn="70") + gsa(3) + rmc() + gga("120001") + rmc("120001")
     assert [fix.mode for fix in events(stream, Fix)] == [3, 3]
 
 

@@ -1,11 +1,9 @@
 """NMEA from receivers that are no Zodiac."""
 
 import json
-import random
 import re
 import subprocess
 import sys
-from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -16,7 +14,6 @@ from zodiac_gateway import Fix, Message, Sky, StreamDecoder
 from zodiac_gateway import messages as m
 from zodiac_gateway.toolkit import fix_as_nmea, sky_as_nmea
 
-START = datetime(2026, 6, 15, 23, 59, 58, tzinfo=UTC)
 PLACE = "4500.0000,N,00900.0000,E"
 RMC = f"GNRMC,120000.00,A,{PLACE},10.0,90.0,150626,,,A"
 GGA = f"GNGGA,120000.00,{PLACE},1,08,0.9,120.0,M,47.0,M,,"
@@ -26,63 +23,6 @@ GPS_USED = "GNGSA,A,3,01,02,03,04,,,,,,,,,1.6,0.9,1.3"
 
 def seconds(*texts, count=6):
     return b"".join(sentence(text.replace("120000", f"12000{n}")) for n in range(count) for text in texts)
-
-
-def track(number, rate, talker):
-    """Each value differs from epoch to epoch, so that one from a neighbour would show."""
-    at = START + timedelta(seconds=number / rate)
-    clock, place = f"{at:%H%M%S.%f}"[:9], f"45{number:02d}.0000,N,00900.0000,E"
-    texts = {
-        "GGA": f"{clock},{place},1,08,0.9,{100 + number},M,47.0,M,,",
-        "RMC": f"{clock},A,{place},{number},{number + 1},{at:%d%m%y},,,A",
-        "GLL": f"{place},{clock},A,A",
-        "GNS": f"{clock},{place},AN,08,0.9,{100 + number},47.0,,",
-        "VTG": f"{number + 1},T,,M,{number},N,,K,A",
-        "ZDA": f"{clock},{at:%d,%m,%Y},00,00",
-        "GSA": GPS_USED[6:],
-        "GSV": f"1,1,04,{GPS}",
-        "GST": f"{clock},1,1,1,0,3,4,{number + 1}",
-    }
-    return at, {kind: sentence(f"{talker}{kind},{text}") for kind, text in texts.items()}
-
-
-@pytest.mark.parametrize("seed", range(300))
-def test_any_order_and_subset_gives_the_same_values_as_soon_as_the_epoch_is_whole(seed):
-    chance = random.Random(seed)
-    rate, talker, reshuffle = chance.choice([1, 5, 10, 20]), chance.choice(["GP", "GN", "GA"]), chance.random() < 0.5
-    kinds = {chance.choice(["GGA", "RMC", "GLL", "GNS"]), *chance.sample(list(track(0, 1, "")[1]), chance.randrange(9))}
-    order, decoder, fixes = chance.sample(sorted(kinds), len(kinds)), StreamDecoder(), []
-    for number in range(45):
-        for kind in chance.sample(order, len(order)) if reshuffle else order:
-            fixes += [each for each in decoder.feed(track(number, rate, talker)[1][kind]) if isinstance(each, Fix)]
-        assert number < 2 or len(fixes) == number + 1, (order, number)
-    for number, fix in enumerate(fixes):
-        moving = kinds & {"RMC", "VTG"}
-        assert fix.latitude == pytest.approx(45 + number / 60), order
-        assert fix.time == (track(number, rate, talker)[0] if kinds & {"RMC", "ZDA"} else None), order
-        assert fix.altitude_msl == (100 + number if kinds & {"GGA", "GNS"} else None), order
-        assert (fix.speed, fix.track) == ((round(number * 1852 / 3600, 3), number + 1) if moving else (None, None))
-        assert (fix.horizontal_error, fix.vertical_error) == (
-            (5, number + 1 if fix.mode == 3 else None) if "GST" in kinds else (None, None)
-        ), order
-    assert not decoder.counts
-
-
-@pytest.mark.parametrize("order", [("GGA", "VTG"), ("VTG", "GGA")])
-@pytest.mark.parametrize("lost", ["GGA", "VTG"])
-def test_a_lost_sentence_does_not_shift_every_later_speed(order, lost):
-    stream = (track(n, 1, "GP")[1][kind] for n in range(30) for kind in order if (n, kind) != (20, lost))
-    fixes = events(b"".join(stream), Fix)
-    assert all(fix.track in (None, fix.altitude_msl - 99) for fix in fixes) and all(fix.track for fix in fixes[-7:])
-
-
-def test_a_sentence_that_comes_every_fifth_epoch_is_awaited_only_then():
-    decoder, batches = StreamDecoder(), []
-    for number in range(40):
-        sentences = track(number, 5, "GP")[1]
-        data = sentences["RMC"] + (b"" if number % 5 else sentences["GGA"])
-        batches.append([event.mode for event in decoder.feed(data) if isinstance(event, Fix)])
-    assert batches[20:] == [[3], [2], [2], [2], [2]] * 4 and sum(batches, []).count(3) == 8  # noqa: RUF017
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from .behaviour import Behaviour
 from .commands import Reply
 from .corrections import QueuedCorrection
 from .identity import Protocol, first_protocol, protocol_of
-from .line import LONG_AGO, NEVER, Port
+from .line import LONG_AGO, NEVER, Port, sending_seconds
 from .prompter import Prompter
 from .search import Search
 from .session_log import STOPPED, SessionLog
@@ -31,8 +31,8 @@ IDLE_POLL_SECONDS = 1.0
 """How often silence is looked for when nothing else is due."""
 LONGEST_IDLE_SECONDS = 5.0
 """The same for a binary receiver on the network, of which there may be thousands, whose timers would add up."""
-EPOCH_PAUSE_SECONDS = 0.3
-"""A longer gap between two reads is taken for the one between two NMEA epochs."""
+SENTENCE_BYTES = 82
+"""The longest NMEA sentence. A port may hold back as many bytes as one has, before it wakes us."""
 EPOCH_WAIT_SECONDS = 1.2
 """Over a second: after this silence, the rest of an NMEA epoch is not coming."""
 SWITCH_SECONDS = 1.2
@@ -142,8 +142,9 @@ class Session:
         self._go_offline(problem)
 
     def receive(self, data: bytes, now: float) -> None:
-        if now - self._last_read > EPOCH_PAUSE_SECONDS:
-            self.decoder.note_pause()
+        if self._tracker.status.protocol != "binary":
+            on_their_way = sending_seconds(min(len(data), SENTENCE_BYTES), self.transmitter.baud)
+            self.decoder.note_silence(now - self._last_read - on_their_way)
         self._last_read = now
         events = self.decoder.feed(data)
         if not self._tracker.status.online:

@@ -19,12 +19,13 @@ from ..protocol.novatel import decode_log
 from .binary_assembler import BinaryAssembler
 from .demand import Demand
 from .diagnostics import Diagnostics
+from .epochs.validity import POSITION_SENTENCES, Position, without_false_position
 from .merger import Merger
 from .navigation.navigation_data import NavigationData
 from .nmea_assembler import NmeaAssembler
 from .position.datums import Datums
-from .position.nmea_validity import POSITION_SENTENCES, Position, without_false_position
 from .records import Event, Fix
+from .time.assumed_date import AssumedDate
 from .time.clock import HOST_CLOCK, Clock
 from .time.leaps import LeapSeconds
 from .time.rollover import Rollover
@@ -49,6 +50,7 @@ class Decoder:
         accept_unchecked: bool = False,
         demand: Demand | None = None,
         clock: Clock = HOST_CLOCK,
+        assumed_date: AssumedDate | None = None,
     ) -> None:
         self.accept_unchecked = accept_unchecked
         self.on_greeting: Callable[[bytes], None] = lambda greeting: None
@@ -64,7 +66,7 @@ class Decoder:
         self._merger = Merger(self.diagnostics, self._rollover, leaps, clock)
         self.line = self._merger.timing.line
         self._binary = BinaryAssembler(self.diagnostics, self._merger, self.datums, self.broadcast, leaps)
-        self._nmea = NmeaAssembler(self.diagnostics, self._merger, self.datums)
+        self._nmea = NmeaAssembler(self.diagnostics, self._merger, self.datums, live, assumed_date)
         self._handlers = self._binary.handlers() | self._nmea.handlers()
         if demand:
             self.demand = demand
@@ -100,15 +102,18 @@ class Decoder:
         return self._nmea.has_open_epoch
 
     def feed(self, data: bytes) -> list[Event]:
-        return self._events(self.framer.feed(data))
+        events = self._events(self.framer.feed(data))
+        if self._live:
+            events += self._nmea.end_read()
+        return events
 
     def close_epoch(self) -> list[Event]:
         """Stop waiting for the rest of an NMEA epoch."""
         return self._nmea.close_epoch()
 
-    def note_pause(self) -> None:
-        """The line has been quiet, as it is between two NMEA epochs."""
-        self._nmea.note_pause()
+    def note_silence(self, seconds: float) -> None:
+        """For how long the line was quiet before the next bytes. That shows where an NMEA epoch starts."""
+        self._nmea.note_silence(seconds)
 
     def flush(self) -> list[Event]:
         """All that was waiting for more bytes."""

@@ -3,12 +3,14 @@
 from ..protocol.nmea.others import Gll, Gst, Zda
 from ..protocol.nmea.outputs import Gsa, Gsv, Rmc, Vtg, Zch
 from .diagnostics import Diagnostics
+from .epochs.epoch import Epoch, key_of
+from .epochs.epochs import Epochs
+from .epochs.validity import POSITION_SENTENCES, Position
 from .merger import Handlers, Merger
 from .position.datums import Datums
-from .position.epochs import Epoch, Epochs
 from .position.nmea_fixes import NmeaFixes
-from .position.nmea_validity import POSITION_SENTENCES, Position
 from .records import Event
+from .time.assumed_date import AssumedDate
 
 
 class NmeaAssembler:
@@ -17,12 +19,14 @@ class NmeaAssembler:
     A sky goes out when a round of GSV is whole. Any other news of the satellites follows the next fix.
     """
 
-    def __init__(self, diagnostics: Diagnostics, merger: Merger, datums: Datums) -> None:
+    def __init__(
+        self, diagnostics: Diagnostics, merger: Merger, datums: Datums, live: bool, assumed_date: AssumedDate | None
+    ) -> None:
         self._diagnostics = diagnostics
         self._merger = merger
         self._sky_view = merger.sky_view
         self._epochs = Epochs(diagnostics)
-        self._fixes = NmeaFixes(diagnostics, datums)
+        self._fixes = NmeaFixes(diagnostics, datums, live, assumed_date)
         self._sky_is_owed = False
         """Whether the end of this epoch must bring a sky, if there is news for one."""
 
@@ -41,25 +45,30 @@ class NmeaAssembler:
     def has_open_epoch(self) -> bool:
         return self._epochs.waiting or self._sky_is_owed
 
-    def note_pause(self) -> None:
-        self._epochs.note_pause()
+    def note_silence(self, seconds: float) -> None:
+        self._epochs.note_silence(seconds)
+
+    def end_read(self) -> list[Event]:
+        return self._fixes_and_sky(self._epochs.end_read())
 
     def close_epoch(self) -> list[Event]:
         """Stop waiting for the rest of the epoch."""
-        return self._end_epoch(self._epochs.flush())
+        events = self._end_epoch(self._epochs.flush())
+        self._fixes.note_end()
+        return events
 
     def _on_position(self, sentence: Position) -> list[Event]:
         if isinstance(sentence, Gll) and sentence.valid is None:  # Its oldest form has no time and no status.
             return []
         if isinstance(sentence, Rmc):
             self._fixes.note_date(sentence)
-        started_before = self._epochs.started
+        begun_before = self._epochs.begun
         epochs = self._epochs.add_position(sentence)
-        if self._epochs.started == started_before:
+        if self._epochs.begun == begun_before:
             return self._fixes_and_sky(epochs)
         # This sentence starts an epoch, and may be all that the epoch needs.
-        earlier = [epoch for epoch in epochs if sentence not in epoch.positions]
-        its_own = epochs[len(earlier) :]
+        earlier = [epoch for epoch in epochs if epoch.sentences.get(key_of(sentence)) is not sentence]
+        its_own = [epoch for epoch in epochs if epoch not in earlier]
         return self._end_epoch(earlier) + self._fixes_and_sky(its_own)
 
     def _on_date(self, sentence: Zda) -> list[Event]:

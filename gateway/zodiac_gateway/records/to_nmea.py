@@ -5,7 +5,7 @@ from ..protocol.message import Message
 from ..protocol.nmea.others import Gst
 from ..protocol.nmea.outputs import Gga, Gsa, Gsv, Rmc, SatelliteInView
 from ..protocol.nmea.sentence import SENTENCES, RawSentence
-from .position.nmea_validity import BY_GGA_QUALITY
+from .epochs.validity import BY_GGA_QUALITY
 from .records import Fix, Satellite, Sky
 
 # How many satellites one sentence holds.

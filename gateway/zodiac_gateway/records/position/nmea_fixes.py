@@ -9,14 +9,17 @@ from msgspec.structs import replace
 from ...gnss.dop import USELESS_DOP
 from ...gnss.gpstime import DAY_SECONDS
 from ...protocol.nmea.others import Gns, Gst, Zda
-from ...protocol.nmea.outputs import Gga, Rmc, Vtg
-from ..diagnostics import Diagnostics
+from ...protocol.nmea.outputs import Gga, Gsa, Rmc, Vtg
+from ..diagnostics import Diagnostics, log
+from ..epochs.epoch import Epoch
+from ..epochs.epochs import SATELLITES_FOR_3D
+from ..epochs.times import Moment
+from ..epochs.validity import NOT_MEASURED, Validity, validity_of
 from ..records import Fix
+from ..time.assumed_date import AssumedDate
 from ..time.utc import utc_moment
 from .datums import WGS_84, Datums
-from .epochs import Epoch, clock_of
 from .fixes import MAX_CLIMB, MAX_HEIGHT, MAX_SEPARATION, MAX_SPEED, MAX_TRACK, as_2d
-from .nmea_validity import NOT_MEASURED, Validity, validity_of
 from .refusal import ImpossibleFix, UndefinedDatum, refuse_fix
 
 # A field above its limit is left out.
@@ -26,7 +29,10 @@ MAX_STATION = 4095
 MAX_ERROR_METRES = 9000
 """Receivers write 9999 and more for an error that they do not know."""
 
-SATELLITES_FOR_3D = 4
+SAME_SPEED = 0.1
+"""In m/s. RMC and VTG of one epoch differ by less, however they round."""
+UNDATED_BEFORE_WARNING = 3
+"""Fixes. A capture that starts in mid-epoch may lack the date for its first one."""
 MAX_CLIMB_GAP_SECONDS = 10
 """Two altitudes that are further apart in time give no rate of climb."""
 MAX_DATE_CARRY_SECONDS = 3600
@@ -50,9 +56,12 @@ class _Altitude(NamedTuple):
 class NmeaFixes:
     """Makes a fix of each epoch. Only the date, GSA's mode and the altitude for the climb carry over between epochs."""
 
-    def __init__(self, diagnostics: Diagnostics, datums: Datums) -> None:
+    def __init__(self, diagnostics: Diagnostics, datums: Datums, live: bool, assumed_date: AssumedDate | None) -> None:
+        self._live = live
+        self._assumed_date = assumed_date
         self._diagnostics = diagnostics
         self._datums = datums
+        self._undated = 0
         self._has_fix = False
         self._mode = 0
         """The best that a GSA of epoch `_mode_epoch` has stated."""
@@ -67,9 +76,12 @@ class NmeaFixes:
     def note_date(self, sentence: Rmc | Zda) -> None:
         """Without a fix, a date is made up. ZDA does not say whether there is one."""
         is_trusted = validity_of(sentence) if isinstance(sentence, Rmc) else self._has_fix
-        time_of_day = clock_of(sentence.time)
-        if is_trusted and sentence.date and time_of_day is not None:
-            self._last_date = _Date(sentence.date, time_of_day)
+        if is_trusted and sentence.date and sentence.time:
+            self._last_date = _Date(sentence.date, Moment.read(sentence.time).seconds)
+
+    def note_end(self) -> None:
+        if 0 < self._undated < UNDATED_BEFORE_WARNING and not self.has_date:
+            self._warn_of_undated()
 
     def note_mode(self, mode: int | None, epoch: int) -> None:
         if epoch != self._mode_epoch:
@@ -78,8 +90,8 @@ class NmeaFixes:
         self._mode = max(self._mode, mode or 0)
 
     def fix(self, epoch: Epoch) -> Fix:
-        validities = list(map(validity_of, epoch.positions))
-        validity = validities[0] if all(validities) else None
+        positions = epoch.positions
+        validity = validity_of(positions[0]) if positions else None
         self._has_fix = validity is not None
         if validity is None:
             self._last_altitude = None
@@ -96,7 +108,7 @@ class NmeaFixes:
         if fix.altitude_msl is None or self._altitude_is_held(epoch, fix):
             self._last_altitude = None
             return as_2d(fix)
-        return replace(fix, climb=self._climb(_Altitude(fix.altitude_msl, epoch.clock or 0.0)))
+        return replace(fix, climb=self._climb(_Altitude(fix.altitude_msl, _time_of_day(epoch))))
 
     def _as_reported(self, epoch: Epoch, validity: Validity) -> Fix:
         # An empty sentence stands in for each that the epoch lacks.
@@ -105,7 +117,9 @@ class NmeaFixes:
         rmc = epoch.best(Rmc) or Rmc()
         gst = epoch.best(Gst) or Gst("", ())
         vtg = epoch.best(Vtg)
-        if vtg is None or vtg.mode in NOT_MEASURED:
+        gns = epoch.best(Gns)
+        in_use = max(gga.satellites_used or 0, (gns and gns.satellites_used) or 0) or gga.satellites_used
+        if vtg is None or vtg.mode in NOT_MEASURED or _disagree(rmc, vtg):
             vtg = Vtg()
 
         altitude = gga.altitude_msl
@@ -117,7 +131,7 @@ class NmeaFixes:
         fix = Fix(
             receiver=self._diagnostics.receiver,
             mode=3,
-            time=self._time(position.time or "", epoch.clock or 0.0, rmc.date),
+            time=self._time(position.time or "", _time_of_day(epoch), rmc.date),
             latitude=position.latitude,
             longitude=position.longitude,
             altitude_hae=None if altitude is None or separation is None else round(altitude + separation, 3),
@@ -128,7 +142,7 @@ class NmeaFixes:
             magnetic_variation=rmc.magnetic_variation,
             horizontal_error=self._horizontal_error(gst),
             vertical_error=self._within(0, MAX_ERROR_METRES, gst.altitude_error) or None,
-            satellites_used=self._within(0, MAX_SATELLITES, gga.satellites_used),
+            satellites_used=self._within(0, MAX_SATELLITES, in_use),
             dgps=validity.dgps,
             hdop=self._within(0, USELESS_DOP, gga.hdop) or None,
             quality=validity.quality,
@@ -161,14 +175,18 @@ class NmeaFixes:
     def _altitude_is_held(self, epoch: Epoch, fix: Fix) -> bool:
         if fix.satellites_used and fix.satellites_used < SATELLITES_FOR_3D:
             return True
-        if epoch.mode:
-            return epoch.mode == 2
+        gsa = epoch.best(Gsa)
+        if gsa and gsa.mode and epoch.number != self._mode_epoch:
+            return gsa.mode == 2
         return self._mode == 2 and epoch.number - self._mode_epoch < MODE_LIFE_EPOCHS
 
     def _time(self, text: str, time_of_day: float, day: date | None) -> datetime | None:
         """`text` is HH:MM:SS, perhaps with a fraction."""
         day = day or self._borrowed_date(time_of_day)
+        if day is None and self._assumed_date:
+            day = self._assumed_date.day_of(time_of_day)
         if day is None:
+            self._note_undated()
             return None
         return utc_moment(
             day.year,
@@ -180,6 +198,16 @@ class NmeaFixes:
             nanoseconds=int(text[9:18].ljust(9, "0")),
             leap_midnight=None,
         )
+
+    def _note_undated(self) -> None:
+        self._undated += 1
+        if self._undated == UNDATED_BEFORE_WARNING:
+            self._warn_of_undated()
+
+    def _warn_of_undated(self) -> None:
+        if not self._live:
+            remedy = "give the first day with --date, or with date in the receiver's table"
+            log.warning("%s: fixes without a date get no time; %s", self._diagnostics.receiver, remedy)
 
     def _borrowed_date(self, time_of_day: float) -> date | None:
         last = self._last_date
@@ -202,3 +230,14 @@ class NmeaFixes:
             return None
         climb = round((altitude.metres - previous.metres) / elapsed, 2)
         return climb if abs(climb) <= MAX_CLIMB else None
+
+
+def _time_of_day(epoch: Epoch) -> float:
+    return epoch.moment.seconds if epoch.moment else 0.0
+
+
+def _disagree(rmc: Rmc, vtg: Vtg) -> bool:
+    """If so, the VTG is another epoch's."""
+    if rmc.speed is None or vtg.speed is None or rmc.speed > MAX_SPEED:
+        return False
+    return abs(rmc.speed - vtg.speed) > SAME_SPEED

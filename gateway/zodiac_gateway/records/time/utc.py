@@ -18,8 +18,8 @@ def utc_moment(
 ) -> datetime:
     """Rounded to the millisecond, with carry. Raises `ValueError` for a reading that cannot be.
 
-    A leap second becomes 23:59:59.999, so that times stay distinct and in order. `leap_midnight` is the end of
-    the day for which one is announced.
+    A leap second is squeezed into the millisecond from 23:59:59.999, so that times stay distinct and in order.
+    `leap_midnight` is the end of the day for which one is announced.
     """
     if not 1980 <= year <= 2099 or nanoseconds >= 1_000_000_000 or second > 60:
         raise ValueError("not a time")
@@ -33,4 +33,6 @@ def utc_moment(
         in_leap_second = not carried_seconds
     else:  # Firmware that rounds without carrying.
         return next_minute + carried_seconds * _SECOND
-    return next_minute - _MILLISECOND if in_leap_second else next_minute
+    if in_leap_second:
+        return next_minute - _MILLISECOND + timedelta(microseconds=milliseconds)
+    return next_minute

@@ -45,6 +45,8 @@ def validity_of(sentence: Position) -> Validity | None:
     """None unless it holds a measured position, and says when."""
     if sentence.time is None or sentence.latitude is None or sentence.longitude is None:
         return None
+    if sentence.latitude == sentence.longitude == 0:  # What a receiver holds before it knows better.
+        return None
     if isinstance(sentence, Gga):
         return BY_GGA_QUALITY.get(sentence.quality)
     letters = sentence.mode or ""

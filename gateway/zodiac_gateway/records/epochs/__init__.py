@@ -1,0 +1,1 @@
+"""Which NMEA sentences belong together. `epochs.py` explains the whole."""
