@@ -329,3 +329,13 @@ def test_a_device_and_an_output_that_cannot_be_written_are_explained(command, li
 def test_every_file_that_fails_is_named(command, tmp_path):
     first, second = command("decode", tmp_path / "one", tmp_path / "two", status=1).stderr.splitlines()
     assert str(tmp_path / "one") in first and str(tmp_path / "two") in second
+
+
+def test_date_supplies_the_first_day_of_a_folder_without_dates(cli, tmp_path):
+    (folder := tmp_path / "logs").mkdir()
+    for name, clock in (("1.nmea", "235959"), ("2.nmea", "000001")):
+        (folder / name).write_bytes(sentence(f"GPGGA,{clock},4500.0,N,00900.0,E,1,08,0.9,120.0,M,47.0,M,,"))
+    assert "--date" in cli("decode", folder, "-f", "csv").stderr
+    output = cli("decode", folder, "-f", "csv", "--date", "2026-12-31").stdout
+    assert "2026-12-31T23:59:59" in output and "2027-01-01T00:00:01" in output
+    assert "the whole date" in cli("decode", folder, "--date", "2026", status=2).stderr

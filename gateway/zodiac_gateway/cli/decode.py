@@ -17,11 +17,12 @@ from ..net.network import describe_error
 from ..records.decoder import Decoder
 from ..records.demand import Demand
 from ..records.records import Event, Status
+from ..records.time.assumed_date import AssumedDate
 from ..sources.files.file_decoder import FileDecoder
 from ..sources.place import Place, split_name
 from ..system.logs import log_to_stderr
 from . import report
-from .options import near_option
+from .options import date_option, near_option
 
 LONG_FILE_BYTES = 2_000_000
 """A shorter file is decoded too soon to need a progress bar."""
@@ -46,6 +47,7 @@ MakeFormat = Callable[[BinaryIO], object]
     "-o", "--output", "output_file", type=Path, metavar="FILE", help="Write here; .gpx and .csv set the format."
 )
 @near_option
+@date_option
 @click.option(
     "--plugin", "plugin_files", multiple=True, type=Path, metavar="FILE.py", help="A plugin with more formats."
 )
@@ -54,6 +56,7 @@ def decode(
     format_name: str | None,
     output_file: Path | None,
     near: date | None,
+    first_day: date | None,
     plugin_files: tuple[Path, ...],
 ) -> None:
     """Decode captures: results on stdout, a summary on stderr.
@@ -72,7 +75,8 @@ def decode(
         writer = _Writer(make_format, lambda: stack.enter_context(_opened(output_file)))
         try:
             for name, where in sources:
-                new_decoder = partial(Decoder, name, near=near, demand=writer.demand)
+                assumed_date = AssumedDate(first_day) if first_day else None
+                new_decoder = partial(Decoder, name, near=near, demand=writer.demand, assumed_date=assumed_date)
                 errors += _decode_one(name, FileDecoder(where, new_decoder), writer)
         finally:
             with suppress(BrokenPipeError):

@@ -31,9 +31,19 @@ def _day(text: str) -> date:
     return day
 
 
+def _exact_day(text: str) -> date:
+    parts = _DATE.fullmatch(text)
+    if parts and not parts["day"]:
+        raise ValueError("give the whole date, as in 2026-12-01")
+    return _day(text)
+
+
 config_option = click.option("-c", "--config", "config_file", type=Path, metavar="FILE", help="A TOML configuration.")
 plugin_option = click.option(
     "--plugin", "plugins", multiple=True, metavar="FILE.py|NAME", help="Also run this file, or this installed plugin."
+)
+date_option = click.option(
+    "--date", "first_day", type=_exact_day, metavar="DATE", help="The first day of a file whose sentences give no date."
 )
 near_option = click.option(
     "--near", type=_day, metavar="DATE", help="Move a file's dates by 1024 weeks at a time, to nearest this one."

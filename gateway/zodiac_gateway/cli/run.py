@@ -12,7 +12,16 @@ from ..host.gateway import Gateway
 from ..host.loading import PluginSource, discover, select
 from ..sources.place import Place, split_name
 from ..system.logs import log_to_stderr
-from .options import DEFAULT_OUTPUT, base_table, config_option, near_option, plugin_option, set_receivers, subtable
+from .options import (
+    DEFAULT_OUTPUT,
+    base_table,
+    config_option,
+    date_option,
+    near_option,
+    plugin_option,
+    set_receivers,
+    subtable,
+)
 from .process import ignore_hang_up, on_hang_up, on_stop_signal, run_and_exit
 
 log = logging.getLogger("zodiac_gateway")
@@ -39,6 +48,7 @@ LISTEN = "[HOST:]PORT"
 @click.option("--no-rollover", is_flag=True, help="Leave live dates as the receiver gives them.")
 @click.option("--pace", is_flag=True, help="Read files at their recorded pace.")
 @near_option
+@date_option
 @click.option("-q", "--quiet", is_flag=True, help="Log only warnings and errors.")
 @click.option("-v", "--verbose", is_flag=True, help="Also log each message to and from a receiver.")
 @click.option("--probe", is_flag=True, help="With 'auto': also write to the ports, to wake a quiet receiver.")
@@ -59,6 +69,7 @@ def run(
     no_rollover: bool,
     pace: bool,
     near: date | None,
+    first_day: date | None,
     quiet: bool,
     verbose: bool,
     probe: bool,
@@ -80,7 +91,7 @@ def run(
         live_flags["read_only"] = True
     if no_rollover:
         live_flags["rollover"] = False
-    receiver_flags = {**live_flags, "baud": baud, "pace": pace or None, "near": near}
+    receiver_flags = {**live_flags, "baud": baud, "pace": pace or None, "near": near, "date": first_day}
 
     def read() -> tuple[Config, list[PluginSource]]:
         """The file with the flags laid over it, and the plugins to run. Each reload calls this again."""

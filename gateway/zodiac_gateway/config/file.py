@@ -88,6 +88,7 @@ class ReceiverSettings(LiveSettings, frozen=True, kw_only=True):
     baud: Annotated[int, Meta(ge=50, le=4_000_000)] | None = None
     pace: bool = False
     near: date | None = None
+    first_day: date | None = field(default=None, name="date")
 
     def behaviour_at(self, place: Place) -> Behaviour:
         if place.kind == "socket":  # It has no rate to set, but what we send must suit the line behind it.

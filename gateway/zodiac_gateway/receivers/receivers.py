@@ -15,6 +15,7 @@ from ..protocol.rinex import RinexValues
 from ..records.decoder import Decoder
 from ..records.demand import Demand
 from ..records.records import Event, Fix
+from ..records.time.assumed_date import AssumedDate
 from ..sources.connection import Connection
 from ..sources.files.replay import Replay
 from ..sources.place import Place
@@ -63,8 +64,10 @@ class Receivers:
         return connection
 
     def _add_replay(self, name: str, where: str, settings: ReceiverSettings) -> Replay:
+        assumed_date = AssumedDate(settings.first_day) if settings.first_day else None
+
         def new_decoder() -> Decoder:
-            decoder = Decoder(name, near=settings.near)
+            decoder = Decoder(name, near=settings.near, assumed_date=assumed_date)
             for definition in settings.behaviour(()).user_datums:
                 decoder.datums.define(definition)
             if self._qzss.values and self._qzss.values.receiver != name:
