@@ -65,3 +65,17 @@ def test_stopping_is_reported_however_near_the_last_report():
     reports = ReportFilter(ReportSettings(distance=25))
     moving, parked = (Fix("van", 3, None, 52 + north / 111_000, 5, speed=speed) for north, speed in ((0, 10), (11, 0)))
     assert [bool(reports.admit(fix)) for fix in (moving, parked, parked)] == [True, True, False]
+
+
+@pytest.mark.parametrize(
+    ("fields", "mode"),
+    [
+        ({"hdop": 40.0}, 1),
+        ({"hdop": 6.5}, 1),  # 6.5 * 19 m / 2.45 is 50.4 m.
+        ({"hdop": 6.4}, 3),
+        ({"hdop": 20.0, "dgps": True}, 3),
+        ({"hdop": 40.0, "horizontal_error": 50.0}, 3),
+    ],
+)
+def test_hdop_stands_in_for_an_error_that_the_receiver_does_not_give(fields, mode):
+    assert ReportFilter(ReportSettings(max_horizontal_error=50)).admit(drive(0, **fields)).mode == mode

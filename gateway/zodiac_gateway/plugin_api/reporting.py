@@ -7,7 +7,7 @@ from msgspec import Meta
 
 from ..config.settings import Settings
 from ..gnss.geodesy import distance
-from ..records.records import Fix
+from ..records.records import SIGMAS_FOR_95_PERCENT, Fix
 
 Positive = Annotated[float, Meta(gt=0)]
 
@@ -67,9 +67,10 @@ class ReportFilter:
             return False
         if fix.satellites_used is not None and fix.satellites_used < settings.min_satellites:
             return False
-        if fix.horizontal_error is None or settings.max_horizontal_error is None:
+        if settings.max_horizontal_error is None or fix.accuracy is None:
             return True
-        return fix.horizontal_error <= settings.max_horizontal_error
+        # The limit is one sigma, like `horizontal_error`. Without that figure, `accuracy` comes from the HDOP.
+        return fix.accuracy <= settings.max_horizontal_error * SIGMAS_FOR_95_PERCENT
 
     def _due(self, fix: Fix, last: _Report, now: float) -> bool:
         settings = self._settings
