@@ -38,7 +38,7 @@ BOTH_WAYS = {
     "GPGSV,1,1,00,1": m.Gsv(1, 1, 0, (), 1),
     "GPGSV,1,1,00": m.Gsv(1, 1, 0),
     "GPGSV,1,1,04,01,,,,02,,,,03,,,,04,,,40,6": m.Gsv(1, 1, 4, in_view((1,), (2,), (3,), (4, None, None, 40)), 6),
-    "PQGSV,1,1,00": m.Gsv(1, 1, 0, talker="PQ"),
+    "PQGSV,1,1,00": m.RawSentence("PQGSV", ("1", "1", "00")),
     "PRWIZCH,05,F,20,0" + "," * 20: m.Zch((ChannelState(5, 15), ChannelState(20, 0))),
     "PRWIRID,12,01.80,12/08/98,0003,": m.Rid("12", "01.80", "12/08/98", "0003"),
     "PRWIERR,2,5,00A1B2": m.Err("trap", 5, 0xA1B2),

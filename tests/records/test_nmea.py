@@ -117,7 +117,8 @@ def test_both_protocols_give_the_same_records():
         assert getattr(binary, name) == pytest.approx(getattr(text, name), abs=0.11)
     binary, text = last("binary", Sky), last("nmea", Sky)
     assert [(s.prn, s.used, s.snr) for s in binary.satellites] == [(s.prn, s.used, s.snr) for s in text.satellites]
-    assert binary.hdop == pytest.approx(text.hdop, abs=0.05)
+    # The HDOPs differ: that of a Zodiac's GSA is of all satellites above the mask.
+    assert (binary.xdop, binary.ydop) == pytest.approx((text.xdop, text.ydop), abs=0.05)
 
 
 @pytest.mark.parametrize(("latitude", "longitude"), [(-33.5, -70.25), (9.9999999999, 179.9999999999), (0.0, -0.0001)])

@@ -72,6 +72,20 @@ def test_a_void_sentence_keeps_its_kind_and_loses_its_position(text, shown):
     assert message.encode().decode().startswith("$" + shown)
 
 
+@pytest.mark.parametrize(
+    ("text", "fields"),
+    [
+        (f"GPGLL,{PLACE},120000,V", ",,,,,V"),
+        (f"GPGLL,{PLACE},120000,V,N", ",,,,,V,N"),
+        (f"GPGLL,{PLACE},120000,A,S", ",,,,,V,N"),
+        (f"GNGNS,120000,{PLACE},NN,14,0.9,120.0,47.0,,,V", ",,,,,N,,,,,,,V"),
+    ],
+)
+def test_a_void_sentence_keeps_its_number_of_fields(text, fields):
+    (message,) = events(sentence(text), Message)
+    assert message.fields == tuple(fields.split(","))
+
+
 def test_a_gga_that_ends_before_its_dgps_fields_is_whole():
     fix = last_fix(sentence(f"GPGGA,120000,{PLACE},1,08,0.9,120,M,47,M"))
     assert (fix.mode, fix.altitude_hae) == (3, 167)

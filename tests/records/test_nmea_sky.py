@@ -2,9 +2,11 @@
 
 import pytest
 
-from tests.support.decoding import counts, events, fed, pinned_decoder
+from tests.support.decoding import counts, events, fed, gpsdecode, pinned_decoder
 from tests.support.frames import channels, sentence, visible
-from zodiac_gateway import Fix, Satellite, Sky
+from zodiac_gateway import Fix, Message, Satellite, Sky
+from zodiac_gateway.messages import Gsa, Gsv, RawSentence
+from zodiac_gateway.toolkit import message_as_nmea
 
 
 def gsv(*prns, talker="GP", part="1,1", signal=None):
@@ -123,9 +125,76 @@ def test_without_directions_the_dops_are_gsas(mode, dops, expected):
     assert (used(sky), (sky.pdop, sky.hdop, sky.vdop)) == ([1, 2], expected)
 
 
-def test_with_every_direction_the_dops_are_computed():
-    triangle = sentence("GPGSV,1,1,04,01,90,000,30,02,00,000,30,03,00,120,30,04,00,240,30")
-    assert last_sky(gsa(1, 2, 3, 4), triangle).hdop == 1.15
+TRIANGLE = sentence("GPGSV,1,1,04,01,90,000,30,02,00,000,30,03,00,120,30,04,00,240,30")
+"""One overhead and three on the horizon: HDOP and VDOP are sqrt(4/3), PDOP sqrt(8/3) and TDOP sqrt(1/3)."""
+
+
+@pytest.mark.parametrize(
+    ("dops", "expected"),
+    [("3.3,1.9,2.7", (3.3, 1.9, 2.7)), (",1.9,99.99", (1.63, 1.9, 1.15)), (",,", (1.63, 1.15, 1.15))],
+)
+def test_the_dops_are_the_receivers_and_ours_for_the_rest(dops, expected):
+    sky = last_sky(gsa(1, 2, 3, 4, dops=dops), TRIANGLE)
+    assert (sky.pdop, sky.hdop, sky.vdop, sky.tdop) == (*expected, 0.58)
+
+
+def test_a_satellite_in_use_without_angles_leaves_the_dops_that_gpsd_gives_for_the_others():
+    lists = sentence("GPGSV,2,1,05,01,70,010,40,02,30,100,41,03,25,200,42,04,20,300,43")
+    lists += sentence("GPGSV,2,2,05,05,,,30")
+    four_in_use = b"".join(epoch(second) + gsa(1, 2, 3, 4) + lists for second in range(3))
+    theirs = [report for report in gpsdecode(four_in_use) if "tdop" in report][-1]
+    ours = last_sky(gsa(1, 2, 3, 4, 5), lists)
+    for name in ("xdop", "ydop", "vdop", "tdop", "hdop", "gdop", "pdop"):
+        assert getattr(ours, name) == pytest.approx(theirs[name], abs=0.011), name
+
+
+@pytest.mark.parametrize("talker", ["GP", "GN"])
+def test_without_positions_each_gsa_replaces_the_last(talker):
+    stream = b"".join(gsa(prn, talker=talker) + gsv(1, 2, 3) for prn in (1, 2, 3))
+    assert [used(sky) for sky in events(stream, Sky)][-2:] == [[2], [3]]
+
+
+@pytest.mark.parametrize(
+    ("sentences", "expected"),
+    [
+        ([gsa(1, 2), gsa(2, 3)], [2, 3]),
+        ([gsa(1), gsv(1), gsa(mode=1)], []),
+        ([gsa(1), gsa(65, talker="GL"), gsa(2), gsa(66, talker="GL")], [2, 66]),
+        ([gsa(1), gsa(65)], [1, 65]),
+        ([gsa(1), gsa()], [1]),
+        ([gsa(*range(1, 13)), gsa(13)], list(range(1, 14))),
+        ([gsa(1, talker="GN"), gsv(1), gsa(65, talker="GN"), gsv(65, talker="GL")], [1, 65]),
+    ],
+    ids=["again", "lost", "two talkers", "two systems", "an empty system", "continued", "between lists"],
+)
+def test_which_gsa_starts_the_lists_again(sentences, expected):
+    assert used(last_sky(*sentences)) == expected
+
+
+@pytest.mark.parametrize("order", ["GSA GGA RMC GSV", "GSA GSV GGA RMC", "GSA GGA GSV RMC"])
+def test_a_gsa_that_leads_its_epoch_on_a_live_line(order):
+    decoder = pinned_decoder(live=True)
+    in_use = []
+    for second in range(1, 9):
+        gga, rmc = epoch(second, "GN").splitlines(keepends=True)
+        lists = gsa(second, talker="GN") + gsa(64 + second, talker="GN")
+        in_view = gsv(second) + gsv(64 + second, talker="GL")
+        sentences = {"GSA": lists, "GSV": in_view, "GGA": gga, "RMC": rmc}
+        decoder.note_silence(0.7)
+        skies = fed(decoder, b"".join(sentences[kind] for kind in order.split()), Sky)
+        in_use.append([used(sky) for sky in skies][-1:])
+    assert in_use[4:] == [[[second, 64 + second]] for second in range(5, 9)]
+
+
+def test_qualcomms_lists_come_both_as_text_and_decoded():
+    stream = gsv(11, talker="PQ") + gsa(11, talker="PQ", system=4)
+    raw_view, view, raw_use, use = events(stream, Message)
+    assert (type(raw_view), raw_view.id, raw_view.fields[3:]) == (RawSentence, "PQGSV", ("11", "40", "011", "30"))
+    assert (raw_use.id, raw_use.address, raw_use.fields[2]) == ("PQGSA", "PQGSA", "11")
+    assert (type(view), view.id, view.talker, view.satellites[0].prn) == (Gsv, "GSV", "PQ", 11)
+    assert use == Gsa("automatic", 3, (11,), 3.3, 1.9, 2.7, 4, talker="PQ", receiver="gps")
+    assert used(last_sky(stream)) == [411]
+    assert message_as_nmea(raw_view) == b""  # The sky stands for it.
 
 
 GALILEO_AND_GPS = gsv(1, 2) + gsv(2, 11, talker="GA")

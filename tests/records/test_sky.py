@@ -42,7 +42,7 @@ def test_dops_are_those_of_the_satellites_in_use_as_gpsd_computes_them():
 
 
 @pytest.mark.parametrize("view", [VIEW[:3], [(prn, 0, 45) for prn, _, _ in VIEW]])
-def test_no_dops_where_an_angle_is_unknown_or_the_geometry_is_useless(view):
+def test_no_dops_where_too_few_angles_are_known_or_the_geometry_is_useless(view):
     assert events(visible(*view) + channels(*((7, prn, 40) for prn, _, _ in VIEW)), Sky)[-1].hdop is None
 
 
@@ -92,4 +92,4 @@ def test_dops_follow_both_the_directions_and_the_satellites_in_use():
     triangle = visible((1, 0, 90), (2, 0, 0), (3, 120, 0), (4, 240, 0))
     five, four = (channels(*((7, prn, 40) for prn in range(1, last + 1))) for last in (5, 4))
     skies = events(square + five + triangle + four + square, Sky)
-    assert [sky.hdop for sky in skies] == [None, 1.0, None, 1.15, 1.41]
+    assert [sky.hdop for sky in skies] == [None, 1.0, 1.15, 1.15, 1.41]

@@ -1,7 +1,12 @@
 """Records from NMEA sentences. Nothing outside this file and those that it uses knows of NMEA's epochs."""
 
+from msgspec.structs import replace
+
+from ..gnss.dop import USELESS_DOP
+from ..protocol.nmea.decoding import as_standard_list
 from ..protocol.nmea.others import Gll, Gst, Zda
 from ..protocol.nmea.outputs import Gsa, Gsv, Rmc, Vtg, Zch
+from ..protocol.nmea.sentence import RawSentence
 from .diagnostics import Diagnostics
 from .epochs.epoch import Epoch, key_of
 from .epochs.epochs import Epochs
@@ -9,7 +14,7 @@ from .epochs.validity import POSITION_SENTENCES, Position
 from .merger import Handlers, Merger
 from .position.datums import Datums
 from .position.nmea_fixes import NmeaFixes
-from .records import Event
+from .records import Event, Fix
 from .time.assumed_date import AssumedDate
 
 
@@ -39,6 +44,7 @@ class NmeaAssembler:
             Gsa: self._on_in_use,
             Gsv: self._on_in_view,
             Zch: self._on_channel_states,
+            RawSentence: self._on_unknown,
         }
 
     @property
@@ -92,6 +98,15 @@ class NmeaAssembler:
                 self._sky_is_owed = True
         return [self._merger.sky()] if round_is_whole else []
 
+    def _on_unknown(self, sentence: RawSentence) -> list[Event]:
+        """Qualcomm's lists go out twice, since some programs read their text and others the standard message."""
+        standard = as_standard_list(sentence, self._diagnostics.counts)
+        if standard is None:
+            return []
+        if isinstance(standard, Gsa):
+            return [standard, *self._on_in_use(standard)]
+        return [standard, *self._on_in_view(standard)]
+
     def _on_channel_states(self, sentence: Zch) -> list[Event]:
         self._sky_view.set_channel_states(sentence)
         return []
@@ -114,6 +129,8 @@ class NmeaAssembler:
         events: list[Event] = []
         for epoch in epochs:
             fix = self._fixes.fix(epoch)
+            if fix.mode == 2:
+                fix = _with_figures_of_2d(fix, epoch.best(Gsa))
             self._epochs.needs_date = not self._fixes.has_date
             self._sky_is_owed = True
             if not self._merger.accept_nmea(fix):
@@ -129,3 +146,12 @@ class NmeaAssembler:
         is_due = self._sky_is_owed and self._sky_view.changed
         self._sky_is_owed = False
         return [self._merger.sky()] if is_due else []
+
+
+def _with_figures_of_2d(fix: Fix, gsa: Gsa | None) -> Fix:
+    """Where only GSA says 2D, one of its figures tells the fix from one that merely lacks its GGA."""
+    if gsa is None or gsa.mode != 2 or fix.hdop is not None or fix.satellites_used is not None:
+        return fix
+    if gsa.hdop and 0 < gsa.hdop <= USELESS_DOP:
+        return replace(fix, hdop=gsa.hdop)
+    return replace(fix, satellites_used=len(gsa.satellites))

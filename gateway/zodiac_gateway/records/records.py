@@ -80,7 +80,7 @@ class Satellite(Struct, frozen=True, omit_defaults=True, cache_hash=True, gc=Fal
 
 
 class Sky(Record, frozen=True):
-    """The satellites in view or being searched for, by PRN. The DOPs are of those in use."""
+    """The satellites in view or being searched for, by PRN. A DOP is the receiver's, or else of those in use."""
 
     satellites: tuple[Satellite, ...]
     time: datetime | None = None

@@ -2,6 +2,7 @@
 
 from ..gnss.systems import SYSTEM_IDS, TALKERS, System
 from ..protocol.message import Message
+from ..protocol.nmea.decoding import QUALCOMM_LISTS
 from ..protocol.nmea.others import Gst
 from ..protocol.nmea.outputs import Gga, Gsa, Gsv, Rmc, SatelliteInView
 from ..protocol.nmea.sentence import SENTENCES, RawSentence
@@ -65,6 +66,8 @@ def sky_as_nmea(sky: Sky) -> bytes:
 def message_as_nmea(message: Message) -> bytes:
     """A sentence that no record stands for, such as a heading, as it came. Any other message gives no bytes."""
     if not isinstance(message, RawSentence) or message.address.startswith("PRWI"):  # The Zodiac's own sentences.
+        return b""
+    if message.address in QUALCOMM_LISTS:  # The sky stands for these.
         return b""
     is_written_from_records = message.id in SENTENCES and not isinstance(message, Gst)
     return b"" if is_written_from_records else message.encode()

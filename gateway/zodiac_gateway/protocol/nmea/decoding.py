@@ -10,6 +10,8 @@ from .sentence import SENTENCES, InputSentence, RawSentence, StandardSentence, r
 
 ESSENTIAL = frozenset({"time", "latitude", "longitude", "valid", "quality"})
 """If one of these does not parse, the rest of the sentence cannot be placed or trusted."""
+QUALCOMM_LISTS: dict[str, type[Gsa | Gsv]] = {"PQGSA": Gsa, "PQGSV": Gsv}
+"""Qualcomm's chips use PQ as a talker, although P marks a maker's own sentence."""
 
 
 def decode_sentence(body: bytes, receiver: str, counts: Counter[str] | None = None, checked: bool = True) -> Message:
@@ -20,7 +22,7 @@ def decode_sentence(body: bytes, receiver: str, counts: Counter[str] | None = No
     address, *fields = body.decode("ascii").split(",")
     name = sentence_id(address)
     texts = [text.strip() for text in fields]
-    is_proprietary = address.startswith("P") and not address.startswith("PQ")  # Qualcomm's chips use PQ as a talker.
+    is_proprietary = address.startswith("P")
     declared = SENTENCES.get(name)
     if declared is None:
         named = None if is_proprietary else standard.named_fields(name, texts)
@@ -52,6 +54,19 @@ def decode_sentence(body: bytes, receiver: str, counts: Counter[str] | None = No
     if odd and counts is not None:
         counts["odd_fields"] += len(odd)
     return message
+
+
+def as_standard_list(sentence: RawSentence, counts: Counter[str]) -> Gsa | Gsv | None:
+    """What one of `QUALCOMM_LISTS` says. None for any other sentence."""
+    declared = QUALCOMM_LISTS.get(sentence.address)
+    if declared is None:
+        return None
+    odd: list[str] = []
+    texts = [text.strip() for text in sentence.fields]
+    values = read_columns(declared, _in_standard_places(declared, texts), odd)
+    if odd:
+        counts["odd_fields"] += len(odd)
+    return declared(receiver=sentence.receiver, talker=sentence.address[:2], **values)
 
 
 def _in_standard_places(declared: type, texts: list[str]) -> list[str]:

@@ -151,7 +151,7 @@ Declared = TypeVar("Declared", bound=type[Sentence])
 
 def sentence_id(address: str) -> str:
     """The address without its talker or Rockwell's prefix."""
-    if address.startswith("P") and address not in ("PQGSA", "PQGSV"):  # Qualcomm's chips use PQ as a talker.
+    if address.startswith("P"):
         return address.removeprefix("PRWI") or address
     if address.endswith("GPQ"):  # A query names who asks, and then who is asked.
         return "Q"

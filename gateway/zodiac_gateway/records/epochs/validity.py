@@ -38,6 +38,7 @@ NOT_MEASURED = frozenset("EMSN")
 """The mode letters for estimated, manual, simulated and no position."""
 
 _VOID_GLL_FIELDS = ("", "", "", "", "", "V")
+"""Since NMEA 2.3 a mode letter follows."""
 _VOID_GNS_FIELDS = ("", "", "", "", "", "N", "", "", "", "", "", "")
 
 
@@ -59,7 +60,10 @@ def validity_of(sentence: Position) -> Validity | None:
 
 
 def without_false_position(sentence: Position) -> Position:
-    """Without a fix a receiver sends a stored position and a made-up date. Nobody should see them."""
+    """Without a fix a receiver sends a stored position and a made-up date. Nobody should see them.
+
+    No field is taken off the end, since programs unpack `fields`.
+    """
     if validity_of(sentence):
         return sentence
     receiver = sentence.receiver
@@ -69,5 +73,9 @@ def without_false_position(sentence: Position) -> Position:
     if isinstance(sentence, Gga):
         return Gga(quality=0, satellites_used=sentence.satellites_used, receiver=receiver, talker=talker)
     if isinstance(sentence, Gll):
-        return Gll(sentence.address, _VOID_GLL_FIELDS, valid=False, receiver=receiver, talker=talker)
-    return Gns(sentence.address, _VOID_GNS_FIELDS, mode="N", receiver=receiver, talker=talker)
+        fields: tuple[str, ...] = _VOID_GLL_FIELDS
+        if len(sentence.fields) > len(fields):
+            fields = (*fields, "N", *sentence.fields[len(fields) + 1 :])
+        return Gll(sentence.address, fields, valid=False, receiver=receiver, talker=talker)
+    fields = _VOID_GNS_FIELDS + sentence.fields[len(_VOID_GNS_FIELDS) :]
+    return Gns(sentence.address, fields, mode="N", receiver=receiver, talker=talker)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ...gnss.systems import SYSTEM_IDS, SYSTEM_OF_TALKER, Identity, System, identify
-from ...protocol.nmea.outputs import Gsa, Gsv, SatelliteInView
+from ...protocol.nmea.outputs import GSA_HEAD_FIELDS, GSA_LIST_END, Gsa, Gsv, SatelliteInView
 from ..diagnostics import Diagnostics
 
 MAX_PARTS = 16
@@ -116,19 +116,41 @@ class SatellitesInView:
 
 
 class SatellitesInUse:
-    """The GSA sentences of the latest epoch that had any, and of the one before."""
+    """The latest round of GSA sentences, and the one before.
+
+    A round ends with its epoch or, since positions may be lost or never sent, when its first list comes again.
+    """
 
     def __init__(self) -> None:
         self.sentences: list[Gsa] = []
         self._previous: list[Gsa] = []
         self._epoch: int | None = None
+        self._follows_gsv = False
+
+    def note_list_in_view(self) -> None:
+        self._follows_gsv = True
 
     def add(self, sentence: Gsa, epoch: int) -> None:
-        if epoch != self._epoch or len(self.sentences) >= MAX_LISTS:
+        if epoch != self._epoch or len(self.sentences) >= MAX_LISTS or self._repeats_first_list(sentence):
             self._epoch = epoch
             self._previous = self.sentences
             self.sentences = []
         self.sentences.append(sentence)
+        self._follows_gsv = False
+
+    def _repeats_first_list(self, sentence: Gsa) -> bool:
+        if not self.sentences:
+            return False
+        first = self.sentences[0]
+        if (first.talker, first.system_id) != (sentence.talker, sentence.system_id):
+            return False
+        if not (first.satellites and sentence.satellites):  # Straight after another, it may be an idle system's.
+            return self._follows_gsv
+        if _systems_by_number(first).isdisjoint(_systems_by_number(sentence)):
+            return False
+        is_full = len(first.satellites) == GSA_LIST_END - GSA_HEAD_FIELDS
+        may_be_any_system = sentence.talker == "GN" and not sentence.system_id
+        return self._follows_gsv or not (is_full or may_be_any_system)
 
     def clear(self) -> None:
         self._previous = []
@@ -151,6 +173,10 @@ def _in_use(sentence: Gsa, in_view: set[Identity]) -> set[Identity]:
         if len(reading) == len(sentence.satellites) and reading <= in_view:
             return reading
     return stated
+
+
+def _systems_by_number(sentence: Gsa) -> set[System]:
+    return {identity.system for identity in _read_as(None, sentence)}
 
 
 def _read_as(system: System | None, sentence: Gsa) -> set[Identity]:

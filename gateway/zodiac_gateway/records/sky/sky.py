@@ -6,7 +6,7 @@ from math import floor
 
 from msgspec.structs import replace
 
-from ...gnss.dop import Dops, dilution
+from ...gnss.dop import USELESS_DOP, Dops, dilution
 from ...gnss.systems import Identity
 from ...protocol.binary.tracking import Channel, VisibleSatellites
 from ...protocol.nmea.outputs import Gsa, Gsv, Zch
@@ -80,6 +80,7 @@ class SkyView:
 
     def add_in_view(self, sentence: Gsv, epoch: int) -> bool:
         """True once every system's list is in."""
+        self._in_use.note_list_in_view()
         if not self._in_view.add(sentence, epoch):
             return False
         self._signals = {}
@@ -159,16 +160,19 @@ class SkyView:
         return satellite
 
     def _dilution(self, satellites: tuple[Satellite, ...]) -> Dops:
-        """Computed if the direction of every satellite in use is known, and otherwise as GSA states them."""
+        """Those that GSA states. The rest are computed, as gpsd does, from the satellites in use that have angles."""
         in_use = [satellite.prn for satellite in satellites if satellite.used]
         if in_use != self._dops_are_for:
             known = [direction for direction in map(self._directions.get, in_use) if direction]
-            self._dops = dilution(known) if len(known) == len(in_use) else Dops()
+            self._dops = dilution(known)
             self._dops_are_for = in_use
-        if self._dops.hdop is None:
-            for gsa in self._in_use.sentences:
-                if gsa.mode in (2, 3):
-                    return Dops(pdop=_known_dop(gsa.pdop), hdop=_known_dop(gsa.hdop), vdop=_known_dop(gsa.vdop))
+        for gsa in self._in_use.sentences:
+            if gsa.mode in (2, 3):
+                return self._dops._replace(
+                    pdop=_known_dop(gsa.pdop) or self._dops.pdop,
+                    hdop=_known_dop(gsa.hdop) or self._dops.hdop,
+                    vdop=_known_dop(gsa.vdop) or self._dops.vdop,
+                )
         return self._dops
 
 
@@ -199,4 +203,4 @@ def _known_snr(snr: int) -> int | None:
 
 
 def _known_dop(dop: float | None) -> float | None:
-    return dop if dop is not None and dop > 0 else None
+    return dop if dop is not None and 0 < dop < USELESS_DOP else None
