@@ -89,7 +89,7 @@ def test_splitting_requests_does_not_depend_on_the_packets(data, cut):
 def test_errors_come_from_the_satellites_in_use(gateway, line, watch, port):
     watcher = watch(port)
     line.write(SKY + position(words={11: 4}) + position(1))
-    (dgps, plain), sky = watcher.await_reports("TPV", 2), watcher.reports("SKY")[-1]
+    (dgps, plain), sky = watcher.await_reports("TPV", 2), watcher.await_reports("SKY", 2)[-1]
     assert (plain["epx"], plain["epy"]) == pytest.approx((15 * sky["xdop"], 15 * sky["ydop"]))
     assert (dgps["status"], dgps["epx"]) == (2, pytest.approx(plain["epx"] / 4, abs=0.001))
     assert all(each["gnssid"] == 0 for each in sky["satellites"])

@@ -134,8 +134,8 @@ async def test_an_endless_request_drops_its_client():
 @pytest.mark.parametrize(
     ("watch", "expected"),
     [
-        (b'{"json":true}', ["TPV", "SKY", "TOFF", "SUBFRAME", "DEVICE"]),
-        (b'{"json":true,"timing":true}', ["TPV", "SKY", "TOFF", "SUBFRAME", "DEVICE"]),
+        (b'{"json":true}', ["TPV", "SUBFRAME", "SKY", "TOFF", "DEVICE"]),
+        (b'{"json":true,"timing":true}', ["TPV", "SUBFRAME", "SKY", "TOFF", "DEVICE"]),
         (b'{"json":true,"device":"/dev/other"}', []),
         (b'{"json":true,"enable":false}', []),
         (b'{"pps":true}', ["TOFF"]),

@@ -1,18 +1,21 @@
 """NMEA from receivers that are no Zodiac."""
 
+import gzip
+import importlib.util
+import io
 import json
-import re
-import subprocess
-import sys
+from types import SimpleNamespace
 
 import pytest
 
 from tests.support.decoding import events, gpsdecode
 from tests.support.frames import sentence
-from tests.support.world import GATEWAY, shared
+from tests.support.plugin_host import deliver
+from tests.support.world import shared
 from zodiac_gateway import Fix, Message, Sky, StreamDecoder
 from zodiac_gateway import messages as m
 from zodiac_gateway.toolkit import fix_as_nmea, sky_as_nmea
+from zodiac_plugins import gpsd
 
 PLACE = "4500.0000,N,00900.0000,E"
 RMC = f"GNRMC,120000.00,A,{PLACE},10.0,90.0,150626,,,A"
@@ -196,7 +199,20 @@ def test_the_known_cases(cli, name, tpv, sky):
     assert f"{0 if name == 'dead-reckoning' else 6} fixes" in result.stderr
 
 
-def test_real_logs_agree_with_gpsd():
-    report = subprocess.check_output([sys.executable, shared("tools/nmea_agreement.py"), GATEWAY], text=True)
-    fixes, skies = map(float, re.findall(r"([\d.]+)%", report))
-    assert fixes >= 96 and skies >= 90, report
+def test_real_logs_agree_with_gpsd(monkeypatch):
+    specification = importlib.util.spec_from_file_location("nmea_agreement", shared("tools/nmea_agreement.py"))
+    tool = importlib.util.module_from_spec(specification)
+    specification.loader.exec_module(tool)
+
+    def decode_here(command, input, capture_output):
+        output = io.BytesIO()
+        deliver(gpsd.decode_formats()["gpsd"](output), *events(input, accept_unchecked=True))
+        return SimpleNamespace(stdout=output.getvalue())
+
+    monkeypatch.setattr(tool, "subprocess", SimpleNamespace(run=decode_here))
+    logs = [
+        (log.stem, log.read_bytes(), gzip.decompress(log.with_suffix(".gpsd.gz").read_bytes()))
+        for log in sorted(shared("data/nmea").glob("*.log"))
+    ]
+    fixes, skies = tool.agreement("zodiac-gateway", logs)
+    assert round(100 * fixes, 1) >= 96.9 and round(100 * skies, 1) >= 94.4, (fixes, skies)

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from zodiac_gateway import Fix, Sky, Status
 from zodiac_gateway.toolkit import Framer
 
+from .carry_over import CarryOver
 from .navigation import encode, sky_report, timestamp, tpv_report
 from .requests import Watch
 
@@ -24,6 +25,7 @@ class Device:
     def __init__(self, status: Status) -> None:
         self.fix = Fix(status.receiver, mode=1)
         self.sky = Sky(status.receiver, satellites=())
+        self.carry_over = CarryOver()
         self.subframes: dict[str, bytes] = {}
         """The latest SUBFRAME report of each ION/UTC record, for watchers that come later."""
         self.framer = Framer()
@@ -43,6 +45,7 @@ class Device:
             self._online_since = self._online_since or datetime.now(UTC)
         elif status.live:  # The last fix of a file stays true; that of a receiver that has gone does not.
             self._online_since = None
+            self.carry_over = CarryOver()
             self.fix = Fix(status.receiver, mode=1)
             self.sky = Sky(status.receiver, satellites=())
 

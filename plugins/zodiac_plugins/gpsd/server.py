@@ -8,9 +8,10 @@ from zodiac_gateway.toolkit import fix_as_nmea, message_as_nmea, sky_as_nmea
 from .answers import END, Answers
 from .devices import Device
 from .extras import rtcm_report, subframe_report, toff_report
-from .navigation import encode, tpv_report
+from .navigation import encode
 from .requests import MAX_REQUEST_BYTES, split_requests, unfinished_request
 from .settings import GpsdSettings
+from .spacing import Spacing
 from .watchers import Client, Stream, Watchers
 
 MAX_LIBGPS_DEVICES = 4
@@ -35,14 +36,20 @@ class GpsdServer:
         self._answers = Answers(self._devices, self._watchers, settings.max_devices, context.note_audience)
         self._clients = context.broadcast(settings.listen, self._attend, settings.max_clients, MAX_UNSENT_BYTES)
         self._clients.greeting = self._answers.version
+        self._spacing = Spacing(self._send)
+
+    @hookimpl
+    def stop(self) -> None:
+        self._spacing.release()
 
     @hookimpl
     def on_fix(self, fix: Fix) -> None:
         device = self._devices[fix.receiver]
-        device.fix = fix
+        device.fix = device.carry_over.fill(fix)
+        self._spacing.note_fix()
         watchers = self._watchers.by_stream
         if watchers["TPV"]:
-            self._send("TPV", device, tpv_report(device.path, fix, device.sky) + END)
+            self._send("TPV", device, device.tpv_report() + END)
         if watchers["timed TPV"]:
             self._send("timed TPV", device, device.timed_tpv_report() + END)
         if watchers["nmea"]:
@@ -54,7 +61,7 @@ class GpsdServer:
         device.sky = sky
         watchers = self._watchers.by_stream
         if watchers["SKY"]:
-            self._send("SKY", device, device.sky_report() + END)
+            self._spacing.hold("SKY", device, device.sky_report() + END)
         if watchers["nmea"]:
             self._send("nmea", device, sky_as_nmea(sky))
 
@@ -67,6 +74,7 @@ class GpsdServer:
 
     @hookimpl
     def on_status(self, status: Status) -> None:
+        self._spacing.release()  # What is held would be out of date after this news.
         device = self._devices.get(status.receiver)
         if device is None:
             device = self._add_device(status)
@@ -82,11 +90,13 @@ class GpsdServer:
 
     @hookimpl
     def on_timing(self, timing: Timing) -> None:
-        if self._watchers.by_stream["TOFF"]:
+        watchers = self._watchers.by_stream
+        if watchers["TOFF"] or watchers["prompt TOFF"]:
             device = self._devices[timing.receiver]
             report = toff_report(device.path, timing)
             if report:
-                self._send("TOFF", device, report + END)
+                self._send("prompt TOFF", device, report + END)
+                self._spacing.hold("TOFF", device, report + END)
 
     @hookimpl
     def on_rtcm(self, rtcm: Rtcm) -> None:

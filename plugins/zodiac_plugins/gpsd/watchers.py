@@ -8,7 +8,7 @@ from .requests import Watch
 from .settings import ReportClass
 
 Client = asyncio.StreamWriter
-Stream = Literal[ReportClass, "timed TPV", "nmea", "frames", "bytes"]
+Stream = Literal[ReportClass, "timed TPV", "prompt TOFF", "nmea", "frames", "bytes"]
 """What a watch can ask for. These are strings, since each event looks some up, and an enum's members hash slowly."""
 
 
@@ -63,7 +63,8 @@ class Watchers:
             streams.remove("TPV")
             streams.add("timed TPV")
         if watch.pps:
-            streams.add("TOFF")
+            streams.discard("TOFF")
+            streams.add("prompt TOFF")
         if watch.nmea:
             streams.add("nmea")
         if watch.raw == 1:

@@ -4,6 +4,7 @@ from typing import BinaryIO
 
 from zodiac_gateway import Fix, IonUtc, Rtcm, Sky, Status, hookimpl
 
+from .carry_over import CarryOver
 from .extras import rtcm_report, subframe_report
 from .navigation import sky_report, tpv_report
 
@@ -11,19 +12,21 @@ NO_SKY = Sky(receiver="", satellites=())
 
 
 class GpsdWriter:
-    """Keeps the latest sky, whose DOPs give a TPV's errors, until the next file starts with its status."""
+    """Keeps what a TPV takes from earlier records, such as the sky's DOPs, until the next file's status."""
 
     def __init__(self, output: BinaryIO) -> None:
         self._write = output.write
         self._sky = NO_SKY
+        self._carry_over = CarryOver()
 
     @hookimpl
     def on_fix(self, fix: Fix) -> None:
-        self._write(tpv_report(fix.receiver, fix, self._sky) + b"\n")
+        self._write(tpv_report(fix.receiver, self._carry_over.fill(fix), self._sky) + b"\n")
 
     @hookimpl
     def on_status(self, status: Status) -> None:
         self._sky = NO_SKY
+        self._carry_over = CarryOver()
 
     @hookimpl
     def on_sky(self, sky: Sky) -> None:
