@@ -50,7 +50,9 @@ def test_every_setting_is_in_the_manual():
     manual = "".join(page.read_text() for page in PAGES if page.name not in ("messages.md", "api.md"))
     kinds = [source.load().settings_type for source in discover().values() if source.built_in]
     keys = {
-        key for kind in (*kinds, ReceiverSettings, DialInSettings, ReportSettings) for key in kind.__struct_fields__
+        key
+        for kind in (*kinds, ReceiverSettings, DialInSettings, ReportSettings)
+        for key in kind.__struct_encode_fields__
     }
     assert [key for key in keys if not re.search(rf"`{key}`|\b{key} =|\.{key}\]", manual)] == []
 

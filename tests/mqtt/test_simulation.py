@@ -208,3 +208,9 @@ def test_a_forbidden_topic_is_found_behind_many_whose_answers_were_lost():
     for van in vans(20):
         world.delivery.state(f"zodiac/{van}/state", b"x")
     assert "cannot send zodiac/van15/state" in world.run(15).problem
+
+
+def test_a_connection_that_falls_silent_after_answering_is_named_so():
+    world = World(round_trip=0.3, vans=vans(100)).run(7)
+    world.faults["half open"] = inf
+    assert "has stopped answering" in world.run(7).problem

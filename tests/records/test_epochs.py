@@ -9,6 +9,8 @@ import pytest
 from tests.support.decoding import counts, events, fed, pinned_decoder
 from tests.support.frames import sentence
 from zodiac_gateway import Fix
+from zodiac_gateway import messages as m
+from zodiac_gateway.records.epochs.times import Moment
 from zodiac_gateway.records.time.assumed_date import AssumedDate
 
 START = datetime(2026, 6, 15, 23, 59, 58, tzinfo=UTC)
@@ -381,3 +383,56 @@ def test_an_assumed_date_moves_on_at_midnight_and_gives_way_to_a_real_one():
         *("2020-02-28 58", "2020-02-28 59", "2020-02-29 00"),
         *("2020-02-29 01", "2026-06-16 02"),
     ]
+
+
+def test_nothing_is_taken_from_a_talker_without_a_fix_even_in_the_first_epoch():
+    void = sentence(text_of("GGA", 7, talker="GN").replace("000005.00", "235958.00").replace(",1,08,", ",6,08,"))
+    (fix,) = events(void + stream("GN:VTG3 RMC0"), Fix)
+    assert (number_of(fix), fix.mode, fix.track) == (0, 2, 1)
+
+
+def test_a_void_that_comes_after_the_fix_has_gone_out_is_no_contradiction():
+    data = stream(usual("RMC", range(4)) + "void3 RMC4")
+    assert list(tracks(events(data, Fix))) == [0, 1, 2, 3, 4] and counts(data) == {}
+
+
+@pytest.mark.parametrize("talker", ["GN", "BD", "QZ"])
+def test_one_receiver_may_mix_the_talkers_of_its_systems(talker):
+    found = tracks(events(stream(usual(f"{talker}:GLL VTG GGA", range(5))), Fix))
+    assert found == {number: number for number in range(5)}
+
+
+@pytest.mark.parametrize(
+    ("earlier", "later", "seconds"),
+    [("23:59:59.5", "00:00:00.5", 1), ("23:59:60.5", "00:00:00.5", 1), ("12:00:00", "12:00:03", 3)],
+)
+def test_times_are_compared_across_midnight_and_its_leap_second(earlier, later, seconds):
+    earlier, later = Moment.read(earlier), Moment.read(later)
+    assert (later.since(earlier), earlier.since(later)) == (seconds, -seconds)
+
+
+def test_after_a_made_up_time_the_true_one_is_in_order():
+    at = went_out_at(usual("void", range(5, 9)) + usual("GGA RMC", range(8)))
+    assert [at[number] for number in (1, 2, 3)] == ["RMC1", "RMC2", "RMC3"]
+
+
+def test_a_silence_separates_a_timeless_void_from_the_epoch_before():
+    found = live(usual("RMC GST", range(4)) + "RMC4 | timeless0")
+    assert [fix.mode for _, fix in found[-2:]] == [2, 1]
+
+
+def test_a_stream_of_made_up_talkers_or_without_times_takes_bounded_memory():
+    decoder = pinned_decoder(live=True)
+    talkers = [f"{first}{second}" for first in "ACEHIKSTVW" for second in "ABCDEFGHIJ"]
+    decoder.feed(stream(" ".join(f"{talker}:GGA0 {talker}:VTG0" for talker in talkers)))
+    for number in range(100):
+        decoder.note_silence(0.5)
+        decoder.feed(stream(f"AA:VTG{number}"))
+    epochs = decoder._nmea._epochs
+    gaps = epochs._untimed._gaps
+    assert len(gaps) == len(epochs._untimed._habits) == 32 and len(epochs._schedule._rhythms) == 64
+    assert (len(gaps["AA"].silences), len(gaps["AA"].found[m.Vtg, "AA"])) == (64, 16)
+    decoder.feed(
+        b"".join(sentence(text_of("GLL", 0).replace("235958", f"12{n // 60:02d}{n % 60:02d}")) for n in range(300))
+    )
+    assert len(epochs._by_time) == 256
