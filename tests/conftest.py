@@ -57,7 +57,7 @@ def run(spawn, tmp_path):
     """
     gateways = []
 
-    def start(*arguments, config=None, env=None, may_log_traceback=False, date=None, constants=None):
+    def start(*arguments, config=None, env=None, may_log_traceback=False, date=None, constants=None, **options):
         if config is not None:
             (file := tmp_path / f"gateway-{len(gateways)}.toml").write_text(config)
             arguments += ("-c", file)
@@ -65,7 +65,7 @@ def run(spawn, tmp_path):
         if date or constants:
             launcher = ROOT / "tests/support/launch.py"
             program = [sys.executable, "-P", launcher, date.timestamp() if date else "", json.dumps(constants or {})]
-        gateways.append((spawn(*program, "run", *arguments, env=env), may_log_traceback))
+        gateways.append((spawn(*program, "run", *arguments, env=env, **options), may_log_traceback))
         return gateways[-1][0]
 
     yield start

@@ -10,6 +10,7 @@ from zodiac_gateway.dialogue.search import RATES
 from zodiac_gateway.dialogue.session import Behaviour
 
 NOISE = b"\x80\x00" * 20
+UBX_END_OF_EPOCH = bytes.fromhex("b562 0161 0400 00000000 66c7")
 MOTOROLA_FRAME = b"@@Cf\x25\r\n"
 LEAVE_MOTOROLA = b"@@Wb\x01\x34\r\n"
 
@@ -124,7 +125,7 @@ def test_a_lost_receiver_is_sought_at_its_last_rate_first():
 
 @pytest.mark.parametrize(
     ("heard", "after", "words"),
-    [(b"", 6, "silent"), (bytes(20), 6, "silent"), (bytes(21), 9, "unreadable"), (b"EARTHA\r\n", 9, "unreadable")],
+    [(b"", 6, "silent"), (bytes(20), 6, "silent"), (bytes(21), 10, "unreadable"), (b"EARTHA\r\n", 10, "unreadable")],
     ids=["nothing", "the click of a plug", "more than that", "one greeting"],
 )
 def test_a_fault_is_not_named_before_there_is_reason(heard, after, words):
@@ -224,3 +225,45 @@ def test_a_novatel_is_not_probed_when_its_link_returns_but_what_replaces_it_is()
     script.talk(2, lambda second: bytes(100))
     script.run(6)
     assert script.written
+
+
+def talk_at(script, baud, data, seconds):
+    """A receiver at this rate, which is noise at any other."""
+    script.talk(seconds, lambda second: data if script.baud == baud else NOISE)
+
+
+@pytest.mark.parametrize("baud", [230_400, 460_800])
+def test_a_fast_receiver_is_found_before_the_wiring_is_blamed(baud):
+    script = Script()
+    talk_at(script, baud, sentence("GPGGA,120000,4500.0,N,00900.0,E,1,08,0.9,120.0,M,47.0,M,,"), 12)
+    assert (script.status.online, script.status.baud) == (True, baud)
+    assert not any(getattr(event, "problem", None) for event in script.events)
+
+
+@pytest.mark.parametrize("baud", [9600, 460_800])
+def test_a_receiver_that_sends_only_ubx_is_named_until_it_is_gone(baud):
+    script = Script()
+    talk_at(script, baud, UBX_END_OF_EPOCH, 30)
+    (problem,) = {event.problem for event in script.events if getattr(event, "problem", None)}
+    assert "u-blox" in problem and "NMEA" in problem
+    assert script.baud == baud
+    script.run(10)
+    assert "u-blox" not in script.status.problem
+
+
+def test_ubx_ahead_of_the_first_sentence_is_no_fault():
+    script = Script()
+    script.talk(2, lambda second: UBX_END_OF_EPOCH)
+    assert script.status.problem is None
+
+
+@pytest.mark.parametrize("before_open", [False, True])
+def test_gpsd_at_the_other_end_is_named(before_open):
+    script = Script(Behaviour((), read_only=True))
+    if before_open:
+        script.session.closed("not yet")
+    script.hear(b'{"class":"VERSION","release":"3.22","rev":"3.22","proto_major":3,"proto_minor":14}\r\n')
+    if before_open:
+        script.session.opened(script.now)
+    script.run(1)
+    assert "gpsd://" in (script.status.problem or "")

@@ -55,7 +55,7 @@ def test_errors_become_short_phrases():
 def test_a_busy_port_is_explained(closing, port):
     sockets = [closing(each) for each in bind(Address.parse(port))]
     assert sockets[0].getsockname() == ("127.0.0.1", port)
-    with pytest.raises(GatewayError, match="already in use; stop the program"):
+    with pytest.raises(GatewayError, match=r"already in use; stop the program.*gpsd://"):
         bind(Address.parse(port))
 
 

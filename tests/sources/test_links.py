@@ -73,7 +73,7 @@ async def test_the_rest_of_a_cut_frame_is_not_waited_for_for_ever(terminal):
 async def test_a_serial_port_writes_changes_its_rate_and_notices_being_unplugged(terminal):
     link = await open_link(terminal.place, 9600, print)
     assert isinstance(link, polled_link.PolledLink)
-    with pytest.raises(GatewayError, match="is in use"):
+    with pytest.raises(GatewayError, match=r"is in use.*gpsd://"):
         await open_link(terminal.place, 9600, print)
     link.set_baud(4800)
     assert termios.tcgetattr(terminal.slave)[4] == termios.B4800

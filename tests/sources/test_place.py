@@ -9,6 +9,11 @@ from zodiac_gateway.sources.place import Place, is_name, safe_name, split_name
     [
         ("tcp://me:secret@depot:4001", "socket", "socket://depot:4001", "depot-4001"),
         ("rfc2217://me:secret@depot:7?logging=debug", "rfc2217", "rfc2217://depot:7?logging=debug", "depot-7"),
+        ("gpsd://depot", "gpsd", "gpsd://depot:2947", "depot-2947"),
+        ("gpsd://depot:7:/dev/ttyUSB0", "gpsd", "gpsd://depot:7/dev/ttyUSB0", "ttyUSB0"),
+        ("gpsd://depot:7//dev/pts/4", "gpsd", "gpsd://depot:7/dev/pts/4", "pts-4"),
+        ("udp://0.0.0.0:10110/", "udp", "udp://0.0.0.0:10110", "0.0.0.0-10110"),
+        ("-", "pipe", "-", "stdin"),
         ("com3", "serial", "com3", "com3"),
         ("/no/such/ttyUSB0", "serial", "/no/such/ttyUSB0", "ttyUSB0"),
         ("/no/pts/4", "serial", "/no/pts/4", "pts-4"),
@@ -33,6 +38,8 @@ def test_a_file_is_found_from_the_folder_even_with_backslashes(tmp_path):
     [
         ("", "the source is empty"),
         ("depot:4001", "write socket://depot:4001"),
+        ("udp://239.192.0.1:10110", "multicast"),
+        ("udp://depot", "needs a valid HOST:PORT"),
         ("gone.NMEA", "there is no file"),
         ("brdc0010.26n", "there is no file"),
         ("C:\\logs\\drive", "is a Windows path"),

@@ -8,12 +8,12 @@ from typing import BinaryIO
 import click
 
 from ..dialogue.examination import QUERIES, STREAMED, Examination
-from ..errors import ConfigError, GatewayError
+from ..errors import GatewayError
 from ..net.network import describe_error
 from ..records.records import Event, RawData
 from ..sources.brief_session import until, until_online, visiting
 from ..sources.files.captures import RECORDING_HEADER
-from ..sources.place import Place, split_name
+from ..sources.place import Place, check_writable, split_name
 from ..system.logs import log_to_stderr
 
 ANSWER_WAIT_SECONDS = 1.0
@@ -33,8 +33,7 @@ def examine(port: str, output: Path | None, baud: int | None, seconds: float) ->
     log_to_stderr(logging.ERROR)
     _, where = split_name(port)
     place = Place.parse(where)
-    if place.kind == "file":
-        raise ConfigError(f"{port} is a file; name a serial port, socket:// or rfc2217://")
+    check_writable(place)
     output = output or Path(time.strftime("examine-%Y%m%dT%H%M%S.bin"))
     try:
         with output.open("xb") as file:

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import click
 
+from ..config.clashes import check_sources
 from ..config.file import Config, build_config
 from ..errors import ConfigError
 from ..host.gateway import Gateway
-from ..host.loading import PluginSource, discover, select
+from ..host.loading import PluginSource, discover, load_in_time, select
 from ..sources.place import Place, split_name
 from ..system.logs import log_to_stderr
 from .options import (
@@ -77,6 +78,8 @@ def run(
     """Run the gateway.
 
     SOURCE is [NAME=]WHERE: a serial port, socket://HOST:PORT, rfc2217://HOST:PORT, or a capture file.
+    It can also be gpsd://HOST:PORT[/DEVICE] for a receiver that gpsd holds, udp://HOST:PORT to listen for datagrams,
+    or - to read standard input live until it ends.
     'auto' stands for the receivers that 'scan' finds.
     Only the outputs that are named run; with none, gpsd runs on port 2947. Flags override the file.
     SIGHUP reads the file again, and restarts only what has changed.
@@ -115,7 +118,9 @@ def run(
         config = build_config(table, folder)
         if not config.receivers and not config.dial_in:
             raise ConfigError("no receiver is named; give a SOURCE such as /dev/ttyUSB0, or try 'zodiac-gateway demo'")
-        return config, select(config, discover(config.plugin_files), DEFAULT_OUTPUT)
+        selected = select(config, discover(config.plugin_files), DEFAULT_OUTPUT)
+        check_sources(config, _settings_that_may_clash(config, selected))
+        return config, selected
 
     config, selected = read()
     _mention_idle_plugins(selected)
@@ -145,6 +150,17 @@ def expand_auto(sources: Sequence[str], probe: bool, baud: int | None) -> list[s
             found[0] = f"{name}={found[0]}"
         expanded += found
     return expanded
+
+
+def _settings_that_may_clash(config: Config, selected: list[PluginSource]) -> dict[str, object]:
+    """The built-in plugins' settings, if a receiver is read through gpsd. Otherwise nothing is loaded this early."""
+    if not any(place.kind == "gpsd" for place, _ in config.receivers.values()):
+        return {}
+    settings: dict[str, object] = {}
+    for name, plugin in load_in_time(source for source in selected if source.built_in).items():
+        if not isinstance(plugin, str):  # Starting it will explain.
+            settings[name], _ = plugin.read_settings(config.plugins.get(name, {}), config.folder)
+    return settings
 
 
 def _log_level(quiet: bool, verbose: bool) -> int:

@@ -14,6 +14,7 @@ from ..protocol.message import Message
 from ..records.records import Event, Fix, Status
 from ..sources.brief_session import until, until_online, visiting
 from ..sources.links import ports
+from ..sources.links.ports import IN_USE_REMEDY
 from ..sources.place import Place
 from ..system.logs import log_to_stderr
 from ..system.threads import ThreadPerCall
@@ -26,7 +27,6 @@ QUESTIONS: dict[str | None, list[Message]] = {
     None: [],
 }
 """By protocol. Only a timing receiver answers 1055."""
-IN_USE_REMEDY = "stop the program that has it (gpsd, or another gateway?)"
 
 
 class _Finding(NamedTuple):

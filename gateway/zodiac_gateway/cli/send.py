@@ -13,7 +13,7 @@ from ..protocol.commands import COMMANDS, OUTPUTS, command_fields, command_name,
 from ..protocol.message import Message
 from ..records.records import Event
 from ..sources.brief_session import until, visiting
-from ..sources.place import Place, split_name
+from ..sources.place import Place, check_writable, split_name
 from ..system.logs import log_to_stderr
 
 OUTCOMES = {
@@ -91,8 +91,7 @@ def send(
         return
     name, where = split_name(source)
     place = Place.parse(where)
-    if place.kind == "file":
-        raise ConfigError(f"{where} is a file; name a serial port, socket:// or rfc2217://")
+    check_writable(place)
     reply = asyncio.run(_exchange(name or place.default_name, place, baud, wait, message))
     if reply.status in ("refused", "unanswered"):
         raise GatewayError(f"{command_name(command)}: {OUTCOMES[reply.status]}")

@@ -25,7 +25,7 @@ from ..protocol.message import Message
 from ..protocol.nmea.inputs import Ibit, Init
 from ..sources.dial_in.caller import AdmissionPolicy
 from ..sources.files.captures import utf16_encoding
-from ..sources.place import Place, check_name, safe_name
+from ..sources.place import Place, check_name, check_writable, has_baud_rate, medium_of, parse_live, safe_name
 from .settings import Settings, convert
 
 Table = dict[str, Any]
@@ -89,10 +89,26 @@ class ReceiverSettings(LiveSettings, frozen=True, kw_only=True):
     pace: bool = False
     near: date | None = None
     first_day: date | None = field(default=None, name="date")
+    live: bool = False
+
+    def place(self, folder: Path) -> Place:
+        """Raises `ConfigError` for a source that is wrong, or cannot take the startup commands."""
+        place = parse_live(self.source, folder) if self.live else Place.parse(self.source, folder)
+        medium = medium_of(place)
+        if self.startup and medium.is_one_way:
+            check_writable(place)
+        try:
+            for line in self.startup:
+                medium.check_command(parse_command_line(line))
+        except CommandError as error:
+            raise ConfigError(str(error)) from None
+        return place
 
     def behaviour_at(self, place: Place) -> Behaviour:
-        if place.kind == "socket":  # It has no rate to set, but what we send must suit the line behind it.
-            return dataclasses.replace(self.behaviour(()), remote_baud=self.baud)
+        if not has_baud_rate(place):  # What we send must still suit the line behind it.
+            medium = medium_of(place)
+            read_only = self.read_only or medium.is_one_way
+            return dataclasses.replace(self.behaviour(()), remote_baud=self.baud, medium=medium, read_only=read_only)
         if self.baud:
             return self.behaviour((self.baud,))
         return self.behaviour(RATES)
@@ -156,7 +172,7 @@ def build_config(table: Table, folder: Path = Path()) -> Config:
     receivers = {}
     for name, entry in file.receivers.items():
         settings = convert(entry, ReceiverSettings, f"receivers.{check_name(name)}", folder)
-        receivers[name] = Place.parse(settings.source, folder), settings
+        receivers[name] = settings.place(folder), settings
     for name, entry in file.plugins.items():
         if not isinstance(entry, dict):
             raise ConfigError(f"plugins.{name} must be a table, written [plugins.{name}]")

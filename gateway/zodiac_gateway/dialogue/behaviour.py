@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ..protocol.binary.navigation import DefineDatum
 from ..protocol.message import Message
+from .medium import Medium
 from .search import RATES
 
 
@@ -23,6 +24,12 @@ class Behaviour:
     """Whether old firmware may be asked for message 1102."""
     remote_baud: int | None = None
     """Where the link has no rate to set: that of the serial line at its far end, if the user has given it."""
+    medium: Medium = Medium.LINE
+
+    @property
+    def may_prompt(self) -> bool:
+        """Whether to send probes and answer greetings, either of which can change the receiver's protocol."""
+        return self.medium is Medium.LINE and not self.read_only
 
     @property
     def first_baud(self) -> int:

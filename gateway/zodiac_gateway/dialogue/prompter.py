@@ -25,13 +25,13 @@ _MOTOROLA = _Greeter(model="jupiter-t", answer=LEAVE_MOTOROLA_MODE)
 
 
 class Prompter:
-    """It writes at once, past the queue of commands, which stands still during a search; but never if read-only."""
+    """It writes at once, past the queue of commands, which stands still during a search; but only if `may_write`."""
 
-    def __init__(self, port: Port, tracker: ReceiverTracker, log: SessionLog, read_only: bool) -> None:
+    def __init__(self, port: Port, tracker: ReceiverTracker, log: SessionLog, may_write: bool) -> None:
         self._port = port
         self._tracker = tracker
         self._log = log
-        self._read_only = read_only
+        self._may_write = may_write
         self._greeted_at = LONG_AGO
         self.probed_at = LONG_AGO
         self.may_probe = True
@@ -39,7 +39,7 @@ class Prompter:
 
     def probe(self, now: float, search: Search | None = None) -> None:
         self.probed_at = now
-        if self.may_probe and not self._read_only:
+        if self.may_probe and self._may_write:
             self._tracker.note_probe(now)
             self._write(PROBE, "a probe in each protocol", search)
 
@@ -54,7 +54,7 @@ class Prompter:
             self._tracker.note_greeting(model=None)
         else:
             self._tracker.note_greeting(model=greeter.model)
-        if not self._read_only:
+        if self._may_write:
             self._write(greeter.answer, f"what wakes the {greeter.model}", search)
 
     def _write(self, data: bytes, description: str, search: Search | None) -> None:

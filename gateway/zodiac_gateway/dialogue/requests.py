@@ -10,6 +10,7 @@ from .behaviour import Behaviour
 from .commands import Reply
 from .identity import Protocol
 from .line_load import LineLoad
+from .medium import Medium
 from .navigation_requests import NavigationRequests, SubframeSwitch
 from .search import ASK_IDENTITY, ASK_IDENTITY_IN_NMEA
 from .transmitter import Transmitter
@@ -37,6 +38,7 @@ class Requester:
         self._receiver = receiver
         self._startup = behaviour.startup
         self._transmitter = transmitter
+        self._medium = behaviour.medium
         self._is_enabled = behaviour.set_up and not behaviour.read_only
         self._requested_once: set[Log] = set()
         self._load = LineLoad(receiver)
@@ -47,7 +49,9 @@ class Requester:
 
     def ask_identity(self, protocol: Protocol | None) -> None:
         if protocol == "binary":
-            self._ask(ASK_IDENTITY)
+            reply = self._ask(ASK_IDENTITY)
+            if reply and self._medium is Medium.GPSD:
+                reply.add_done_callback(self._warn_if_unheard)
         elif protocol == "nmea":
             self._ask(ASK_IDENTITY_IN_NMEA)
 
@@ -84,6 +88,15 @@ class Requester:
         if is_waiting or not self._is_enabled:
             return None
         return self._transmitter.queue(message)
+
+    def _warn_if_unheard(self, reply: Future[Reply]) -> None:
+        """A read-only gpsd 3.22 discards what it is asked to write, and answers as if it had written it."""
+        if not reply.exception() and reply.result().status == "unanswered":
+            log.warning(
+                "%s: no answer came through gpsd; perhaps gpsd runs with -b, which lets no requests, commands or "
+                "corrections through: start it without, or set read_only",
+                self._receiver,
+            )
 
     def _warn_of_failure(self, reply: Future[Reply]) -> None:
         error = reply.exception()

@@ -6,9 +6,9 @@ from enum import Enum, auto
 from ..protocol.binary.control import Query
 from ..protocol.binary.status import ReceiverId
 from ..protocol.nmea.inputs import Ilog
-from .line import sending_seconds
+from .line import LONG_AGO, sending_seconds
 
-RATES = (9600, 4800, 19200, 38400, 57600, 115200, 2400, 1200, 600, 300, 76800)
+RATES = (9600, 4800, 19200, 38400, 57600, 115200, 230400, 460800, 2400, 1200, 600, 300, 76800)
 """The two defaults first."""
 LISTEN_SECONDS = 1.1
 """Long enough to hear a receiver that speaks once a second."""
@@ -30,11 +30,16 @@ NOVATEL = re.compile(rb"[#<][A-Z0-9]{3,30}[, ][A-Z][A-Z0-9_]{2,10}[, ]\d+[, ][\d
 """The start of any of its logs."""
 NOVATEL_START_BYTES = 50
 """This much of the earlier reads is searched again, since that start may come in pieces."""
+GPSD_GREETING = b'{"class":"VERSION"'
+UBX_HEADER = re.compile(rb"\xb5\x62[\x01-\x29]..[\x00-\x07]", re.DOTALL)
+"""u-blox's sync bytes, a class, an ID, and a length below 2 kB."""
+UBX_ONLY_AFTER_SECONDS = 2.5
+"""A receiver that sends NMEA besides UBX has done so by then."""
 
 SILENT_AFTER_SECONDS = 6.0
 """By then both default rates have been probed."""
-UNREADABLE_AFTER_SECONDS = 9.0
-"""By then a receiver that talks has been listened to at every rate from 2400 to 115200, but for 76800."""
+UNREADABLE_AFTER_SECONDS = 10.0
+"""By then a receiver that talks has been listened to at every rate from 2400 to 460800, but for 76800."""
 PLUGGING_IN_BYTES = 20
 """Up to this many come from plugging a cable in."""
 UNHEEDED_GREETINGS = 5
@@ -50,6 +55,8 @@ UNREADABLE = (
 ECHO = "no receiver is answering: the line only echoes; check its power, and that TX and RX are not joined"
 DEAF = "it keeps sending {}, and does not hear our answer; connect this port's TX to its RX"
 NOT_WOKEN = "it keeps sending {}, and a read-only gateway does not answer; allow writing once, to wake it"
+IS_GPSD = "this is gpsd, and not a receiver; to read the receiver that it holds, write gpsd://HOST:PORT"
+ONLY_UBX = "this is a u-blox receiver that sends only UBX, which the gateway does not read; turn its NMEA output on"
 
 
 class _Symptoms:
@@ -63,6 +70,10 @@ class _Symptoms:
         """Those since the last greeting that were not our own."""
         self._expected_echo = b""
         self._echoes = False
+        self.is_gpsd = False
+        self._ubx_since: float | None = None
+        """When the first UBX header came, at the present rate."""
+        self._ubx_heard = LONG_AGO
 
     def note_written(self, data: bytes) -> None:
         self._expected_echo = data
@@ -83,7 +94,19 @@ class _Symptoms:
         self._latest_greeting = greeting
         self._foreign_bytes = 0
 
+    def note_ubx(self, now: float) -> None:
+        if self._ubx_since is None:
+            self._ubx_since = now
+        self._ubx_heard = now
+
+    def forget_ubx(self) -> None:
+        self._ubx_since = None
+
     def diagnosis(self, now: float, read_only: bool) -> str | None:
+        if self.is_gpsd:
+            return IS_GPSD
+        if self._ubx_since is not None:
+            return ONLY_UBX if self._ubx_heard - self._ubx_since >= UBX_ONLY_AFTER_SECONDS else None
         if self.greetings >= UNHEEDED_GREETINGS and self._foreign_bytes < NOISE_AFTER_GREETING_BYTES:
             problem = NOT_WOKEN if read_only else DEAF
             return problem.format(self._greeting_name())
@@ -139,18 +162,28 @@ class Search:
 
     def note_bytes(self, data: bytes, now: float) -> None:
         """These held no message."""
-        self._latest_bytes = self._latest_bytes[-NOVATEL_START_BYTES:] + data
+        earlier = self._latest_bytes[-NOVATEL_START_BYTES:]
+        self._latest_bytes = earlier + data
         if self._symptoms.take_echo(data):
             return
         self._symptoms.note_foreign(data)
+        if GPSD_GREETING in self._latest_bytes:
+            self._symptoms.is_gpsd = True
+        if any(header.end() > len(earlier) for header in UBX_HEADER.finditer(self._latest_bytes)):
+            self._symptoms.note_ubx(now)
+            self._stay(now)
+            return
         was_off = self._silent_rates >= SILENT_RATES_WHEN_OFF and not self._heard_at_this_rate
         if was_off and len(self._rates) > 1:
             self._start_afresh(now)
         self._heard_at_this_rate = True
 
     def note_greeting(self, greeting: bytes, now: float) -> None:
-        """It was readable, so this rate is right: stay, and probe if our answer brings nothing."""
         self._symptoms.note_greeting(greeting)
+        self._stay(now)
+
+    def _stay(self, now: float) -> None:
+        """Something was recognised, so this rate is right. Probe only if nothing more comes."""
         self._heard_at_this_rate = False
         self._step = _Step.PROBE
         self.next_step = now + LISTEN_SECONDS + AWAIT_ANSWER_SECONDS
@@ -172,6 +205,7 @@ class Search:
         return self._heard_at_this_rate and self.rate > SLOW_BAUD
 
     def _change_rate(self) -> None:
+        self._symptoms.forget_ubx()
         if self._heard_at_this_rate:
             self._silent_rates = 0
         else:

@@ -111,16 +111,19 @@ class Session:
         """Only while SEARCHING."""
         self._switch: _Switch | None = None
         """While SWITCHING, and while an order that was sent BLIND takes effect."""
+        self.has_been_online = False
         self.last_heard = 0.0
         """When the last readable message came, or else when the link opened."""
         self._last_read = LONG_AGO
+        self._read_while_closed = b""
+        """A link may deliver just before it is reported open. The search then gets the last such read."""
 
         self.decoder = Decoder(status.receiver, live=True, rollover=behaviour.rollover, clock=clock)
         self.decoder.on_greeting = self._answer_greeting
         self.transmitter = Transmitter(self.decoder.diagnostics, behaviour.first_baud, port, self._follow_command)
         self._log = SessionLog(status.receiver)
         self._tracker = ReceiverTracker(status, behaviour, self.decoder, self.transmitter, self._log, publish)
-        self._prompter = Prompter(port, self._tracker, self._log, behaviour.read_only)
+        self._prompter = Prompter(port, self._tracker, self._log, behaviour.may_prompt)
 
     @property
     def status(self) -> Status:
@@ -130,14 +133,22 @@ class Session:
     def counts(self) -> Counter[str]:
         return self.decoder.counts
 
+    def diagnosis(self, now: float) -> str | None:
+        """Why the search finds nothing, if one is under way and can say."""
+        fault = self.search.diagnosis(now, self._behaviour.read_only) if self.search else None
+        return self._behaviour.medium.reworded(fault) if fault else None
+
     # What the link tells us.
 
     def opened(self, now: float) -> None:
         self.last_heard = now
         self._log.opened(self.status.source, self._behaviour.rates)
         self._begin_search(now)
+        if self.search and self._read_while_closed:
+            self.search.note_bytes(self._read_while_closed, now)
 
     def closed(self, problem: str) -> None:
+        self._read_while_closed = b""
         self._enter(Phase.CLOSED)
         self._go_offline(problem)
 
@@ -171,6 +182,7 @@ class Session:
         """Queue a command; with `blind`, even though no receiver has been heard. Raises `CommandError`."""
         if self._behaviour.read_only:
             raise CommandError(f"{self.status.receiver} is read-only")
+        self._behaviour.medium.check_command(message)
         if self.phase is Phase.CLOSED or not (self.status.online or blind):
             raise CommandError(f"{self.status.receiver} is offline: {self.status.problem}")
         reply = self.transmitter.submit(message)
@@ -228,6 +240,7 @@ class Session:
             self._enter(Phase.SWITCHING, switch=self._switch)
         else:
             self._enter(phase)
+        self.has_been_online = True
         self.last_heard = now
         self._tracker.note_found(protocol, events, now)
         self._port.poll_soon()  # Corrections may have waited for this.
@@ -255,13 +268,14 @@ class Session:
             else:
                 self._set_baud(next_rate)
                 self._log.said(f"trying {next_rate} baud")
-        problem = search.diagnosis(now, self._behaviour.read_only)
+        problem = self.diagnosis(now)
         if problem:
             self._tracker.note_offline(problem)
         return min(search.next_step, now + IDLE_POLL_SECONDS)
 
     def _look_for_receiver(self, events: list[Event], data: bytes, now: float) -> None:
-        if self.phase is Phase.CLOSED:  # A link may deliver just before it is reported open.
+        if self.phase is Phase.CLOSED:
+            self._read_while_closed = data
             return
         protocol = first_protocol(events)
         if protocol:

@@ -77,6 +77,16 @@ class Bus:
     async def wait_for_room(self) -> None:
         await self._wait_until_below(MAX_FILE_BACKLOG)
 
+    async def wait_for_inboxes(self) -> None:
+        """For standard input, which is live, and so must not wait for an outbox whose uplink is down."""
+        for runner in list(self.runners):
+            while runner.unread >= MAX_FILE_BACKLOG and self._is_reading(runner):
+                await asyncio.sleep(POLL)
+
+    def _is_reading(self, runner: Runner) -> bool:
+        is_alive = runner.state in (PluginState.STARTING, PluginState.RUNNING)
+        return is_alive and not runner.stalled and runner in self.runners
+
     async def wait_until_delivered(self) -> None:
         """Also the events that plugins emit on the way, unless those never end."""
         rounds = MAX_DEPTH + 2  # For the file's events, for what they make plugins emit, and for each answer.

@@ -72,7 +72,7 @@ class Gateway:
             self._launch(self._reload(read))
 
     async def run(self) -> None:
-        """Until `stop`, or until every source was a file and has been delivered. Raises `GatewayError`."""
+        """Until `stop`, or until every source has ended and been delivered. Raises `GatewayError`."""
         self._launch(self._start())
         try:
             await self._outcome
@@ -104,7 +104,8 @@ class Gateway:
             await self._plugins.start(self._end_if_failed)
             sockets = await self._callers.prepare(config)
             await self._callers.apply(config, sockets)
-            files = self._readers.start()
+            self._readers.start()
+            files = self._readers.ending_tasks
             await asyncio.sleep(0)  # Let the serial ports open.
             systemd.notify("READY=1")
             await self._forgotten.search()
@@ -116,9 +117,12 @@ class Gateway:
     async def _reload(self, read: ReadConfig) -> None:
         async with self._changing:
             systemd.notify("RELOADING=1")
+            stdin_task = self._readers.stdin_task
             await self._reloader.reload(read)
             await self._forgotten.search()
             systemd.notify("READY=1")
+        if self._readers.stdin_task is not stdin_task:  # Its new reader's end is to end the run, as the old one's was.
+            self._launch(self._end_after(self._readers.ending_tasks))
 
     async def _watch(self) -> None:
         while True:
@@ -138,7 +142,7 @@ class Gateway:
             return
         if len(errors) == len(files):
             raise errors[0]
-        if self._wait_for_clients and self._bus.has_server:
+        if self._wait_for_clients and self._bus.has_server and self._readers.stdin_task not in files:
             self._health.log.info("still serving; press Ctrl-C to stop")
         elif errors:
             raise errors[0]

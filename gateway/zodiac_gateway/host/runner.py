@@ -211,6 +211,11 @@ class Runner:
             waiting += self._dispatcher.backlog
         return waiting
 
+    @property
+    def unread(self) -> int:
+        """How many events wait for the plugin. Only these are lost if a source runs ahead of it."""
+        return len(self._inbox)
+
     def has_hook(self, name: str) -> bool:
         return self._loaded is not None and bool(self._loaded.hooks.implementations(name))
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import ipaddress
 import os
 import random
 import socket
@@ -9,6 +10,7 @@ from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import NamedTuple, Self
 from urllib.parse import unquote, urlsplit
+from weakref import WeakSet
 
 from ..errors import ConfigError, GatewayError
 
@@ -20,6 +22,13 @@ LISTEN_BACKLOG = 1024
 MAX_PORT = 65_535
 JITTER = 0.2
 """The most by which a retry's delay is lengthened at random, as a fraction of it."""
+PORT_IN_USE_REMEDY = (
+    "stop the program that has the port (gpsd, or another gateway?), or choose another; "
+    "a gpsd that keeps running can be the source, as gpsd://HOST:PORT"
+)
+
+_listeners: WeakSet[socket.socket] = WeakSet()
+"""What `bind` has returned, some of which may have been closed since."""
 
 
 class Address(NamedTuple):
@@ -130,13 +139,13 @@ def describe_error(error: BaseException) -> str:
 
 
 @contextmanager
-def explaining_bind(address: Address) -> Iterator[None]:
+def explaining_bind(address: Address, if_in_use: str = PORT_IN_USE_REMEDY) -> Iterator[None]:
     """Turns a failure to listen into a `GatewayError` with the remedy."""
     try:
         yield
     except OSError as error:
         remedies = {
-            errno.EADDRINUSE: "stop the program that has the port (gpsd, or another gateway?), or choose another",
+            errno.EADDRINUSE: if_in_use,
             errno.EACCES: "choose a port above 1023",
         }
         remedy = remedies.get(error.errno or 0, "name an address of this machine")
@@ -155,7 +164,21 @@ def bind(address: Address) -> list[socket.socket]:
             for socket_address, family in families.items()
         ]
         opened.pop_all()  # All are bound, so none is to be closed.
+    _listeners.update(sockets)
     return sockets
+
+
+def leads_to_this_process(connected: socket.socket) -> bool:
+    """Whether the other end is one of our own servers, by whichever name it was dialled."""
+    host, port = connected.getpeername()[:2]
+    is_this_machine = host == connected.getsockname()[0] or ipaddress.ip_address(host).is_loopback
+    for listener in list(_listeners):
+        with suppress(OSError):  # It is closed.
+            own_host, own_port = listener.getsockname()[:2]
+            takes_any = ipaddress.ip_address(own_host).is_unspecified and listener.family == connected.family
+            if own_port == port and (own_host == host or (takes_any and is_this_machine)):
+                return True
+    return False
 
 
 async def dial(address: Address, timeout: float) -> socket.socket:

@@ -1,1 +1,1 @@
-"""Where bytes come from: serial ports, TCP and files."""
+"""Where bytes come from: serial ports, the network, pipes and files."""

@@ -11,11 +11,11 @@ from ..errors import GatewayError
 from ..records.records import Event
 from .connection import Connection
 from .links.opening import open_link
-from .place import Place
+from .place import Place, has_baud_rate, medium_of
 
 SILENT_FOR = 14.0
 """Seconds after which a port that sends nothing, or only our own bytes, is given up."""
-UNREADABLE_FOR = 25.0
+UNREADABLE_FOR = 28.0
 """Seconds after which a port that sends noise is given up. Longer, since a later rate may yet make sense of it."""
 OFFLINE_AFTER = 60
 """Seconds of silence after which the receiver counts as offline."""
@@ -28,9 +28,17 @@ async def visiting(
     name: str, place: Place, baud: int | None, publish: Callable[[Sequence[Event]], None], read_only: bool = False
 ) -> AsyncIterator[Connection]:
     """Raises `GatewayError` if the port does not open."""
-    behaviour = Behaviour(_rates_to_try(place, baud), read_only, set_up=False, timeout=OFFLINE_AFTER, remote_baud=baud)
+    medium = medium_of(place)
+    behaviour = Behaviour(
+        rates=_rates_to_try(place, baud),
+        read_only=read_only or medium.is_one_way,
+        set_up=False,
+        timeout=OFFLINE_AFTER,
+        remote_baud=baud,
+        medium=medium,
+    )
     connection = Connection(name, place.where, behaviour, publish)
-    link = await open_link(place, baud or RATES[0], connection.receive)
+    link = await open_link(place, baud or RATES[0], connection.receive, connection.note_refusal)
     connection.attach(link, give_up_after=float("inf"))
     link.lost.add_done_callback(lambda _: connection.detach(link, ""))
     try:
@@ -40,7 +48,7 @@ async def visiting(
 
 
 def _rates_to_try(place: Place, baud: int | None) -> tuple[int, ...]:
-    if place.kind == "socket":  # The server has set its line's rate.
+    if not has_baud_rate(place):
         return ()
     if baud:
         return (baud,)
@@ -58,7 +66,7 @@ async def until_online(connection: Connection, read_only: bool = False) -> Sessi
         fault = session.search.diagnosis(now, read_only)
         has_tried_all = session.search.rounds > 0
         if fault and (has_tried_all or now - started > _patience_with(fault)):
-            raise GatewayError(fault)
+            raise GatewayError(session.diagnosis(now))
         await asyncio.sleep(CHECK_INTERVAL)
     return session
 

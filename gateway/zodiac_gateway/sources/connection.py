@@ -5,13 +5,15 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 
+from ..dialogue.line import NEVER
 from ..dialogue.session import STOPPED, Behaviour, Session
 from ..errors import GatewayError
 from ..net.network import Backoff
 from ..records.records import Event, Status
 from .links.links import Link
+from .links.one_way_links import END_OF_INPUT, Wait
 from .links.opening import open_link
-from .place import Place
+from .place import Place, medium_of
 
 log = logging.getLogger("zodiac_gateway.sources")
 
@@ -30,7 +32,7 @@ BURST_SECONDS = 16.0
 class Connection:
     """The session's port and timer. It outlasts its links: `link` is None between two of them.
 
-    Either `keep_connected` opens the links, or the caller brings them to `attach`.
+    Either `keep_connected` or `read_to_end` opens the links, or the caller brings them to `attach`.
     With `max_rate`, in bytes a second, a link that sends more is read more slowly.
     """
 
@@ -56,26 +58,44 @@ class Connection:
 
     async def keep_connected(self, place: Place) -> None:
         """Retries for ever."""
-        longest_retry = LONGEST_SERIAL_RETRY_SECONDS if place.kind == "serial" else LONGEST_NETWORK_RETRY_SECONDS
+        is_local = place.kind in ("serial", "pipe")
+        longest_retry = LONGEST_SERIAL_RETRY_SECONDS if is_local else LONGEST_NETWORK_RETRY_SECONDS
         backoff = Backoff(FIRST_RETRY_SECONDS, longest_retry)
         while True:
             try:
-                link = await open_link(place, self._behaviour.first_baud, self.receive)
+                link = await self._open(place)
             except GatewayError as error:
                 self.session.closed(str(error))
             else:
                 opened = time.monotonic()
-                self.attach(link, self._patience_at(place))
-                try:
-                    await asyncio.shield(link.lost)
-                finally:
-                    self.detach(link, STOPPED)
+                await self._use(link, place)
                 if self.session.last_heard > opened + USEFUL_LINK_SECONDS:
                     backoff.reset()
             await asyncio.sleep(backoff.next())
 
+    async def read_to_end(self, place: Place, outputs_ready: Wait) -> None:
+        """For standard input, which cannot be opened anew. Raises `GatewayError` if it fails, or held nothing."""
+        link = await self._open(place, outputs_ready)
+        await self._use(link, place)
+        if link.lost.result() != END_OF_INPUT:
+            raise GatewayError(link.lost.result())
+        if not self.session.has_been_online:
+            raise GatewayError("standard input ended without any NMEA or Zodiac message; 'decode -' says what it holds")
+
+    async def _open(self, place: Place, outputs_ready: Wait | None = None) -> Link:
+        return await open_link(place, self._behaviour.first_baud, self.receive, self.note_refusal, outputs_ready)
+
+    async def _use(self, link: Link, place: Place) -> None:
+        self.attach(link, self._patience_at(place))
+        try:
+            await asyncio.shield(link.lost)
+        finally:
+            self.detach(link, STOPPED)
+
     def _patience_at(self, place: Place) -> float:
-        if place.kind == "socket":  # A TCP peer that vanished looks the same as one that is silent.
+        if medium_of(place).is_one_way:  # Opening it anew would wake nobody, and could lose bytes.
+            return NEVER
+        if place.kind in ("socket", "gpsd"):  # A TCP peer that vanished looks the same as one that is silent.
             return 2 * self._behaviour.timeout
         return REOPEN_SERIAL_AFTER_SECONDS
 
@@ -121,6 +141,9 @@ class Connection:
         if not (self.link and self.link.write(data)):
             self.session.decoder.counts["writes_dropped"] += 1
 
+    def note_refusal(self, reason: str) -> None:
+        self.session.decoder.diagnostics.drop("writes_dropped", reason)
+
     def set_baud(self, baud: int) -> None:
         if self.link:
             self.link.set_baud(baud)
@@ -145,6 +168,4 @@ class Connection:
             self._timer = self._loop.call_later(due - now, self._poll)
 
     def _reason_to_give_up(self, now: float) -> str:
-        search = self.session.search
-        diagnosis = search.diagnosis(now, self._behaviour.read_only) if search else None
-        return diagnosis or f"nothing heard for {self._give_up_after:g} s"
+        return self.session.diagnosis(now) or f"nothing heard for {self._give_up_after:g} s"

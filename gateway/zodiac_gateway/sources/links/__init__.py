@@ -1,1 +1,1 @@
-"""Open lines to a device: serial ports and TCP."""
+"""Open lines to a device: serial ports, TCP, gpsd, UDP and pipes."""

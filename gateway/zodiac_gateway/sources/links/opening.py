@@ -4,32 +4,56 @@ import asyncio
 from collections.abc import Callable
 
 from ...errors import GatewayError
-from ...net.network import Url, describe_error, dial
-from ..place import Place
+from ...net.network import describe_error, dial, leads_to_this_process
+from ..place import Place, url_of
+from .gpsd_link import GpsdLink
 from .links import Link, TcpLink
+from .one_way_links import Wait, open_pipe, open_udp
 
 CONNECT_TIMEOUT = 15.0
 """Seconds for the name lookup and the handshake. The kernel alone would try for about two minutes."""
 
 
-async def open_link(place: Place, baud: int, on_data: Callable[[bytes], None]) -> Link:
-    """Raises `GatewayError` with the cause and the remedy."""
-    if place.kind != "socket":
-        from .serial_links import open_serial  # Only a serial port needs pyserial.
+async def open_link(
+    place: Place,
+    baud: int,
+    on_data: Callable[[bytes], None],
+    on_refusal: Callable[[str], None] = lambda reason: None,
+    outputs_ready: Wait | None = None,
+) -> Link:
+    """Raises `GatewayError` with the cause and the remedy. `on_refusal` is for gpsd, and `outputs_ready` for a pipe."""
+    match place.kind:
+        case "socket":
+            link = TcpLink(on_data)
+            await _connect(link, place)
+            return link
+        case "gpsd":
+            gpsd = GpsdLink(place.where, url_of(place).path, on_data, on_refusal)
+            await _connect(gpsd, place)
+            await gpsd.until_watching()
+            return gpsd
+        case "udp":
+            return await open_udp(url_of(place).address, on_data)
+        case "pipe":
+            return open_pipe(place.where, on_data, outputs_ready)
+    from .serial_links import open_serial  # Only a serial port needs pyserial.
 
-        return await open_serial(place.where, baud, on_data)
-    link = TcpLink(on_data)
-    address = Url.parse(place.where, {"socket": None}).address
+    return await open_serial(place.where, baud, on_data)
+
+
+async def _connect(link: TcpLink, place: Place) -> None:
     try:
-        connected = await dial(address, CONNECT_TIMEOUT)
+        connected = await dial(url_of(place).address, CONNECT_TIMEOUT)
+        if place.kind == "gpsd" and leads_to_this_process(connected):
+            connected.close()
+            raise GatewayError(f"{place.where} is this gateway's own output; give that another port than gpsd's")
         await asyncio.get_running_loop().create_connection(lambda: link, sock=connected)
     except OSError as error:
         raise GatewayError(f"cannot connect to {place.where}: {describe_error(error)}") from None
-    return link
 
 
 async def read_until_lost(where: str, baud: int, on_data: Callable[[bytes], None], timeout: float) -> str:
-    """Pass on what a serial port, `socket://` or `rfc2217://` sends, and return why that ended."""
+    """Pass on what any `Place` but a file sends, and return why that ended."""
     loop = asyncio.get_running_loop()
     heard = loop.time()
 

@@ -5,6 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+IN_USE_REMEDY = (
+    "stop the program that has it (gpsd, or another gateway?), or read through gpsd with gpsd://127.0.0.1:2947"
+)
 TIOCGEXCL = 0x80045440
 """Linux's ioctl that tells whether a terminal is in exclusive mode. Python's termios lacks it."""
 

@@ -14,6 +14,7 @@ import serial
 
 from ...errors import GatewayError
 from .links import READ_SIZE, Link
+from .ports import IN_USE_REMEDY
 
 THREAD_POLL = 0.02
 """Seconds for which a port's thread waits for a byte, and so the longest that a write waits for the thread."""
@@ -64,7 +65,7 @@ def _explain(where: str, error: Exception) -> str:
             group = _group_with_access(where)
             return f"no permission to open {where}; run 'sudo usermod -aG {group} $USER' and log in again"
         case errno.EBUSY | errno.EAGAIN:
-            return f"{where} is in use; stop the program that has it (gpsd, or another gateway?)"
+            return f"{where} is in use; {IN_USE_REMEDY}"
     return f"cannot open {where}: {error}"
 
 
