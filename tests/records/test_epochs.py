@@ -295,7 +295,7 @@ def test_positions_out_of_order_each_give_a_whole_fix():
     assert [(number_of(fix), fix.track, fix.mode) for fix in fixes[4:]] == [(6, 7, 3), (5, 6, 3), (4, 5, 3), (7, 8, 3)]
 
 
-@pytest.mark.parametrize(("length", "fixes", "repeats"), [(8, 8, 8), (12, 24, None)])
+@pytest.mark.parametrize(("length", "fixes", "repeats"), [(8, 8, 8), (12, 23, 1)])
 def test_a_short_repeat_is_counted_and_a_log_that_starts_again_is_read_again(length, fixes, repeats):
     data = stream(usual("RMC", range(length))) * 2
     assert (len(events(data, Fix)), counts(data).get("repeated_sentences")) == (fixes, repeats)
@@ -435,4 +435,63 @@ def test_a_stream_of_made_up_talkers_or_without_times_takes_bounded_memory():
     decoder.feed(
         b"".join(sentence(text_of("GLL", 0).replace("235958", f"12{n // 60:02d}{n % 60:02d}")) for n in range(300))
     )
-    assert len(epochs._by_time) == 256
+    assert len(epochs._recent._by_time) == 61
+
+
+def dated(at):
+    return b"".join(
+        sentence(text_of(kind, 0).replace("235958", f"{at:%H%M%S}").replace("150626", f"{at:%d%m%y}"))
+        for kind in ("RMC", "GGA")
+    )
+
+
+@pytest.mark.parametrize("minutes", [10, 60, 720, 1440])
+def test_a_slow_tracker_gives_the_same_times_of_day_again_each_day(minutes):
+    times = [START + timedelta(minutes=minutes * number) for number in range(200)]
+    assert [(fix.time, fix.mode) for fix in events(b"".join(map(dated, times)), Fix)] == [(at, 3) for at in times]
+
+
+def test_after_a_long_silence_a_time_without_a_date_is_a_new_one():
+    decoder = pinned_decoder(live=True)
+    fixes = fed(decoder, stream(usual("GGA", range(4))), Fix)
+    decoder.note_silence(86_400)
+    assert len(fixes + fed(decoder, stream("GGA3"), Fix)) == 5
+
+
+@pytest.mark.parametrize("glitch", ["RMC50", "EC:RMC50", "RMC12"])
+def test_one_position_from_the_future_stops_no_learning(glitch):
+    spelling = usual("RMC", range(6)) + f"{glitch} " + usual("RMC", range(6, 10)) + usual("RMC GGA", range(13, 20))
+    assert [(word, fix.mode) for word, fix in live(spelling)[-4:]] == [(f"GGA{n}", 3) for n in range(16, 20)]
+
+
+@pytest.mark.parametrize("first", ["receiver", "other"])
+@pytest.mark.parametrize("lead", [3, 18])
+def test_a_second_device_whose_clock_is_ahead_does_not_displace_the_receiver(lead, first):
+    spelling = "".join(f"EC:RMC{n + lead} " * (n > 3 or first == "other") + f"GGA{n} RMC{n} " for n in range(30))
+    assert [(number_of(fix), fix.mode) for _, fix in live(spelling)[-8:]] == [(n, 3) for n in range(22, 30)]
+    assert counts(stream(spelling))["positions_ahead"] > 20
+
+
+def test_one_stale_sentence_doubles_no_fix():
+    data = stream(usual("GGA RMC", range(20)) + "GGA20 RMC5 RMC20")
+    assert [(number_of(fix), fix.track) for fix in events(data, Fix)] == [(n, n + 1) for n in range(21)]
+
+
+def test_another_devices_2d_takes_no_altitude_away():
+    flat = sentence(text_of("GSA", 0, talker="II").replace("A,3", "A,2"))
+    assert {fix.mode for fix in events(b"".join(stream(f"GGA{n}") + flat for n in range(5)), Fix)} == {3}
+
+
+def test_an_assumed_date_outlasts_some_disorder_and_a_night_without_fixes():
+    assumed = AssumedDate(date(2026, 1, 1))
+    assert [assumed.day_of(seconds).day for seconds in (36_000, 35_900, 36_001, 64_800, 28_800)] == [1, 1, 1, 1, 2]
+
+
+def test_of_several_leading_vtgs_only_a_clear_one_counts():
+    start = "".join(f"| VTG{number} GGA{number} " for number in range(5))
+    assert tracks(fix for _, fix in live(start + "| VTG5 VTG3 GGA5 | VTG6 GGA6"))[5] is None
+    assert tracks(fix for _, fix in live(start + "| GGA5 VTG6 GGA6 | VTG7 GGA7"))[5] is None
+
+
+def test_a_late_sentence_is_counted_only_if_it_would_have_added_something():
+    assert counts(stream(usual("GGA RMC", range(4)) + "II:RMC3 GLL3")) == {}

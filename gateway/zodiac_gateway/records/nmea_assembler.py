@@ -72,7 +72,7 @@ class NmeaAssembler:
         epochs = self._epochs.add_position(sentence)
         if self._epochs.begun == begun_before:
             return self._fixes_and_sky(epochs)
-        # This sentence starts an epoch, and may be all that the epoch needs.
+        # This sentence starts an epoch. That may end earlier ones, and it may be all that its own needs.
         earlier = [epoch for epoch in epochs if epoch.sentences.get(key_of(sentence)) is not sentence]
         its_own = [epoch for epoch in epochs if epoch not in earlier]
         return self._end_epoch(earlier) + self._fixes_and_sky(its_own)
@@ -82,9 +82,11 @@ class NmeaAssembler:
         return self._fixes_and_sky(self._epochs.add_extra(sentence))
 
     def _on_in_use(self, sentence: Gsa) -> list[Event]:
-        epochs = self._epochs.add_untimed(sentence)
         self._sky_view.add_in_use(sentence, self._epochs.number)
+        if not self._epochs.is_from_receiver(sentence):  # Its 2D is not that of our position.
+            return []
         self._fixes.note_mode(sentence.mode, self._epochs.number)
+        epochs = self._epochs.add_untimed(sentence)
         return self._make_fixes(epochs, is_prompt=True)  # No sky yet: another system's GSA may follow.
 
     def _on_in_view(self, sentence: Gsv) -> list[Event]:
@@ -149,7 +151,10 @@ class NmeaAssembler:
 
 
 def _with_figures_of_2d(fix: Fix, gsa: Gsa | None) -> Fix:
-    """Where only GSA says 2D, one of its figures tells the fix from one that merely lacks its GGA."""
+    """Where only GSA says 2D, one of its figures tells the fix from one that merely lacks its GGA.
+
+    An output that carries an altitude over, as the gpsd plugin's `carry_over.py` does, needs to know which it is.
+    """
     if gsa is None or gsa.mode != 2 or fix.hdop is not None or fix.satellites_used is not None:
         return fix
     if gsa.hdop and 0 < gsa.hdop <= USELESS_DOP:

@@ -44,7 +44,10 @@ class CarryOver:
 
 
 def _receiver_says_2d(fix: Fix) -> bool:
-    """RMC and GLL have no place for an altitude. Whatever does tell 2D from 3D also gives one of these figures."""
+    """RMC and GLL have no place for an altitude. Whatever does tell 2D from 3D also gives one of these figures.
+
+    Where that is GSA alone, the gateway's `nmea_assembler.py` sees to it.
+    """
     return fix.satellites_used is not None or fix.hdop is not None
 
 

@@ -14,29 +14,23 @@ That keeps these promises, and tests/records/test_epochs.py holds it to them.
 4. A live fix goes out as soon as its epoch is complete.
 """
 
-from collections import OrderedDict
-from itertools import islice
-
 from ...protocol.nmea.others import Gll, Gns, Gst, Zda
 from ...protocol.nmea.outputs import Gga, Gsa, Rmc, Vtg
 from ...protocol.nmea.sentence import Sentence
 from ..diagnostics import Diagnostics
+from .completeness import is_complete
 from .epoch import Epoch, Key, key_of
 from .other_talkers import OtherTalkers
+from .recent import REMEMBERED_SECONDS, RecentEpochs
 from .sentence_schedule import SentenceSchedule
 from .times import SHORTEST_PAUSE, Moment, Pace
 from .untimed import Placed, Untimed, UntimedSentences, device_of
 from .validity import Position, validity_of
 
-REMEMBERED_EPOCHS = 256
-"""So that a repeated time is known: 12 s at 20 epochs a second."""
 RESTART_SECONDS = 10
-"""A talker whose time goes back by more is not repeating itself: it has started anew, as a replayed log does."""
+"""Times that go on from further back than this are no repeats: they have started anew, as a replayed log does."""
 MAX_SENTENCES = 64
 """Of one epoch. A receiver sends a dozen; the limit is for a stream of made-up talkers."""
-SATELLITES_FOR_3D = 4
-MOVING_SPEED = 1.0
-"""In m/s. Below this, many receivers give no course."""
 
 
 class Epochs:
@@ -46,6 +40,7 @@ class Epochs:
         self.begun = 0
         """How many epochs have."""
         self.needs_date = True
+        """Its owner clears this once a date is known, after which ZDA is not waited for."""
         self.like_a_zodiac = True
         """Whether all so far could be a Zodiac's, whose epoch needs no learning: it is complete with GGA and RMC."""
         self._diagnostics = diagnostics
@@ -53,8 +48,10 @@ class Epochs:
         self._schedule = SentenceSchedule()
         self._untimed = UntimedSentences(self._pace)
         self._other_talkers = OtherTalkers()
-        self._by_time: OrderedDict[float, Epoch] = OrderedDict()
-        self._talker_times: dict[str | None, Moment] = {}
+        self._recent = RecentEpochs()
+        self._behind: Moment | None = None
+        """The last time that came out of order, until the latest epoch moves on."""
+        self._receiver_is_behind = False
         self._open: list[Epoch] = []
         self._latest = Epoch(moment=None, is_closed=True)
         """The last to begin, leaving aside those that came out of order."""
@@ -70,7 +67,14 @@ class Epochs:
     def waiting(self) -> bool:
         return bool(self._open)
 
+    def is_from_receiver(self, sentence: Sentence) -> bool:
+        """Whether it comes from a device that gave the latest position, as far as that is known."""
+        devices = set(map(device_of, self._latest.valid_talkers))
+        return not devices or device_of(sentence.talker) in devices
+
     def note_silence(self, seconds: float) -> None:
+        if seconds > REMEMBERED_SECONDS:
+            self._recent.forget_all()
         if seconds > self._pace.pause:
             self._has_paused = True
         if seconds > SHORTEST_PAUSE:
@@ -88,7 +92,7 @@ class Epochs:
         if not sentence.time:
             return []
         moment = Moment.read(sentence.time)
-        epoch = self._find(sentence, moment) or self._remember(Epoch(moment))
+        epoch = self._recent.find(sentence, moment, self._latest, self._pace.step) or self._recent.add(moment)
         self._put(epoch, sentence)
         # A time that is neither an epoch's nor the next one says nothing of what stands beside it.
         if epoch.has_begun or self._pace.steps_between(self._latest.moment, moment) == 1:
@@ -117,17 +121,19 @@ class Epochs:
 
     def _add_valid(self, sentence: Position, moment: Moment) -> list[Epoch]:
         talker = sentence.talker
-        restarts = moment.since(self._talker_times.get(talker, moment)) < -RESTART_SECONDS
-        if restarts or len(self._talker_times) > MAX_SENTENCES:
-            self._by_time.clear()
-            self._talker_times.clear()
-        self._talker_times[talker] = moment
-
-        epoch = self._find(sentence, moment)
-        if epoch is None or (epoch.is_closed and not epoch.valid_talkers and talker not in epoch.void_talkers):
-            epoch = self._remember(Epoch(moment))
+        if self._is_another_clock(sentence, moment):
+            self._diagnostics.drop("positions_ahead", "another device's positions are ahead of the receiver's time")
+            return []
+        goes_on_from_behind = self._note_if_behind(sentence, moment)
+        epoch = self._recent.find(sentence, moment, self._latest, self._pace.step)
+        if epoch is None or self._cannot_take(epoch, sentence):
+            epoch = self._recent.add(moment)
         if not epoch.has_begun:
-            self._begin(epoch, may_be_out_of_order=not restarts)
+            self._begin(epoch, may_be_out_of_order=not goes_on_from_behind)
+            # If another device moves on while the receiver is behind, the receiver is still believed.
+            outranked = device_of(talker) is not None and self._receiver_is_behind
+            if epoch is self._latest and not outranked:
+                self._behind = None
         if epoch is self._latest:
             self._other_talkers.note_position(talker, begins_epoch=not epoch.valid_talkers)
         self._count_if_useless(epoch, sentence)
@@ -135,6 +141,37 @@ class Epochs:
         self._put(epoch, sentence)
         self._end_gap(sentence, epoch)
         return self._close_finished(epoch)
+
+    def _is_another_clock(self, sentence: Position, moment: Moment) -> bool:
+        """Its epochs would be closed before the receiver reached them."""
+        if device_of(sentence.talker) is None or self._pace.steps_between(self._latest.moment, moment) <= 1:
+            return False
+        return self._other_talkers.passes_over(key_of(sentence))
+
+    def _note_if_behind(self, sentence: Position, moment: Moment) -> bool:
+        """Returns whether times now go on from behind the latest, which was then wrong, or belongs to another run."""
+        latest = self._latest.moment
+        if latest is None or moment.since(latest) >= 0:
+            return False
+        if latest.since(moment) > REMEMBERED_SECONDS and self.is_from_receiver(sentence):
+            return True  # As after a gap of over twelve hours.
+        earlier = self._behind
+        self._behind = moment
+        self._receiver_is_behind = device_of(sentence.talker) is None
+        if earlier is None or moment.since(earlier) <= 0:
+            return False
+        if latest.since(earlier) > RESTART_SECONDS:
+            self._recent.forget_all()
+        return True
+
+    def _cannot_take(self, epoch: Epoch, position: Position) -> bool:
+        """Though it has the same time of day."""
+        if isinstance(position, Rmc):
+            earlier = epoch.best(Rmc)
+            if earlier and earlier.date and position.date and earlier.date != position.date:
+                return True
+        told_of_another_talkers_loss = epoch.is_closed and not epoch.valid_talkers
+        return told_of_another_talkers_loss and position.talker not in epoch.void_talkers
 
     def _add_void(self, sentence: Position, moment: Moment | None) -> list[Epoch]:
         if self._other_talkers.passes_over(key_of(sentence)):
@@ -154,27 +191,8 @@ class Epochs:
         if not epoch.has_begun or key_of(sentence) in epoch.sentences:
             return False
         if moment and epoch.moment:
-            return moment.seconds == epoch.moment.seconds or moment.may_equal(epoch.moment, self._pace.step)
+            return moment.may_equal(epoch.moment, self._pace.step)
         return not self._has_paused and not (epoch.is_closed and epoch.positions)
-
-    def _find(self, sentence: Sentence, moment: Moment) -> Epoch | None:
-        epoch = self._by_time.get(moment.seconds)
-        if epoch:
-            return epoch
-        # An epoch without a position is not remembered by its time, which may be made up, so only the latest counts.
-        for epoch in (self._latest, *islice(reversed(self._by_time.values()), 2)):
-            if epoch.moment and key_of(sentence) not in epoch.sentences:
-                is_exact = epoch.moment.seconds == moment.seconds
-                if is_exact or moment.may_equal(epoch.moment, self._pace.step):
-                    return epoch
-        return None
-
-    def _remember(self, epoch: Epoch) -> Epoch:
-        assert epoch.moment
-        self._by_time[epoch.moment.seconds] = epoch
-        if len(self._by_time) > REMEMBERED_EPOCHS:
-            self._by_time.popitem(last=False)
-        return epoch
 
     def _begin(self, epoch: Epoch, may_be_out_of_order: bool) -> None:
         latest = self._latest
@@ -192,6 +210,8 @@ class Epochs:
         epoch.expected = self._schedule.expected(epoch.number, latest.number, round(1 / self._pace.step))
         self._previous = latest
         self._latest = epoch
+        if epoch.moment:
+            self._recent.forget_far_from(epoch.moment)
         for key in epoch.sentences:  # GST or ZDA may have come already.
             self._schedule.note(key, epoch.number)
 
@@ -250,11 +270,12 @@ class Epochs:
 
     def _is_finished(self, epoch: Epoch, just_added_to: Epoch | None) -> bool:
         if epoch.is_out_of_order:
-            return just_added_to not in (None, epoch) or self._is_complete(epoch, epoch.missing())
+            return just_added_to not in (None, epoch) or is_complete(epoch, epoch.missing(), self.needs_date)
         if epoch is self._latest:
-            return self._has_learnt_enough(epoch) and self._is_complete(epoch, epoch.missing())
+            return self._has_learnt_enough(epoch) and is_complete(epoch, epoch.missing(), self.needs_date)
         if epoch is self._previous:
-            return self._is_complete(epoch, [key for key in epoch.missing() if self._may_yet_come(key, epoch)])
+            may_yet_come = [key for key in epoch.missing() if self._may_yet_come(key, epoch)]
+            return is_complete(epoch, may_yet_come, self.needs_date)
         return True
 
     def _may_yet_come(self, key: Key, previous: Epoch) -> bool:
@@ -269,20 +290,3 @@ class Epochs:
         if self.begun == 1 and not self.like_a_zodiac:
             return False
         return not epoch.positions or bool(epoch.best(Rmc) and (epoch.best(Gga) or epoch.best(Gns)))
-
-    def _is_complete(self, epoch: Epoch, missing: list[Key]) -> bool:
-        has_no_fix = epoch.valid_talkers <= epoch.void_talkers
-        return has_no_fix or not any(self._would_add(kind, epoch) for kind, _ in missing)
-
-    def _would_add(self, kind: type, epoch: Epoch) -> bool:
-        if kind is Gll:
-            return False
-        if kind is Gns:  # GGA may count only the GPS satellites.
-            gga = epoch.best(Gga)
-            return gga is None or (gga.satellites_used or 0) < SATELLITES_FOR_3D
-        if kind is Vtg:
-            rmc = epoch.best(Rmc)
-            return rmc is None or rmc.speed is None or (rmc.course is None and rmc.speed >= MOVING_SPEED)
-        if kind is Zda:
-            return self.needs_date and not epoch.best(Rmc)
-        return True

@@ -38,6 +38,8 @@ class Moment(NamedTuple):
 
     def may_equal(self, other: "Moment", step: float) -> bool:
         """Whether they may be one time, given to different numbers of decimals. It must not fit two epochs."""
+        if self.seconds == other.seconds:
+            return True
         unit = max(self.unit, other.unit)
         if unit > step * 1.1 or int(self.seconds) != int(other.seconds):
             return False

@@ -11,8 +11,8 @@ from ...gnss.gpstime import DAY_SECONDS
 from ...protocol.nmea.others import Gns, Gst, Zda
 from ...protocol.nmea.outputs import Gga, Gsa, Rmc, Vtg
 from ..diagnostics import Diagnostics, log
+from ..epochs.completeness import SATELLITES_FOR_3D
 from ..epochs.epoch import Epoch
-from ..epochs.epochs import SATELLITES_FOR_3D
 from ..epochs.times import Moment
 from ..epochs.validity import NOT_MEASURED, Validity, validity_of
 from ..records import Fix

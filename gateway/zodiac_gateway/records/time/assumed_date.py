@@ -4,7 +4,7 @@ from datetime import date, timedelta
 
 from ...gnss.gpstime import DAY_SECONDS
 
-MOST_DISORDER_SECONDS = 60
+MOST_DISORDER_SECONDS = 3600
 """A time that lies further before the last one is taken for the next day's."""
 
 

@@ -113,7 +113,7 @@ class GpsdLink(TcpLink):
                 self._look_for_quiet()
             case _Stage.WATCHING, {"class": "DEVICES", "devices": list(devices)} if self._device not in _paths(devices):
                 self.close(f"gpsd has lost {self._device}; perhaps it was unplugged")
-            case _Stage.WATCHING, {"class": "ERROR", "message": message}:  # By now, writes are all that we ask for.
+            case _Stage.WATCHING, {"class": "ERROR", "message": message}:  # By now only a write can be refused.
                 self._on_refusal(f"gpsd refused a write: {_quoted(message)}")
             case _, {"class": "ERROR", "message": message}:
                 self.close(f"gpsd says {_quoted(message)}; see its log, and check that the receiver is plugged in")
