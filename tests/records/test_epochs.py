@@ -180,7 +180,7 @@ def live(spelling, rate=1):
     decoder, found = pinned_decoder(live=True, rollover=False), []
     for word in spelling.split():
         if word in "|.":
-            decoder.note_silence({"|": 0.4, ".": 0.25}[word] / rate)
+            decoder.note_silence({"|": 0.4, ".": 0.15}[word] / rate)
         else:
             found += [(word, fix) for fix in fed(decoder, stream(word, rate), Fix)]
     return found
@@ -264,16 +264,15 @@ def test_the_first_epochs_wait_unless_they_are_a_zodiacs():
     assert fed(pinned_decoder(), zodiacs, Fix)
 
 
-def test_a_fix_stops_waiting_once_the_missing_sentence_has_come_for_a_later_epoch():
-    start = usual("GGA GSA RMC GST", range(4))
-    assert went_out_at(start + "GGA4 GSA4 GST4 GGA5 GSA5 RMC5 GST5")[4] == "RMC5"
-    assert went_out_at(start + "GGA4 RMC4 GST4 GGA5")[4] == "GGA5"
+@pytest.mark.parametrize("rest", ["GSA4 GST4", "RMC4 GST4"])
+def test_a_fix_that_has_lost_a_sentence_waits_only_for_the_next_epoch_to_start(rest):
+    assert went_out_at(usual("GGA GSA RMC GST", range(4)) + f"GGA4 {rest} GGA5")[4] == "GGA5"
 
 
 def test_a_sentence_that_has_stopped_is_awaited_for_five_epochs_or_a_second():
     for rate, first_prompt in ((1, 9), (10, 14)):
         at = went_out_at(usual("GGA RMC", range(4)) + usual("GGA", range(4, 20)), rate)
-        assert at[4] == "GGA6" and min(number for number in at if at[number] == f"GGA{number}") == first_prompt
+        assert at[4] == "GGA5" and min(number for number in at if at[number] == f"GGA{number}") == first_prompt
 
 
 def test_a_receiver_that_finishes_an_epoch_after_starting_the_next_loses_nothing():
@@ -495,3 +494,40 @@ def test_of_several_leading_vtgs_only_a_clear_one_counts():
 
 def test_a_late_sentence_is_counted_only_if_it_would_have_added_something():
     assert counts(stream(usual("GGA RMC", range(4)) + "II:RMC3 GLL3")) == {}
+
+
+@pytest.mark.parametrize(("rate", "silence"), [(1, 0.15), (5, 0.05)])
+def test_on_a_nearly_full_line_the_short_pauses_still_show_that_vtg_leads(rate, silence):
+    decoder, fixes = pinned_decoder(live=True), []
+    decoder.note_silence(5)  # The wait for the first byte says nothing of the line.
+    for number in range(8):
+        for before, kind in ((silence, "VTG"), (0.01, "GGA"), (0.02, "GSV")):
+            decoder.note_silence(before)
+            fixes += fed(decoder, stream(f"{kind}{number}", rate), Fix)
+    assert tracks(fixes) == {0: None, 1: None, **{number: number for number in range(2, 8)}}
+
+
+def test_one_long_gap_shows_a_slow_sentences_turn():
+    at = went_out_at(" ".join(f"GGA{n} RMC{n}" + f" GST{n}" * (n % 10 == 0) for n in range(25)))
+    assert all(at[number] == f"RMC{number}" for number in range(11, 20)) and at[20] == "GST20"
+
+
+def test_the_same_seconds_of_another_day_are_no_repeats():
+    times = [START + timedelta(days=day, seconds=second - 100) for day in range(2) for second in range(3)]
+    gga_first = (b"".join(reversed(dated(at).splitlines(keepends=True))) for at in times)
+    fixes = events(b"".join(gga_first), Fix)
+    assert [fix.time for fix in fixes] == times and [fix.mode for fix in fixes[-2:]] == [3, 3]
+
+
+@pytest.mark.parametrize(
+    ("spelling", "warns"),
+    [
+        ("VTG0 GGA0 VTG1 GGA1", True),
+        ("VTG0 GGA1 VTG1", False),
+        ("GGA0 VTG0 GGA1", False),
+        ("VTG0 RMC0 VTG1 RMC1", False),
+    ],
+)
+def test_a_file_that_looks_as_if_vtg_leads_is_warned_of(spelling, warns, caplog):
+    events(stream(spelling))
+    assert ("sends VTG first" in caplog.text) == warns

@@ -61,6 +61,9 @@ class NmeaAssembler:
         """Stop waiting for the rest of the epoch."""
         events = self._end_epoch(self._epochs.flush())
         self._fixes.note_end()
+        if self._epochs.vtg_seems_to_lead:
+            doubt = "if this receiver sends VTG first in each epoch, each fix has got the next one's speed and track"
+            self._diagnostics.drop("doubtful_order", f"the data begins with a VTG and ends without one; {doubt}")
         return events
 
     def _on_position(self, sentence: Position) -> list[Event]:

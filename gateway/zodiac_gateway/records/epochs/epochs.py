@@ -2,8 +2,8 @@
 
 A sentence with a time belongs to the epoch of that time, whenever it comes. One without a time is placed by the timed
 sentences around it, or left out (`untimed.py`). An epoch is complete when it holds all that this receiver usually sends
-and that would add to the fix (`sentence_schedule.py`). It stops waiting for a sentence once that has come for a later
-epoch, and for anything once two later epochs have begun. A sentence that says "no position" has no time worth
+and that would add to the fix (`sentence_schedule.py`). It stops waiting when the next epoch begins, or the one
+after that for a sentence which usually comes so late. A sentence that says "no position" has no time worth
 believing, so it joins the epoch under way, and it speaks only for its own talker (`other_talkers.py`).
 
 That keeps these promises, and tests/records/test_epochs.py holds it to them.
@@ -73,6 +73,8 @@ class Epochs:
         return not devices or device_of(sentence.talker) in devices
 
     def note_silence(self, seconds: float) -> None:
+        if self.begun:  # The wait for the first epoch says nothing of the line.
+            self._pace.note_silence(seconds)
         if seconds > REMEMBERED_SECONDS:
             self._recent.forget_all()
         if seconds > self._pace.pause:
@@ -113,6 +115,11 @@ class Epochs:
         self._put_all(self._untimed.following(Vtg))
         return self._close_finished()
 
+    @property
+    def vtg_seems_to_lead(self) -> bool:
+        """At the end of a stream: whether VTG was taken to follow, though the stream's start and end say otherwise."""
+        return self._untimed.vtg_seems_to_lead and not self._latest.best(Rmc)
+
     def flush(self) -> list[Epoch]:
         self._put_all(self._untimed.following(Vtg))
         return self._close(self._open.copy())
@@ -126,7 +133,11 @@ class Epochs:
             return []
         goes_on_from_behind = self._note_if_behind(sentence, moment)
         epoch = self._recent.find(sentence, moment, self._latest, self._pace.step)
-        if epoch is None or self._cannot_take(epoch, sentence):
+        if epoch and _is_of_another_day(epoch, sentence):
+            self._recent.forget_all()
+            epoch = None
+            goes_on_from_behind = True
+        if epoch is None or _has_told_anothers_loss(epoch, talker):
             epoch = self._recent.add(moment)
         if not epoch.has_begun:
             self._begin(epoch, may_be_out_of_order=not goes_on_from_behind)
@@ -163,15 +174,6 @@ class Epochs:
         if latest.since(earlier) > RESTART_SECONDS:
             self._recent.forget_all()
         return True
-
-    def _cannot_take(self, epoch: Epoch, position: Position) -> bool:
-        """Though it has the same time of day."""
-        if isinstance(position, Rmc):
-            earlier = epoch.best(Rmc)
-            if earlier and earlier.date and position.date and earlier.date != position.date:
-                return True
-        told_of_another_talkers_loss = epoch.is_closed and not epoch.valid_talkers
-        return told_of_another_talkers_loss and position.talker not in epoch.void_talkers
 
     def _add_void(self, sentence: Position, moment: Moment | None) -> list[Epoch]:
         if self._other_talkers.passes_over(key_of(sentence)):
@@ -228,7 +230,8 @@ class Epochs:
         if self._is_worth_awaiting(epoch, key):
             if epoch is self._previous and not self._schedule.knows(key):
                 self._latest.expected.add(key)
-            self._schedule.note(key, epoch.number)
+            is_late = epoch is self._previous and not isinstance(sentence, Vtg | Gsa)  # Those are only placed late.
+            self._schedule.note(key, epoch.number, is_late)
         if len(epoch.sentences) < MAX_SENTENCES:
             epoch.sentences.setdefault(key, sentence)
 
@@ -274,14 +277,9 @@ class Epochs:
         if epoch is self._latest:
             return self._has_learnt_enough(epoch) and is_complete(epoch, epoch.missing(), self.needs_date)
         if epoch is self._previous:
-            may_yet_come = [key for key in epoch.missing() if self._may_yet_come(key, epoch)]
+            may_yet_come = [key for key in epoch.missing() if self._schedule.may_come_late(key, epoch.number)]
             return is_complete(epoch, may_yet_come, self.needs_date)
         return True
-
-    def _may_yet_come(self, key: Key, previous: Epoch) -> bool:
-        """Some receivers finish one epoch after starting the next."""
-        kind, _ = key
-        return kind not in (Vtg, Gsa) and not self._schedule.has_come_after(key, previous.number)
 
     def _has_learnt_enough(self, epoch: Epoch) -> bool:
         """The first epoch shows what the receiver sends, and the second whether the first lacked its start."""
@@ -290,3 +288,15 @@ class Epochs:
         if self.begun == 1 and not self.like_a_zodiac:
             return False
         return not epoch.positions or bool(epoch.best(Rmc) and (epoch.best(Gga) or epoch.best(Gns)))
+
+
+def _is_of_another_day(epoch: Epoch, position: Position) -> bool:
+    earlier = epoch.best(Rmc)
+    if not (isinstance(position, Rmc) and position.date and earlier and earlier.date):
+        return False
+    return position.date != earlier.date
+
+
+def _has_told_anothers_loss(epoch: Epoch, talker: str | None) -> bool:
+    """It has gone out as "no fix", and this talker has one all the same."""
+    return epoch.is_closed and not epoch.valid_talkers and talker not in epoch.void_talkers

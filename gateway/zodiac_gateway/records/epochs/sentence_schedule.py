@@ -22,6 +22,8 @@ class _Rhythm:
     period: int = 1
     """In epochs. It divides every gap, so a lost sentence does not change it, and an irregular one is always due."""
     patience: int = PATIENCE
+    comes_late: bool = False
+    """Whether the last one came after the next epoch had begun."""
 
 
 class SentenceSchedule:
@@ -30,16 +32,17 @@ class SentenceSchedule:
     def __init__(self) -> None:
         self._rhythms: dict[Key, _Rhythm] = {}
 
-    def note(self, key: Key, epoch: int) -> None:
+    def note(self, key: Key, epoch: int, is_late: bool = False) -> None:
         rhythm = self._rhythms.get(key)
         if rhythm is None:
             if len(self._rhythms) < MAX_KEYS:
-                self._rhythms[key] = _Rhythm(last=epoch)
+                self._rhythms[key] = _Rhythm(last=epoch, comes_late=is_late)
         elif epoch > rhythm.last:
             rhythm.gaps.append(epoch - rhythm.last)
             rhythm.last = epoch
+            rhythm.comes_late = is_late
             rhythm.patience = max(PATIENCE, MISSED_TURNS * min(rhythm.gaps))
-            if len(rhythm.gaps) > 1:  # One gap alone may be a loss.
+            if len(rhythm.gaps) > 1 or rhythm.gaps[0] > MISSED_TURNS:  # One short gap alone may be a loss.
                 rhythm.period = gcd(*rhythm.gaps)
 
     def expected(self, epoch: int, previous_epoch: int, per_second: int) -> set[Key]:
@@ -54,5 +57,7 @@ class SentenceSchedule:
     def knows(self, key: Key) -> bool:
         return key in self._rhythms
 
-    def has_come_after(self, key: Key, epoch: int) -> bool:
-        return key in self._rhythms and self._rhythms[key].last > epoch
+    def may_come_late(self, key: Key, epoch: int) -> bool:
+        """Some receivers finish one epoch after starting the next."""
+        rhythm = self._rhythms.get(key)
+        return rhythm is not None and rhythm.comes_late and rhythm.last < epoch

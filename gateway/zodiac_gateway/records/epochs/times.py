@@ -1,7 +1,7 @@
 """The times of day that sentences give, and the step from one epoch to the next."""
 
 from collections import deque
-from statistics import median_low
+from statistics import median_high, median_low
 from typing import NamedTuple
 
 from ...gnss.gpstime import DAY_SECONDS
@@ -12,7 +12,7 @@ STEPS_REMEMBERED = 5
 """Their median is the receiver's step, which two lost epochs among them do not change."""
 PAUSE = 0.3
 SHORTEST_PAUSE = 0.03
-"""Seconds. A silence of 0.3 s, or of a third of a shorter step, separates epochs. USB makes silences of 16 ms."""
+"""Seconds. Between these, half of a line's usual longest silence separates epochs. USB makes silences of 16 ms."""
 
 
 class Moment(NamedTuple):
@@ -47,18 +47,24 @@ class Moment(NamedTuple):
 
 
 class Pace:
-    """Learns the seconds from one epoch to the next."""
+    """Learns the seconds from one epoch to the next, and how long the line is quiet between them."""
 
     def __init__(self) -> None:
         self.step = 1.0
         self.pause = SHORTEST_PAUSE
         """The seconds of a silence that separates two epochs."""
         self._steps: deque[float] = deque(maxlen=STEPS_REMEMBERED)
+        self._longest_silences: deque[float] = deque([0.0], maxlen=STEPS_REMEMBERED)
+        """One for each step."""
+
+    def note_silence(self, seconds: float) -> None:
+        self._longest_silences[-1] = max(self._longest_silences[-1], seconds)
 
     def note(self, elapsed: float) -> None:
         self._steps.append(elapsed)
         self.step = max(FINEST_UNIT, median_low(self._steps))
-        self.pause = max(SHORTEST_PAUSE, min(PAUSE, self.step / 3))
+        self.pause = max(SHORTEST_PAUSE, min(PAUSE, self.step / 3, median_high(self._longest_silences) / 2))
+        self._longest_silences.append(0.0)
 
     def steps_between(self, earlier: Moment | None, later: Moment | None) -> int:
         """One, where nothing tells."""

@@ -77,6 +77,14 @@ class UntimedSentences:
         self._leading_device: str | None = None
         """The one that gave the latest time."""
         self._habits: dict[Key, _Habit] = {}
+        self._began_with_vtg = False
+
+    @property
+    def vtg_seems_to_lead(self) -> bool:
+        """Whether one came before the first time and none after the last, and no pause has shown the order."""
+        orders = [habit.order for (kind, _), habit in self._habits.items() if kind is Vtg]
+        ends_with_vtg = any(kind is Vtg for gap in self._gaps.values() for kind, _ in gap.found)
+        return self._began_with_vtg and not ends_with_vtg and Order.FOLLOWS in orders
 
     def note_silence(self, seconds: float) -> None:
         for gap in self._gaps.values():
@@ -87,6 +95,8 @@ class UntimedSentences:
 
     def add(self, sentence: Untimed) -> None:
         key = key_of(sentence)
+        if not self._gaps and isinstance(sentence, Vtg):
+            self._began_with_vtg = True
         gap = self._gaps.get(device_of(sentence.talker)) or self._gaps.get(self._leading_device)
         if gap is None or (key not in self._habits and len(self._habits) >= MAX_KEYS):
             return
