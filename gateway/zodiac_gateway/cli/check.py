@@ -22,10 +22,12 @@ def check(file: Path | None, config_file: Path | None, plugins: tuple[str, ...])
     selected = select(config, discover(config.plugin_files), DEFAULT_OUTPUT)
     loaded = load_in_time(selected)
     settings = {}
+    hook_sets = {}
     for name, plugin in loaded.items():
         if isinstance(plugin, str):
             raise ConfigError(f"plugin {name} does not load: {plugin}")
         settings[name], _ = plugin.read_settings(config.plugins.get(name, {}), config.folder)
+        hook_sets[name] = plugin.hooks
     check_clashes(config, settings)
     click.echo(f"{file} is valid.")
     for name, (place, _) in config.receivers.items():
@@ -35,3 +37,8 @@ def check(file: Path | None, config_file: Path | None, plugins: tuple[str, ...])
     elif not config.receivers:
         click.echo("  no receiver: 'run' will need a SOURCE")
     click.echo(f"  plugins: {', '.join(loaded)}")
+    receiver = next(iter(config.receivers), "gps")
+    for name, hook_set in hook_sets.items():
+        for lines in hook_set.call("preview", settings=settings[name], receiver=receiver):
+            for line in lines:
+                click.echo(f"  {name}: {line}")

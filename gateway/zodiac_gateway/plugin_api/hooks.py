@@ -1,6 +1,6 @@
 """The hooks that a plugin may implement. It implements only those that it needs."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import BinaryIO
 
 import pluggy
@@ -105,5 +105,9 @@ class Specifications:
         """Formats for `decode`: each takes the output stream and returns an object with hooks."""
 
     @hookspec
-    def payload_schemas(self) -> Mapping[str, Mapping[str, object]] | None:
-        """JSON Schemas of what the plugin publishes, by kind, for the `schema` command."""
+    def payload_schemas(self, settings: Settings | None) -> Mapping[str, Mapping[str, object]] | None:
+        """JSON Schemas of what the plugin publishes, by kind, for the `schema` command, which may have no settings."""
+
+    @hookspec
+    def preview(self, settings: Settings, receiver: str) -> Sequence[str] | None:
+        """Lines for the `check` command that show what these settings would send, for a receiver of that name."""
