@@ -28,13 +28,13 @@ def fix(second):
 class Bench(Host):
     """What is written is spelt "TOPIC" for a publication, "+TOPIC" and "-TOPIC" for a subscription, and "ping"."""
 
-    def __init__(self, live_first=False, connect=True, **limits):
+    def __init__(self, live_first=False, connect=True, form=None, **limits):
         super().__init__()
         del self.answer  # The host's is for commands.
         self.now, self.limits = 100.0, Limits(**limits)
         self.outbox_health = HealthTracker("mqtt", lambda: self.now)
         self.outbox = Outbox(None, 0, self.outbox_health)
-        form = Payloads(Keys("z", None), None)
+        form = form or Payloads(Keys("z", None))
         self.delivery = Delivery(self, self.outbox, form, "status", live_first, lambda: self.now, lambda: 0)
         self.packets, self.seen, self.answered, self.published = [], 0, set(), {}
         if connect:

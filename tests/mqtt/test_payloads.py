@@ -22,7 +22,7 @@ def on_fix(fix): emit(fix.receiver, "seen", {"mode": fix.mode})
 
 @pytest.fixture(scope="module")
 def validators():
-    schemas = json.loads(json.dumps(payload_schemas()))
+    schemas = json.loads(json.dumps(payload_schemas(None)))
     # Stricter than what users get, so that a field which the schema lacks shows.
     return {kind: Draft202012Validator(schema | {"unevaluatedProperties": False}) for kind, schema in schemas.items()}
 

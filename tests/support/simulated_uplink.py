@@ -154,7 +154,7 @@ class World:
         self.round_trip, self.bandwidth, self.step_seconds = 0.0, inf, 0.05
         self.live_first, self.prefix, self.max_bytes, self.save_seconds = False, "zodiac", 10**8, 1
         self.faults, self.victim = {}, "van0"
-        self.wall_step, self.cpu_share = 0, 0.1
+        self.wall_step, self.cpu_share, self.max_rate = 0, 0.1, None
         assert settings.keys() <= vars(self).keys()
         vars(self).update(settings)
         self.now, self.steps = 100.0, 0
@@ -175,7 +175,7 @@ class World:
         self.disk = disk_sync.DiskSync(self.queue, NOWHERE, lambda: Disk(self), self.health, self.save_seconds)
         form, status = Payloads(self.keys, None), f"{self.prefix}/gateway/status"
         self.delivery = Delivery(
-            self, self.outbox, form, status, self.live_first, clock, lambda: self.now * self.cpu_share
+            self, self.outbox, form, status, self.live_first, clock, lambda: self.now * self.cpu_share, self.max_rate
         )
 
     def restart(self, killed):

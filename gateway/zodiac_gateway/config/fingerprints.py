@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from .file import Config, Table
 
-FILE_KEYS = ("password_file", "ca_file", "cert_file", "key_file")
+FILE_KEYS = ("username_file", "password_file", "ca_file", "cert_file", "key_file")
 """The settings, at any depth of a plugin's table, that name a file which the plugin reads as it starts."""
 
 

@@ -105,6 +105,11 @@ class Outbox:
         self._health.note_drop("refused", f"gave up on a message for {entry.key}: {reason}")
         self._queue.forget(entry, passed=False)
 
+    def skip(self, entry: Entry) -> None:
+        """Forget an entry that need not be sent. It is counted as `skipped`, and is no problem."""
+        self._health.counts["skipped"] += 1
+        self._queue.forget(entry, passed=False)
+
     def rewind(self) -> None:
         """After a lost connection: what was taken and not acknowledged can be taken again."""
         self._queue.rewind()

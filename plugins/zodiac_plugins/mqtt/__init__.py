@@ -2,6 +2,7 @@
 
 from zodiac_gateway import Context, Settings, hookimpl
 
+from .payloads.sample import describe_sample
 from .settings import MqttSettings
 
 RUNS_ON_LOOP = True
@@ -22,7 +23,14 @@ async def start(context: Context, settings: MqttSettings) -> object:
 
 
 @hookimpl
-def payload_schemas() -> dict[str, dict[str, object]]:
+def payload_schemas(settings: MqttSettings | None) -> dict[str, dict[str, object]]:
     from .payloads.schemas import schemas
 
-    return schemas()
+    return schemas(settings.payloads() if settings else None)
+
+
+@hookimpl
+def preview(settings: MqttSettings, receiver: str) -> list[str]:
+    if settings.fix_topic is None and settings.fix_payload is None:
+        return []
+    return describe_sample(settings.payloads(), receiver)

@@ -28,9 +28,8 @@ from .commands import RemoteCommands
 from .connection.uplink import Uplink
 from .delivery.delivery import Delivery
 from .embedded import EmbeddedBroker
-from .payloads.fixes import Payloads, encode, stored_fix
+from .payloads.fixes import encode, stored_fix
 from .payloads.history import History
-from .payloads.keys import Keys
 from .settings import MqttSettings
 from .trackers.homeassistant import HomeAssistant
 from .trackers.owntracks import OwnTracks
@@ -48,7 +47,9 @@ class Publisher:
         self._prefix = settings.prefix
         self._topics = frozenset(settings.topics)
         self._broker = EmbeddedBroker(context, settings.embedded_listen) if settings.embedded else None
-        self._keys = Keys(settings.prefix, settings.owntracks.user if settings.owntracks else None)
+        form = settings.payloads()
+        self._keys = form.keys
+        self._sends_lost_fixes = settings.fix_payload is None
         outbox = context.open_outbox(
             settings.outbox_megabytes,
             durable=settings.outbox,
@@ -58,9 +59,10 @@ class Publisher:
         delivery = Delivery(
             reporter=context,
             outbox=outbox,
-            form=Payloads(self._keys, settings.fields),
-            status_topic=f"{self._prefix}/gateway/{context.gateway_id}/status",
+            form=form,
+            status_topic=settings.gateway_status_topic(context.gateway_id),
             live_first=settings.order == "live-first",
+            max_rate=settings.max_rate,
         )
         uplink = Uplink(context, settings, delivery)
         outbox.on_ready = partial(asyncio.get_running_loop().call_soon_threadsafe, uplink.pump_soon)
@@ -103,7 +105,7 @@ class Publisher:
         now = time.monotonic()
         live = self._is_live(fix.receiver)
         is_current = history.is_current(fix, now)
-        if "fix" in self._topics:
+        if "fix" in self._topics and (fix.mode > 1 or self._sends_lost_fixes):
             lost_at = history.when_lost(now, live) if fix.mode == 1 else None
             self._delivery.durable(self._keys.of_fix(fix.receiver), stored_fix(fix, lost_at), is_current, live)
         if self._homeassistant:

@@ -1,9 +1,10 @@
 """The `[plugins.mqtt]` table."""
 
+import os
 import re
 import ssl
 from pathlib import Path
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Any, Literal, get_args
 
 from msgspec import Meta, field
 
@@ -11,7 +12,10 @@ from zodiac_gateway import CommandError, Settings
 from zodiac_gateway.toolkit import Address, PasswordSettings, ReportSettings, Url, command_name, describe_error
 
 from .delivery.broker_interface import LARGEST_WINDOW
+from .payloads import templates
 from .payloads.fields import CHOICES
+from .payloads.fixes import Payloads
+from .payloads.keys import Keys
 
 EMBEDDED = "embedded"
 PORTS: dict[str, int | None] = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
@@ -37,9 +41,35 @@ def _with_our_scheme(url: str) -> str:
     return url
 
 
+def _read_token(file: Path) -> str:
+    """The error does not name the file, in case the token itself was written in its place."""
+    try:
+        token = file.read_text("utf-8-sig").strip()
+    except OSError as error:
+        raise ValueError(f"cannot read username_file: {describe_error(error)}") from None
+    except UnicodeError:
+        raise ValueError("cannot read username_file: it is not UTF-8") from None
+    if not token:
+        raise ValueError("username_file is empty")
+    return token
+
+
 def _check_topic(key: str, text: str) -> None:
     if not re.fullmatch(r"[^$/+#\x00-\x1f][^+#\x00-\x1f]{0,200}", text) or text.endswith("/"):
         raise ValueError(f"{key} must be a topic without + or #, with no $ or / at its start and no / at its end")
+
+
+def _check_whole_topic(key: str, text: str, placeholders: tuple[str, ...]) -> None:
+    if not re.fullmatch(r"[^+#\x00-\x1f]{1,1000}", text):
+        raise ValueError(f"{key} must be a topic of 1 to 1,000 characters, without + or #")
+    _check_template(key, text, placeholders)
+
+
+def _check_template(key: str, template: object, placeholders: tuple[str, ...]) -> None:
+    try:
+        templates.check(template, placeholders)
+    except ValueError as error:
+        raise ValueError(f"{key}: {error}") from None
 
 
 class HomeAssistantSettings(Settings, frozen=True):
@@ -81,6 +111,12 @@ class MqttSettings(PasswordSettings, frozen=True, kw_only=True):
     fields: tuple[str, ...] | None = None
     max_in_flight: Annotated[int, Meta(ge=1, le=LARGEST_WINDOW)] = 100
     outbox_save_seconds: Annotated[float, Meta(ge=1, le=3600)] = 1.0
+    fix_topic: str | None = None
+    fix_payload: str | dict[str, Any] | list[Any] | None = None
+    status_topic: str | bool = True
+    max_rate: Annotated[float, Meta(ge=1 / 86_400, le=1e6)] | None = None
+    username_env: str | None = None
+    username_file: Path | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -88,12 +124,14 @@ class MqttSettings(PasswordSettings, frozen=True, kw_only=True):
         unknown = [name for name in self.fields or () if name not in CHOICES]
         if unknown:
             raise ValueError(f"fields: a fix has no {unknown[0]!r}; choose from {', '.join(CHOICES)}")
+        self._check_templates()
+        username = self.read_username()
         brokers = self.brokers()
         if not brokers:
             raise ValueError("url names no broker")
         if any(broker.path.strip("/") for broker in brokers if broker.scheme.startswith("mqtt")):
             raise ValueError("url takes no path; put the start of the topics in prefix")
-        if self.read_password() and not self.username and not all(broker.username for broker in brokers):
+        if self.read_password() and not username and not all(broker.username for broker in brokers):
             raise ValueError("a password needs a username")
         if self.ca_file or self.cert_file or self.key_file or self.alpn:
             if not all(map(is_secure, brokers)):
@@ -103,6 +141,50 @@ class MqttSettings(PasswordSettings, frozen=True, kw_only=True):
             self.allowed_commands()
         except CommandError as error:
             raise ValueError(f"commands: {error}") from None
+
+    def _check_templates(self) -> None:
+        if self.fix_topic is not None:
+            _check_whole_topic("fix_topic", self.fix_topic, ("receiver",))
+        if isinstance(self.status_topic, str):
+            if self.status_topic.lower() in ("false", "true"):
+                raise ValueError(f"status_topic: write {self.status_topic.lower()} without quotation marks")
+            _check_whole_topic("status_topic", self.status_topic, ())
+        if self.fix_payload is not None:
+            _check_template("fix_payload", self.fix_payload, templates.NAMES)
+            if not self.fix_payload:
+                raise ValueError("fix_payload is empty")
+            if self.fields is not None:
+                raise ValueError("fields has no effect beside fix_payload, which names the fields itself; remove one")
+        if (self.fix_topic or self.fix_payload) and "fix" not in self.topics:
+            raise ValueError('fix_topic and fix_payload need "fix" in topics')
+
+    def payloads(self) -> Payloads:
+        return Payloads(
+            keys=Keys(self.prefix, self.owntracks.user if self.owntracks else None),
+            fields=self.fields,
+            fix_topic=self.fix_topic,
+            fix_payload=self.fix_payload,
+            has_events="event" in self.topics,
+        )
+
+    def gateway_status_topic(self, gateway_id: str) -> str | None:
+        if self.status_topic is True:
+            return f"{self.prefix}/gateway/{gateway_id}/status"
+        return self.status_topic or None
+
+    def read_username(self) -> str | None:
+        """From wherever it was given. It may be a token, so no error repeats it."""
+        given = [way for way in (self.username, self.username_env, self.username_file) if way is not None]
+        if len(given) > 1:
+            raise ValueError("give only one of username, username_env and username_file")
+        if self.username_env is not None:
+            token = os.environ.get(self.username_env, "").strip()
+            if not token:
+                raise ValueError("username_env names an environment variable that is not set, or is empty")
+            return token
+        if self.username_file is not None:
+            return _read_token(self.username_file)
+        return self.username
 
     @property
     def embedded(self) -> bool:

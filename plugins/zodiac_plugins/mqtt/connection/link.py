@@ -38,7 +38,7 @@ class Login(NamedTuple):
     password: str | None
     tls: ssl.SSLContext | None
     keepalive: int
-    will_topic: str
+    will_topic: str | None
 
 
 class Loss(NamedTuple):
@@ -84,7 +84,8 @@ class BrokerLink:
         client = Client(login.client_id, version5, broker.scheme.startswith("ws"), self._in_use)
         self._client = client
         client.connect_timeout = CONNECT_TIMEOUT
-        client.will_set(login.will_topic, "offline", limits.qos, limits.retain)
+        if login.will_topic:
+            client.will_set(login.will_topic, "offline", limits.qos, limits.retain)
         path = broker.path or "/mqtt"
         client.ws_set_options(f"{path}?{broker.query}" if broker.query else path)
         if login.username:

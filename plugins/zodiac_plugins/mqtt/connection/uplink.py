@@ -27,6 +27,8 @@ GOODBYE_WAIT = 1.5
 """Seconds that a stop waits for what can still be delivered."""
 OFFLINE_WAIT = 0.5
 """Seconds that it then waits for "offline" to be acknowledged. After that, the will has to say it."""
+SHORTEST_TIMER = 0.001
+"""Seconds. uvloop rounds a shorter one to none, and would spin."""
 TWIN_AFTER = 3
 """So many short connections in a row suggest another client with our ID."""
 UNSUPPORTED_VERSION = 0x84
@@ -47,6 +49,7 @@ class Uplink:
         self._subscriptions: dict[str, OnMessage] = {}
         self._link: BrokerLink | None = None
         self._client_id = settings.client_id or _stable_client_id(context)
+        self._username = settings.read_username()
         self._password = settings.read_password()
         self._tls = settings.tls_context() if any(map(is_secure, settings.brokers())) else None
         self._wanted = Limits(
@@ -57,6 +60,7 @@ class Uplink:
         )
         self._will_limits: dict[Url, Limits] = {}
         self._pump_is_due = False
+        self._pump_timer: asyncio.TimerHandle | None = None
         self._short_lives = 0
         self._is_leaving = False
         delivery.on_news = self.pump_soon
@@ -109,6 +113,14 @@ class Uplink:
         if connection and self._link and not self._link.lost.done():
             connection.pump()
             self._link.flush()
+            self._wake_for_rate_limit(connection)
+
+    def _wake_for_rate_limit(self, connection: Connection) -> None:
+        wait = connection.next_pump_in
+        if wait is not None:
+            if self._pump_timer:
+                self._pump_timer.cancel()
+            self._pump_timer = self._loop.call_later(max(wait, SHORTEST_TIMER), self._pump)
 
     async def _connect(self, broker: Url) -> BrokerLink:
         """A broker refuses a will that it cannot keep, and only then says so."""
@@ -137,7 +149,7 @@ class Uplink:
     def _login(self, broker: Url) -> Login:
         return Login(
             client_id=self._client_id,
-            username=broker.username or self._settings.username,
+            username=broker.username or self._username,
             password=broker.password or self._password,
             tls=self._tls if is_secure(broker) else None,
             keepalive=self._settings.keepalive,
@@ -159,6 +171,7 @@ class Uplink:
         link.on_read = self._pump
         self._link = link
         try:
+            self._pump()
             await self._watch(link, connection)
         finally:
             self._link = None
@@ -184,6 +197,7 @@ class Uplink:
                 link.keep_alive()
                 connection.tick()
                 link.flush()
+                self._wake_for_rate_limit(connection)
 
     def _explain_hang_ups(self, loss: Loss, ending: Ending, was_steady: bool) -> None:
         """A broker that gives no reason hangs up alike on a forbidden topic and on a client ID that is taken over."""

@@ -40,13 +40,13 @@ class Bottleneck:
         self._noted_at = now
         self._start_period(now)
 
-    def explanation(self) -> str:
-        """For a message that is being dropped."""
+    def explanation(self) -> str | None:
+        """For a message that is being dropped, if the cause is known."""
         if self._problem:
             return self._problem
         if self._has_queue():
             return self._describe(Cause.BANDWIDTH)
-        return "they came faster than the connection could take them"
+        return None
 
     def note(self, window_is_full: bool, now: float) -> None:
         """Call before the allowance's `is_used_up` changes. The time since the last call counts as it was then."""

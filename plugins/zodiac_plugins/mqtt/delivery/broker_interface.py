@@ -10,7 +10,7 @@ TOO_LARGE = 0x95
 BAD_FORMAT = 0x99
 NO_RETAIN = 0x9A
 NO_QOS = 0x9B
-_ACL_ADVICE = "change its ACL, or the setting that starts this topic, such as prefix or discovery_prefix"
+_ACL_ADVICE = "change its ACL, or the setting that starts this topic, such as prefix, status_topic or discovery_prefix"
 _REASONS = {
     0x80: "unspecified error",
     0x81: "malformed packet",
@@ -57,6 +57,11 @@ class BrokerInterface(Protocol):
 class EntryForm(Protocol):
     """Gives an entry of the outbox the form in which it is sent."""
 
+    @property
+    def has_shared_topic(self) -> bool: ...
+    def topic_of(self, entry: Entry) -> str: ...
+    def has_no_form(self, entry: Entry) -> bool: ...
+    def why_unwanted(self, entry: Entry) -> str | None: ...
     def payload_of(self, entry: Entry, age: float | None) -> bytes: ...
     def time_of(self, payload: bytes) -> float: ...
 

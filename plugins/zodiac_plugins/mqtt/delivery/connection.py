@@ -49,8 +49,6 @@ class Connection:
     def __init__(self, broker: BrokerInterface, shared: Shared) -> None:
         now = shared.clock()
         self.has_delivered = False
-        self.has_left = False
-        """Whether the broker has confirmed our last words."""
         self.in_flight = InFlight()
         self.bottleneck = Bottleneck(broker.limits, self.in_flight.allowance, shared.reporter, shared.cpu_clock, now)
         self.retained_check = RetainedCheck(
@@ -67,8 +65,9 @@ class Connection:
         self._replies: deque[Reply] = deque()
         self._next_alone: tuple[Kind, Outgoing] | None = None
         self._alone: Outgoing | None = None
-        self._last_words: State | None = None
+        self._is_leaving = False
         self._delivered_earlier = list(shared.retained.values())
+        self._pumped_at = now
         self._check_retained_at = now + CHECK_RETAINED_AFTER
         sources = {Kind.FIXES: self._next_fix, Kind.STATES: self._next_state, Kind.QOS_0: self._next_transient}
         self._scheduler = Scheduler(self.in_flight, broker.limits, sources, lambda: self._next_fix(ahead_only=True))
@@ -78,8 +77,19 @@ class Connection:
     def backlog(self) -> int:
         return len(self._due) + len(self._replies) + len(self.in_flight)
 
+    @property
+    def has_left(self) -> bool:
+        """Whether the broker has answered our last words, and all before them."""
+        return self._is_leaving and not self.backlog
+
+    @property
+    def next_pump_in(self) -> float | None:
+        """The seconds until the rate limit lets the next message go, if it is holding that."""
+        wait = self._shared.rate_limit.opens_at - self._pumped_at
+        return wait if wait > 0 else None
+
     def make_due(self, message: Standing, after_the_rest: bool = False) -> None:
-        if self._last_words:
+        if self._is_leaving:
             return
         self._due[message.subject] = message
         if after_the_rest:
@@ -91,10 +101,12 @@ class Connection:
         else:
             self._shared.reporter.count_drop("transient_dropped", f"too many responses wait; dropping {message.topic}")
 
-    def leave(self, last_words: State) -> None:
+    def leave(self, last_words: State | None) -> None:
         """Send this next, and nothing after it."""
-        self._last_words = last_words
-        self._due = OrderedDict({last_words.subject: last_words})
+        self._due.clear()
+        if last_words:
+            self.make_due(last_words)
+        self._is_leaving = True
         self._replies.clear()
         self._next_alone = None
 
@@ -109,11 +121,14 @@ class Connection:
         self.retained_check.review(now)
         self.pump()
         self.bottleneck.review(now)
+        self._shared.rate_limit.review(self._shared.outbox.backlog, now)
 
     # Sending
 
     def pump(self) -> None:
         now = self._shared.clock()
+        self._pumped_at = now
+        rate_limit = self._shared.rate_limit
         in_flight = self.in_flight
         allowance = in_flight.allowance
         if allowance.needs_measuring and not in_flight.bytes_on_line:
@@ -121,7 +136,7 @@ class Connection:
             in_flight.add_ping(self._broker.ping(), now)
         allowed = in_flight.bytes_allowed(now)
         must_confirm = False
-        if not (self._next_alone or self._alone or allowance.needs_measuring):
+        if not (self._next_alone or self._alone or allowance.needs_measuring or now < rate_limit.opens_at):
             must_confirm = self._send_scheduled(allowed, now)
         if self._next_alone and in_flight.is_empty:
             kind, self._alone = self._next_alone
@@ -145,18 +160,26 @@ class Connection:
             self._send(kind, message, now)
             if not self._broker.limits.qos and not isinstance(message, Transient):
                 must_confirm = True
+            if now < self._shared.rate_limit.opens_at:
+                break
         return must_confirm
 
     def _next_fix(self, ahead_only: bool = False) -> Outgoing | None:
-        if self._last_words:
+        if self._is_leaving:
             return None
         check = self.retained_check
+        outbox = self._shared.outbox
+        form = self._shared.form
         while not check.released:
-            entry = self._shared.outbox.take(ahead_only)
+            entry = outbox.take(ahead_only)
             if entry is None:
                 return None
-            message = Durable(entry.key, entry)
-            if not check.holds_back(message):
+            unwanted = form.why_unwanted(entry)
+            if unwanted:
+                outbox.refuse(entry, unwanted)
+            elif form.has_no_form(entry):
+                outbox.skip(entry)
+            elif not check.holds_back(message := Durable(form.topic_of(entry), entry)):
                 return message
         return None if ahead_only else check.released.popleft()
 
@@ -171,14 +194,14 @@ class Connection:
 
     def _next_transient(self) -> Outgoing | None:
         shared = self._shared
-        while not self._last_words and (message := shared.transients.take(shared.clock())):
+        while not self._is_leaving and (message := shared.transients.take(shared.clock())):
             if not shared.refusals.is_resting(message):
                 return message
             shared.reporter.count("transient_dropped")
         return None
 
     def _ask(self, message: Outgoing) -> None:
-        if not self._last_words:
+        if not self._is_leaving:
             self._due[message] = message
 
     def _send(self, kind: Kind, message: Outgoing, now: float) -> None:
@@ -222,6 +245,7 @@ class Connection:
             self._on_refused(message, TOO_LARGE, reason)
             return
         token = broker.publish(message.topic, payload, qos, retain and limits.retain)
+        self._shared.rate_limit.note_sent(now)
         self.in_flight.add(Sent(message, kind, size, now, token, holds_place=qos > 0))
 
     # Answers
@@ -242,6 +266,7 @@ class Connection:
         """`hung_up` is whether something that we sent may be the cause, and `code` is the broker's reason, or 0."""
         shared = self._shared
         self.bottleneck.end()
+        shared.rate_limit.review(backlog=0, now=shared.clock())
         unconfirmed = self.in_flight.unconfirmed(since=-inf)
         shared.reporter.count("transient_unconfirmed", sum(1 for each in unconfirmed if isinstance(each, Transient)))
         shared.reporter.count("transient_dropped", len(self._replies))
@@ -277,8 +302,6 @@ class Connection:
                 shared.outbox.acknowledge(entry)
                 self.has_delivered = True
             case State():
-                if message is self._last_words:
-                    self.has_left = True
                 self._forget_if_clearing(message)
             case Question():
                 self._ask(EndOfQuestion(message.topic))
@@ -288,6 +311,8 @@ class Connection:
     def _on_refused(self, message: Outgoing, code: int, reason: str) -> None:
         shared = self._shared
         self._settle(message)
+        if isinstance(message, Durable) and message.topic != message.entry.key:
+            reason = f"on fix_topic {message.topic}, {reason}"
         can_never_pass = code in (TOO_LARGE, BAD_FORMAT)
         match message:
             case Durable() if can_never_pass:

@@ -8,6 +8,7 @@ It promises the following, and tests/mqtt/test_simulation.py holds it to them.
   window. A newer state takes the place of an unsent one.
 - The line is used: a backlog drains at about the window divided by the round trip. But no more is written than the
   line carries promptly, so that a live fix has little ahead of it.
+- With `max_rate`, no two messages are closer than that allows, whatever their kind and across connections.
 - While something holds messages back, a problem names it, and the setting that lifts it.
 """
 
@@ -19,6 +20,7 @@ from zodiac_gateway.toolkit import Outbox
 from .broker_interface import BrokerInterface, EntryForm, Reporter
 from .connection import Connection, Ending
 from .messages import Reply, Standing, State, Subscription, Transient
+from .rate_limit import RateLimit
 from .refusals import Refusals
 from .shared import Shared
 from .transients import Transients, expiry
@@ -32,10 +34,11 @@ class Delivery:
         reporter: Reporter,
         outbox: Outbox,
         form: EntryForm,
-        status_topic: str,
+        status_topic: str | None,
         live_first: bool,
         clock: Callable[[], float] = time.monotonic,
         cpu_clock: Callable[[], float] = time.process_time,
+        max_rate: float | None = None,
     ) -> None:
         self.status_topic = status_topic
         self.on_news: Callable[[], object] = lambda: None
@@ -52,6 +55,8 @@ class Delivery:
             cpu_clock=cpu_clock,
             transients=Transients(reporter, self._bottleneck),
             refusals=Refusals(reporter),
+            rate_limit=RateLimit(max_rate, reporter, clock()),
+            may_ask=not form.has_shared_topic,  # What is retained there may be any receiver's.
         )
 
     @property
@@ -98,7 +103,8 @@ class Delivery:
     def attach(self, broker: BrokerInterface) -> Connection:
         self._shared.transients.start_ageing(self._shared.clock())
         self.connection = Connection(broker, self._shared)
-        self.state(self.status_topic, b"online", after_the_rest=True)  # By then, nothing stale is left.
+        if self.status_topic:
+            self.state(self.status_topic, b"online", after_the_rest=True)  # By then, nothing stale is left.
         return self.connection
 
     def detach(self, connection: Connection, hung_up: bool, code: int = 0) -> Ending:
@@ -112,7 +118,7 @@ class Delivery:
     def say_offline(self) -> None:
         """A clean disconnect suppresses the will."""
         if self.connection:
-            self.connection.leave(State(self.status_topic, b"offline"))
+            self.connection.leave(State(self.status_topic, b"offline") if self.status_topic else None)
 
     def _stand(self, message: Standing, after_the_rest: bool) -> None:
         standing = self._shared.standing
@@ -124,6 +130,12 @@ class Delivery:
             self.on_news()
 
     def _bottleneck(self) -> str:
-        if self.connection:
-            return self.connection.bottleneck.explanation()
-        return "the broker has not answered yet"
+        if not self.connection:
+            return "the broker has not answered yet"
+        known_cause = self.connection.bottleneck.explanation()
+        if known_cause:
+            return known_cause
+        rate_limit = self._shared.rate_limit
+        if rate_limit.is_set:
+            return f"{rate_limit.explanation}; send less with topics"
+        return "they came faster than the connection could take them"

@@ -39,7 +39,7 @@ class RetainedCheck:
         self,
         outbox: Outbox,
         form: EntryForm,
-        status_topic: str,
+        status_topic: str | None,
         retain_if_unknown: bool,
         ask: Callable[[Outgoing], None] | None,
     ) -> None:
@@ -69,7 +69,7 @@ class RetainedCheck:
     def check_delivered(self, entry: Entry) -> None:
         """Has it sent again, unless the broker still holds it."""
         if self._outbox.is_latest(entry):
-            self._open(Restored(entry.key, entry))
+            self._open(Restored(self._form.topic_of(entry), entry))
 
     def note_asked(self, question: Question, now: float) -> None:
         if question.topic in self._cases:
@@ -94,7 +94,7 @@ class RetainedCheck:
             self._release(self._cases.pop(topic))
 
     def _open(self, message: Durable | Restored) -> None:
-        if not self._ask:
+        if not (self._ask and self._status_topic):
             self._release(_Case(message))
             return
         if self._may_read is None:

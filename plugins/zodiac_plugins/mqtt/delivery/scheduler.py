@@ -59,15 +59,18 @@ class Scheduler:
                 self._order.remove(kind)
                 self._order.append(kind)
                 yield kind, message
-                if not self.window_is_full and self._free_places() <= 0:
-                    self.window_is_full = True
-                    self._filled_at = now
+                self._note_if_full(now)
+
+    def _note_if_full(self, now: float) -> None:
+        if not self.window_is_full and self._free_places() <= 0:
+            self.window_is_full = True
+            self._filled_at = now
 
     def _free_places(self) -> int:
         return self._limits.window - self._in_flight.places_taken
 
     def _take(self, kind: Kind, allowed: int) -> Outgoing | None:
-        if self.window_is_full and kind is not QOS_0:
+        if kind is not QOS_0 and (self.window_is_full or self._free_places() <= 0):
             return None
         own_bytes = self._in_flight.bytes_by_kind[kind]
         if self._in_flight.bytes_on_line < allowed or own_bytes < SHARES[kind] * allowed:

@@ -7,6 +7,7 @@ from zodiac_gateway.toolkit import Entry, Outbox
 
 from .broker_interface import EntryForm, Reporter
 from .messages import Standing
+from .rate_limit import RateLimit
 from .refusals import Refusals
 from .transients import Transients
 
@@ -18,15 +19,16 @@ class Shared:
     reporter: Reporter
     outbox: Outbox
     form: EntryForm
-    status_topic: str
+    status_topic: str | None
     live_first: bool
     clock: Callable[[], float]
     cpu_clock: Callable[[], float]
     transients: Transients
     refusals: Refusals
+    rate_limit: RateLimit
     standing: dict[str, Standing] = field(default_factory=dict)
     """What each connection must be sent, by subject and in order."""
     retained: dict[str, Entry] = field(default_factory=dict)
     """By key, the last entry that was delivered to be retained."""
     may_ask: bool = True
-    """False once a broker has hung up on a question about what it has retained."""
+    """Whether to ask a broker what it has retained. That ends if one hangs up on the question."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import dataclass
 from datetime import datetime
 from math import inf
 
@@ -12,6 +13,7 @@ from zodiac_gateway.toolkit import Entry
 
 from .fields import chosen_fields
 from .keys import Keys
+from .templates import PLACEHOLDER, render_payload, render_topic, values_of
 
 WAITED = 2.0
 """Seconds after which a lost fix is no longer news, and must say when it was lost."""
@@ -26,21 +28,52 @@ def stored_fix(fix: Fix, lost_at: datetime | None) -> bytes:
     return encode(fix)
 
 
+@dataclass(frozen=True)
 class Payloads:
-    """Gives each entry its ID, and cuts a fix down to the chosen `fields`, if any."""
+    """Gives each entry its topic and its payload, by the present settings."""
 
-    def __init__(self, keys: Keys, fields: Collection[str] | None) -> None:
-        self._keys = keys
-        self._fields = fields
+    keys: Keys
+    fields: Collection[str] | None = None
+    fix_topic: str | None = None
+    fix_payload: object = None
+    has_events: bool = True
+    """Whether `topics` names them."""
+
+    @property
+    def has_shared_topic(self) -> bool:
+        return self.fix_topic is not None and not PLACEHOLDER.search(self.fix_topic)
+
+    def topic_of(self, entry: Entry) -> str:
+        if self.fix_topic and self.keys.is_of_fix(entry.key):
+            return render_topic(self.fix_topic, self.keys.receiver_in(entry.key))
+        return entry.key
+
+    def has_no_form(self, entry: Entry) -> bool:
+        """A template has no way to say that a fix is lost."""
+        if self.fix_payload is None or not self.keys.is_of_fix(entry.key):
+            return False
+        return bool(msgspec.json.decode(entry.payload)["mode"] == 1)
+
+    def why_unwanted(self, entry: Entry) -> str | None:
+        """A platform that needs a `fix_topic` punishes any other, so what earlier settings queued must not go there."""
+        if not self.fix_topic or self.keys.is_of_fix(entry.key):
+            return None
+        if self.keys.is_of_location(entry.key):
+            return None if self.keys.owntracks_user else "OwnTracks has been turned off"
+        return None if self.has_events else "topics no longer has event"
 
     def payload_of(self, entry: Entry, age: float | None) -> bytes:
         """`age` is None for an entry from an earlier run."""
+        if self.fix_payload is not None and self.keys.is_of_fix(entry.key):
+            # An earlier release may have stored only some of the fields.
+            stored = {"receiver": self.keys.receiver_in(entry.key), **msgspec.json.decode(entry.payload)}
+            return render_payload(self.fix_payload, values_of(msgspec.convert(stored, Fix), entry.id))
         payload = entry.payload
-        if age is not None and age < WAITED and b'"lost_at"' in payload and self._keys.is_of_fix(entry.key):
+        if age is not None and age < WAITED and b'"lost_at"' in payload and self.keys.is_of_fix(entry.key):
             payload = _LOST_AT.sub(b"", payload)
-        if self._fields is not None and self._keys.is_of_fix(entry.key):
-            payload = encode(chosen_fields(msgspec.json.decode(payload), self._fields))
-        id_field = b"_id" if self._keys.is_of_location(entry.key) else b"id"
+        if self.fields is not None and self.keys.is_of_fix(entry.key):
+            payload = encode(chosen_fields(msgspec.json.decode(payload), self.fields))
+        id_field = b"_id" if self.keys.is_of_location(entry.key) else b"id"
         return _with_field(payload, id_field, encode(entry.id))
 
     def time_of(self, payload: bytes) -> float:

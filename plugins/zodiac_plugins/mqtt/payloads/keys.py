@@ -10,7 +10,7 @@ OWNTRACKS = "owntracks"
 class Keys:
     def __init__(self, prefix: str, owntracks_user: str | None) -> None:
         self._prefix = prefix
-        self._owntracks_user = owntracks_user
+        self.owntracks_user = owntracks_user
 
     def of_fix(self, receiver: str) -> str:
         return f"{self._prefix}/{receiver}/fix"
@@ -19,7 +19,7 @@ class Keys:
         return f"{self._prefix}/{receiver}/event/{kind}"
 
     def of_location(self, receiver: str) -> str:
-        return f"{OWNTRACKS}/{self._owntracks_user}/{receiver}"
+        return f"{OWNTRACKS}/{self.owntracks_user}/{receiver}"
 
     def is_of_fix(self, key: str) -> bool:
         """For a key in its present spelling."""
@@ -40,6 +40,6 @@ class Keys:
                 return self.of_event(receiver, kind)
             case [_, *_, receiver, "fix"]:
                 return self.of_fix(receiver)
-            case ["owntracks", _, receiver] if self._owntracks_user:
+            case ["owntracks", _, receiver] if self.owntracks_user:
                 return self.of_location(receiver)
         return key  # OwnTracks has been turned off since, so its last address is the best there is.

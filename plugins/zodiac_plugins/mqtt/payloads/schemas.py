@@ -7,6 +7,9 @@ import msgspec
 from zodiac_gateway import Almanac, Ephemeris, Fix, IonUtc, Message, PluginEvent, Sky, Status, Timing, messages
 from zodiac_gateway.toolkit import Reply
 
+from .fixes import Payloads
+from .templates import DERIVED, PLACEHOLDER
+
 Schema = dict[str, Any]
 
 DIALECT = "https://json-schema.org/draft/2020-12/schema"
@@ -15,10 +18,10 @@ ID = TEXT | {"description": "Unique, and the same if the message is sent again."
 LOST_AT = TEXT | {"format": "date-time", "description": "When the fix was lost, if this record has waited."}
 
 
-def schemas() -> dict[str, Schema]:
+def schemas(form: Payloads | None = None) -> dict[str, Schema]:
     """By the kind in the topic. Unknown properties are allowed, since a later release may add some."""
     made = {
-        "fix": _of(Fix, {"id": ID, "lost_at": LOST_AT}) | {"required": ["mode", "id"]},
+        "fix": _fix(form),
         "status": _of(Status),
         "sky": _of(Sky),
         "timing": _of(Timing),
@@ -30,6 +33,38 @@ def schemas() -> dict[str, Schema]:
         "response": _response(),
     }
     return {kind: {"$schema": DIALECT, **schema} for kind, schema in made.items()}
+
+
+def _fix(form: Payloads | None) -> Schema:
+    schema = _of(Fix, {"id": ID, "lost_at": LOST_AT}) | {"required": ["mode", "id"]}
+    if form is None:
+        return schema | {"$comment": "This holds unless fix_payload is set. 'schema fix -c FILE' then gives that form."}
+    if isinstance(form.fix_payload, str):
+        return TEXT | {"title": "Fix", "description": f"Plain text, and not JSON: {form.fix_payload}"}
+    if form.fix_payload is not None:
+        known = schema["properties"] | {name: msgspec.json.schema(kind) for name, kind in DERIVED.items()}
+        return {"title": "Fix", **_of_template(form.fix_payload, known)}
+    if form.fields is not None:
+        sent = {*form.fields, "mode", "id"}
+        if "time" in sent:
+            sent.add("lost_at")
+        schema["properties"] = {name: each for name, each in schema["properties"].items() if name in sent}
+    return schema
+
+
+def _of_template(template: object, known: dict[str, Schema]) -> Schema:
+    """No key is required, since an unknown value leaves its key out."""
+    if isinstance(template, dict):
+        fixed = {key: _of_template(inner, known) for key, inner in template.items() if not PLACEHOLDER.search(key)}
+        others = [_of_template(inner, known) for key, inner in template.items() if key not in fixed]
+        return {"type": "object", "properties": fixed, "additionalProperties": {"anyOf": others} if others else False}
+    if isinstance(template, list):
+        items = [{"anyOf": [_of_template(inner, known), {"type": "null"}]} for inner in template]
+        return {"type": "array", "prefixItems": items, "items": False} if items else {"const": []}
+    if isinstance(template, str) and PLACEHOLDER.search(template):
+        whole = PLACEHOLDER.fullmatch(template)
+        return known[whole[1]] if whole else TEXT
+    return {"const": msgspec.to_builtins(template)}
 
 
 def _of(

@@ -127,10 +127,11 @@ class HomeAssistant:
             "model": status.model,
             "sw_version": status.software_version,
         }
-        gateway_is_online = {"topic": self._delivery.status_topic}
+        status_topic = self._delivery.status_topic
+        gateway_is_online = [{"topic": status_topic}] if status_topic else []
         has_position = {"topic": f"{base}/availability"}
-        always = {"availability": [gateway_is_online], "device": _known(device), "origin": self._origin}
-        with_fix = {**always, "availability": [gateway_is_online, has_position], "availability_mode": "all"}
+        always = _known({"availability": gateway_is_online or None, "device": _known(device), "origin": self._origin})
+        with_fix = {**always, "availability": [*gateway_is_online, has_position], "availability_mode": "all"}
         tracker = {"name": None, "unique_id": unique_id, "json_attributes_topic": base, "source_type": "gps"}
         self._publish(_config_topic(self._prefixes, name), encode(tracker | with_fix))
         for key, sensor in SENSORS.items():
@@ -155,7 +156,7 @@ class HomeAssistant:
             for topic in _config_topics(self._prefixes, receiver):
                 self._delivery.state(topic, self._published[topic])
         our_topics = (self._delivery.status_topic, self._topic(receiver))
-        if payload and not all(encode(topic) in payload for topic in our_topics):
+        if payload and not all(encode(topic) in payload for topic in our_topics if topic):
             clash = f"another gateway or receiver has announced the unique_id {_unique_id(self._prefixes, receiver)}"
             self._context.count_drop("id_clashes", f"{clash} to Home Assistant; give {receiver} a name of its own")
 

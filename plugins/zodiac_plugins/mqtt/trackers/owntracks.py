@@ -7,12 +7,11 @@ from zodiac_gateway.toolkit import ReportFilter
 
 from ..delivery.delivery import Delivery
 from ..payloads.keys import Keys
+from ..payloads.templates import KMH
 from ..settings import OwnTracksSettings
 
 UNKNOWN_ACCURACY = 50
 """Metres. Apps ignore a location without an accuracy."""
-KMH = 3.6
-"""Kilometres an hour in one metre a second."""
 
 
 class OwnTracks:
