@@ -39,7 +39,8 @@ def test_every_link_leads_somewhere():
 
 
 def test_every_sample_configuration_is_valid(tmp_path):
-    for text in (block for page in PAGES for block in blocks(page, "toml")):
+    pages = [page for page in PAGES if page.name != "iot.md"]  # Those need secrets: test_platforms.py runs them.
+    for text in (block for page in pages for block in blocks(page, "toml")):
         (tmp_path / "sample.toml").write_text(text)
         config = build_config(read_table(tmp_path / "sample.toml"))
         for source in select(config, discover()):
