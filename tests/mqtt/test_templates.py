@@ -11,7 +11,7 @@ import msgspec
 import pytest
 from jsonschema import Draft202012Validator
 
-from tests.mqtt.test_delivery import FIX, Bench
+from tests.mqtt.test_delivery import FIX, Bench, fix
 from tests.support.frames import position
 from tests.support.simulated_uplink import World
 from zodiac_gateway import Fix
@@ -58,7 +58,7 @@ def test_a_table_gives_json_that_obeys_its_schema(template, expected):
     [
         ("{speed},{latitude},{longitude},{altitude_msl}", "10.0,52.5,-0.25,"),
         ("{latitude}", "52.5"),
-        ('{"at":[{latitude},{longitude}],"dgps":{dgps},"none":{}}', '{"at":[52.5,-0.25],"dgps":false,"none":{}}'),
+        ('gps,van="{receiver}" dgps={dgps}', 'gps,van="van" dgps=false'),
         ({"{receiver}": [{"ts-{mode}": 1}]}, '{"van":[{"ts-2":1}]}'),
     ],
 )
@@ -89,7 +89,10 @@ def test_a_topic_may_start_and_end_as_platforms_want(topic):
         ({"fix_payload": "{time.__class__}"}, "{time.__class__} is no placeholder"),
         ({"fix_payload": "{latitude:.5f}"}, "did you mean {latitude}?"),
         ({"fix_payload": "{zzz}"}, "choose from receiver, mode"),
-        ({"fix_payload": "{latitude,{longitude}"}, "{latitude lacks its closing brace"),
+        ({"fix_payload": "{latitude,{longitude}"}, "has a brace without a partner"),
+        ({"fix_payload": "{{latitude}}"}, "has a brace without a partner"),
+        ({"fix_payload": '{"alt": {altitude_msl}}'}, "for JSON, write a table"),
+        ({"fix_payload": '{"a": 1}'}, "for JSON, write a table"),
         ({"fix_payload": ""}, "is empty"),
         ({"fix_payload": "{id}", "fields": ["time"]}, "fields has no effect beside fix_payload"),
         ({"fix_topic": "a/{latitude}"}, "fix_topic: {latitude} is no placeholder here; choose from receiver"),
@@ -100,6 +103,7 @@ def test_a_topic_may_start_and_end_as_platforms_want(topic):
         ({"max_rate": 0}, "max_rate"),
         ({"username": "a", "username_env": "B"}, "only one of"),
         ({"username_env": "s3cr3t"}, "not set"),
+        ({"username_env": "PATH", "url": "mqtt://s3cr3t@127.0.0.1"}, "url holds a username too"),
     ],
 )
 def test_a_wrong_setting_is_named(table, complaint):
@@ -125,6 +129,9 @@ def test_check_shows_a_sample_and_schema_the_templates_form(cli, tmp_path):
     (file := tmp_path / "iot.toml").write_text(table + '{ lat = "{latitude}" }')
     assert 'mqtt@iot: a sample fix goes to t/van7\n  mqtt@iot: as {"lat":52.0926289}\n' in cli("check", file).stdout
     assert json.loads(cli("schema", "fix", "-c", file).stdout)["properties"] == {"lat": {"type": "number"}}
+    file.write_text("[plugins.mqtt]\n" + table + '{ lat = "{latitude}" }')
+    assert json.loads(cli("schema", "mqtt@iot:fix", "-c", file).stdout)["properties"] == {"lat": {"type": "number"}}
+    assert "see also mqtt@iot:fix" in cli("schema", "fix", "-c", file).stderr
     file.write_text(table + '"{lon}"')
     assert "did you mean {longitude}?" in cli("check", file, status=2).stderr
 
@@ -137,6 +144,44 @@ def test_what_has_no_place_at_a_platform_is_counted_and_takes_no_turn():
     bench.delivery.durable(FIX, stored_fix(MOVING, None), retain=True)
     assert bench.settle() == ["t"]
     assert bench.outbox_health.counts == {"skipped": 1, "refused": 2, "delivered": 1}
+
+
+def test_an_empty_text_is_not_sent_since_it_would_clear_the_topic():
+    bench = Bench(form=settings(prefix="z", fix_payload="{altitude_msl}").payloads())
+    bench.delivery.durable(FIX, stored_fix(MOVING, None), retain=True)
+    assert bench.settle() == [] and bench.outbox_health.counts == {"skipped": 1}
+
+
+def test_a_retained_payload_whose_time_cannot_be_read_may_be_the_newer():
+    bench = Bench(live_first=True)
+    bench.put_from_earlier_run(5)
+    assert bench.settle(retained={"status": b"online", FIX: b'{"time":1797681600250}'})[-1] == FIX
+    assert not bench.published[FIX][2]
+
+
+def test_without_a_status_topic_a_newer_retained_fix_is_still_found():
+    bench = Bench(connect=False)
+    bench.delivery.status_topic = bench.delivery._shared.status_topic = None
+    bench.connect()
+    bench.put_from_earlier_run(5)
+    assert bench.settle(retained={FIX: fix(6)}) == [f"+{FIX}", f"-{FIX}", FIX] and not bench.published[FIX][2]
+
+
+def test_a_file_waits_for_a_rate_that_is_slower_than_a_stall(run, broker, subscribe, tmp_path):
+    (tmp_path / "drive.bin").write_bytes(b"".join(map(position, range(5))))
+    subscriber = subscribe(broker.port, "t")
+    table = f'[plugins.mqtt]\nurl = "{broker.url}"\nfix_topic = "t"\ntopics = ["fix"]\nmax_rate = 1.4'
+    gateway = run(tmp_path / "drive.bin", config=table, constants={"zodiac_gateway.host.bus.STALLED_AFTER": 0.6})
+    subscriber.await_json("t", 5)
+    assert gateway.wait() == 0 and "wait in the outbox" not in gateway.log
+
+
+def test_states_that_a_stop_leaves_unsent_are_counted():
+    world = World(max_rate=0.1).run(1, producing=False)
+    world.delivery.state("zodiac/van0/status", b"offline")
+    world.delivery.say_offline()
+    assert "stopping before zodiac/van0/status could be updated: max_rate" in world.problem
+    assert world.health.counts["states_unsent"] == 1
 
 
 def test_receivers_that_share_a_topic_keep_their_order_and_hold_up_no_other():

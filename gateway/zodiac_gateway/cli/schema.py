@@ -32,7 +32,11 @@ def schema(kind: str | None, config_file: Path | None, plugin_files: tuple[Path,
         offered: dict[str, object] = {}
         for schemas in plugin.hooks.call("payload_schemas", settings=settings):
             offered |= schemas
-        known = offered | known  # The first plugin to describe a kind keeps it.
+        for each, described in offered.items():
+            if known.setdefault(each, described) != described:  # The first plugin to describe a kind keeps its name.
+                known[f"{name}:{each}"] = described
+                if each == kind:
+                    click.echo(f"note: plugins differ on this kind; see also {name}:{kind}", err=True)
     if kind and kind not in known:
         raise ConfigError(f"unknown kind {kind!r}; {nearest(kind, known)}")
     click.echo(json.dumps(known[kind] if kind else known, indent=2))

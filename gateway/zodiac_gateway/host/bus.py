@@ -122,7 +122,7 @@ class Bus:
             if backlog < lowest:
                 lowest = backlog
                 fell_at = time.monotonic()
-            elif time.monotonic() - fell_at > STALLED_AFTER:
+            elif time.monotonic() - fell_at > STALLED_AFTER + runner.send_interval:
                 self._stuck_at[runner] = backlog
                 return
             await asyncio.sleep(POLL)

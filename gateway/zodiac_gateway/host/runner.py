@@ -212,6 +212,11 @@ class Runner:
         return waiting
 
     @property
+    def send_interval(self) -> float:
+        """For how many seconds its backlog may stand still on purpose."""
+        return max((outbox.send_interval for outbox in self.resources.outboxes), default=0)
+
+    @property
     def unread(self) -> int:
         """How many events wait for the plugin. Only these are lost if a source runs ahead of it."""
         return len(self._inbox)

@@ -33,6 +33,8 @@ class Outbox:
 
     on_ready: Callable[[], object]
     """Called from another thread when `take` may have more to give because the file was read."""
+    send_interval: float = 0
+    """The seconds that its sender rests between two entries. A file waits that much longer for the backlog to fall."""
 
     def __init__(
         self,

@@ -129,6 +129,8 @@ class MqttSettings(PasswordSettings, frozen=True, kw_only=True):
         brokers = self.brokers()
         if not brokers:
             raise ValueError("url names no broker")
+        if (self.username_env or self.username_file) and any(broker.username for broker in brokers):
+            raise ValueError("url holds a username too; give only that, username_env or username_file")
         if any(broker.path.strip("/") for broker in brokers if broker.scheme.startswith("mqtt")):
             raise ValueError("url takes no path; put the start of the topics in prefix")
         if self.read_password() and not username and not all(broker.username for broker in brokers):

@@ -88,6 +88,10 @@ class Connection:
         wait = self._shared.rate_limit.opens_at - self._pumped_at
         return wait if wait > 0 else None
 
+    def due_topics(self) -> list[str]:
+        """Those of the states that wait."""
+        return [message.topic for message in self._due.values() if isinstance(message, State)]
+
     def make_due(self, message: Standing, after_the_rest: bool = False) -> None:
         if self._is_leaving:
             return

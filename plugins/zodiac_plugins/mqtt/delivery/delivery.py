@@ -1,6 +1,6 @@
 """Takes all that the plugin wants to send, and gets it to whichever broker is connected. No I/O: it is given clocks.
 
-It promises the following, and tests/mqtt/test_simulation.py holds it to them.
+It promises the following. tests/mqtt/test_simulation.py holds it to them, and test_templates.py to that of the rate.
 
 - An entry of the outbox is delivered, in its key's order, or its loss is counted. A refused topic holds up no other.
 - The retained fix never goes back in time, and returns to a broker that has lost it.
@@ -103,6 +103,7 @@ class Delivery:
     def attach(self, broker: BrokerInterface) -> Connection:
         self._shared.transients.start_ageing(self._shared.clock())
         self.connection = Connection(broker, self._shared)
+        self._shared.outbox.send_interval = self._shared.rate_limit.interval
         if self.status_topic:
             self.state(self.status_topic, b"online", after_the_rest=True)  # By then, nothing stale is left.
         return self.connection
@@ -112,13 +113,19 @@ class Delivery:
         ending = connection.end(hung_up, code)
         self.connection = None
         self.stop_expecting_connection()
+        self._shared.outbox.send_interval = 0
         self._shared.outbox.rewind()
         return ending
 
     def say_offline(self) -> None:
         """A clean disconnect suppresses the will."""
-        if self.connection:
-            self.connection.leave(State(self.status_topic, b"offline") if self.status_topic else None)
+        if not self.connection:
+            return
+        unsent = [topic for topic in self.connection.due_topics() if topic != self.status_topic]
+        if unsent:
+            explanation = f"stopping before {unsent[0]} could be updated: {self._bottleneck()}"
+            self._shared.reporter.count_drop("states_unsent", explanation, len(unsent))
+        self.connection.leave(State(self.status_topic, b"offline") if self.status_topic else None)
 
     def _stand(self, message: Standing, after_the_rest: bool) -> None:
         standing = self._shared.standing

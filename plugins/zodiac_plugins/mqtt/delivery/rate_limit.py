@@ -17,10 +17,10 @@ class RateLimit:
 
     def __init__(self, rate: float | None, reporter: Reporter, now: float) -> None:
         self._rate = rate
-        self._interval = 1 / rate if rate else 0.0
+        self.interval = 1 / rate if rate else 0.0
         self._reporter = reporter
         # The last run, or the plugin before a reload, may have sent one a moment ago.
-        self.opens_at = now + self._interval if rate else -inf
+        self.opens_at = now + self.interval if rate else -inf
         self._holding_since: float | None = None
         self._least_backlog = 0
 
@@ -34,7 +34,7 @@ class RateLimit:
 
     def note_sent(self, now: float) -> None:
         if self._rate:
-            self.opens_at = max(self.opens_at, now - TIMER_SLACK) + self._interval
+            self.opens_at = max(self.opens_at, now - TIMER_SLACK) + self.interval
 
     def review(self, backlog: int, now: float) -> None:
         """Call about once a second, just after sending all that may go."""
@@ -46,7 +46,7 @@ class RateLimit:
             self._least_backlog = backlog
         else:
             self._least_backlog = min(self._least_backlog, backlog)
-            if now - self._holding_since >= max(LONG, 2 * self._interval):
+            if now - self._holding_since >= max(LONG, 2 * self.interval):
                 problem = self._describe(is_growing=backlog > self._least_backlog + GROWTH)
         self._reporter.set_problem(problem, "max_rate")
 

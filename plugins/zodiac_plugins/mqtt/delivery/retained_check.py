@@ -94,10 +94,10 @@ class RetainedCheck:
             self._release(self._cases.pop(topic))
 
     def _open(self, message: Durable | Restored) -> None:
-        if not (self._ask and self._status_topic):
+        if not self._ask:
             self._release(_Case(message))
             return
-        if self._may_read is None:
+        if self._may_read is None and self._status_topic:
             self._may_read = False
             self._ask(Question(self._status_topic))
         self._cases[message.topic] = _Case(message)
@@ -112,7 +112,7 @@ class RetainedCheck:
             # In doubt it is not sent again, since the receiver may have moved to another gateway.
             if surely_holds_none or -inf < theirs < ours:
                 self.released.append(case.first)
-        elif case.retained:
+        elif theirs > -inf:
             self.released.append(Durable(case.first.topic, entry, may_retain=theirs <= ours))
         else:
             self.released.append(Durable(case.first.topic, entry, surely_holds_none or self._retain_if_unknown))

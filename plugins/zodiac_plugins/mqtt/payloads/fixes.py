@@ -49,10 +49,11 @@ class Payloads:
         return entry.key
 
     def has_no_form(self, entry: Entry) -> bool:
-        """A template has no way to say that a fix is lost."""
+        """A template has no way to say that a fix is lost, and an empty payload would clear a retained topic."""
         if self.fix_payload is None or not self.keys.is_of_fix(entry.key):
             return False
-        return bool(msgspec.json.decode(entry.payload)["mode"] == 1)
+        is_lost = msgspec.json.decode(entry.payload)["mode"] == 1
+        return is_lost or not self.payload_of(entry, age=None)
 
     def why_unwanted(self, entry: Entry) -> str | None:
         """A platform that needs a `fix_topic` punishes any other, so what earlier settings queued must not go there."""
@@ -77,7 +78,7 @@ class Payloads:
         return _with_field(payload, id_field, encode(entry.id))
 
     def time_of(self, payload: bytes) -> float:
-        """The Unix time of a fix or a location, stored or sent. One that does not say counts as the oldest."""
+        """The Unix time of a fix or a location, stored or sent. It is minus infinity if that cannot be read."""
         try:
             fields = msgspec.json.decode(payload)
             if "tst" in fields:

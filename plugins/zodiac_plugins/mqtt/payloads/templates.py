@@ -19,9 +19,8 @@ KMH = 3.6
 DERIVED = {"id": str, "time_ms": int, "time_s": int, "speed_kmh": float, "speed_knots": float, "accuracy": float}
 NAMES = (*Fix.__struct_fields__, *DERIVED)
 
-PLACEHOLDER = re.compile(r"""\{\s*([^{}"'\s][^{}"']*?)\s*\}""")
-"""Braces around anything that has a quotation mark are only braces, so a text can be JSON."""
-_UNCLOSED = re.compile(r"\{\w+")
+PLACEHOLDER = re.compile(r"\{\s*([^{}]*?)\s*\}")
+_START_OF_JSON = re.compile(r"""\{\s*["']""")
 _NOT_IN_A_LEVEL = re.compile(r"[/+#\x00]")
 
 Values = Mapping[str, object]
@@ -45,12 +44,13 @@ def values_of(fix: Fix, entry_id: str) -> Values:
 def check(template: object, allowed: Collection[str] = NAMES) -> None:
     """Raises `ValueError` for a placeholder that is wrong."""
     for text in _texts_in(template):
+        if _START_OF_JSON.search(text):  # An unknown value would leave a hole in it.
+            raise ValueError('for JSON, write a table, as in { lat = "{latitude}" }, and not a string')
         for name in PLACEHOLDER.findall(text):
             if name not in allowed:
                 raise ValueError(f"{{{name}}} is no placeholder here; {_advice(name, allowed)}")
-        unclosed = _UNCLOSED.search(PLACEHOLDER.sub("", text))
-        if unclosed:
-            raise ValueError(f"{unclosed[0]} lacks its closing brace")
+        if {"{", "}"} & set(PLACEHOLDER.sub("", text)):
+            raise ValueError(f"{text!r} has a brace without a partner")
 
 
 def render_topic(template: str, receiver: str) -> str:
