@@ -17,6 +17,7 @@ from tests.support.simulated_uplink import World
 from zodiac_gateway import Fix
 from zodiac_gateway.toolkit import Entry
 from zodiac_plugins.mqtt import payload_schemas
+from zodiac_plugins.mqtt.delivery.broker_interface import Limits
 from zodiac_plugins.mqtt.payloads import templates
 from zodiac_plugins.mqtt.payloads.fixes import stored_fix
 from zodiac_plugins.mqtt.settings import MqttSettings
@@ -100,7 +101,9 @@ def test_a_topic_may_start_and_end_as_platforms_want(topic):
         ({"fix_topic": "a", "topics": ["sky"]}, 'need "fix" in topics'),
         ({"status_topic": "a/{receiver}"}, "it takes none"),
         ({"status_topic": "false"}, "without quotation marks"),
-        ({"max_rate": 0}, "max_rate"),
+        ({"max_rate": 0}, "max_rate must be at least one message a day"),
+        ({"fix_topic": "a/b "}, "no space at either end"),
+        ({"fix_topic": "a", "status_topic": "a"}, "must differ"),
         ({"username": "a", "username_env": "B"}, "only one of"),
         ({"username_env": "s3cr3t"}, "not set"),
         ({"username_env": "PATH", "url": "mqtt://s3cr3t@127.0.0.1"}, "url holds a username too"),
@@ -176,6 +179,26 @@ def test_a_file_waits_for_a_rate_that_is_slower_than_a_stall(run, broker, subscr
     assert gateway.wait() == 0 and "wait in the outbox" not in gateway.log
 
 
+@pytest.mark.parametrize("qos", [0, 1])
+def test_a_line_that_stalls_is_not_given_a_burst_to_deliver_later(qos):
+    world = World(max_rate=2, limits=Limits(qos=qos)).add_backlog(100).run(5, producing=False)
+    sent_before = len(world.log)
+    world.faults["late"] = inf  # Each answer takes 3 s.
+    times = [packet.arrives for packet in world.run(3, producing=False).log[sent_before:]]
+    assert 1 <= len(times) <= 3
+
+
+def test_a_fix_that_only_waits_its_turn_is_not_late():
+    world = World(max_rate=0.06).run(1, producing=False)
+    assert world.add_backlog(1).run(14, producing=False).problem == ""
+
+
+def test_a_token_of_two_lines_is_refused(tmp_path):
+    (tmp_path / "token").write_text("s3cr3t\nmore")
+    with pytest.raises(ValueError, match=r"^the username has a line break or another control character$"):
+        MqttSettings(username_file=tmp_path / "token")
+
+
 def test_states_that_a_stop_leaves_unsent_are_counted():
     world = World(max_rate=0.1).run(1, producing=False)
     world.delivery.state("zodiac/van0/status", b"offline")
@@ -206,7 +229,7 @@ def test_max_rate_spaces_every_kind_evenly_and_names_report_when_fixes_outrun_it
     gaps = [later.arrives - earlier.arrives for earlier, later in pairwise(world.run(22).log)]
     assert gaps == pytest.approx([1 / rate] * len(gaps), abs=0.051) and len(gaps) > 24 * rate
     assert world.rates(30).keys() >= {"fix", "sky", "state"}
-    assert f"since max_rate lets only {rate} messages a second pass; send fewer with a report table" in world.problem
+    assert f"since max_rate lets only {rate} a second pass; send fewer with a report table" in world.problem
     assert "dropping QoS 0 messages: max_rate" in world.problem
     world.faults["down"] = inf
     assert "fixes come faster" not in world.run(1).problem

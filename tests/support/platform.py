@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from .peers import Server
 
-CONNECT, PUBLISH, PINGREQ, DISCONNECT = 1, 3, 12, 14
+CONNECT, PUBLISH, SUBSCRIBE, UNSUBSCRIBE, PINGREQ, DISCONNECT = 1, 3, 8, 10, 12, 14
 
 
 @dataclass
@@ -66,6 +66,8 @@ class Platform(Server):
                     connection.sendall(b"\x20\x03\0\0\0" if version == 5 else b"\x20\x02\0\0")
                 elif kind == PUBLISH:
                     connection.sendall(self._take(first[0], body, version))
+                elif kind in (SUBSCRIBE, UNSUBSCRIBE) and self.rules.allows_retain:  # As any plain MQTT 5 broker.
+                    connection.sendall(bytes([(kind + 1) << 4, 4]) + body.read(2) + b"\0\0")
                 elif kind == PINGREQ:
                     connection.sendall(b"\xd0\0")
                 else:

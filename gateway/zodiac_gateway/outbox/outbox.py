@@ -34,7 +34,7 @@ class Outbox:
     on_ready: Callable[[], object]
     """Called from another thread when `take` may have more to give because the file was read."""
     send_interval: float = 0
-    """The seconds that its sender rests between two entries. A file waits that much longer for the backlog to fall."""
+    """Seconds that its sender rests between entries. Files, and the alarm for late entries, wait that much longer."""
 
     def __init__(
         self,
@@ -173,7 +173,8 @@ class Outbox:
         """Shows what is wrong, and returns how long the oldest entry has waited."""
         self._show_refusals()
         age = self._queue.oldest_age()
-        problem = f"messages have waited more than {LATE:g} s" if age > LATE else None
+        late = LATE + self.send_interval
+        problem = f"messages have waited more than {round(late, 1):g} s" if age > late else None
         self._health.set_problem(f"late {id(self)}", problem)
         return age
 

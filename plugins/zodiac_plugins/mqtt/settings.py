@@ -19,6 +19,7 @@ from .payloads.keys import Keys
 
 EMBEDDED = "embedded"
 PORTS: dict[str, int | None] = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
+SLOWEST_RATE = 1 / 86_400
 LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 """How to reach a broker that listens on every interface."""
 
@@ -60,8 +61,8 @@ def _check_topic(key: str, text: str) -> None:
 
 
 def _check_whole_topic(key: str, text: str, placeholders: tuple[str, ...]) -> None:
-    if not re.fullmatch(r"[^+#\x00-\x1f]{1,1000}", text):
-        raise ValueError(f"{key} must be a topic of 1 to 1,000 characters, without + or #")
+    if not re.fullmatch(r"[^+#\x00-\x1f]{1,1000}", text) or text != text.strip():
+        raise ValueError(f"{key} must be a topic of 1 to 1,000 characters, without + or #, and no space at either end")
     _check_template(key, text, placeholders)
 
 
@@ -114,7 +115,7 @@ class MqttSettings(PasswordSettings, frozen=True, kw_only=True):
     fix_topic: str | None = None
     fix_payload: str | dict[str, Any] | list[Any] | None = None
     status_topic: str | bool = True
-    max_rate: Annotated[float, Meta(ge=1 / 86_400, le=1e6)] | None = None
+    max_rate: Annotated[float, Meta(le=1e6)] | None = None
     username_env: str | None = None
     username_file: Path | None = None
 
@@ -125,7 +126,11 @@ class MqttSettings(PasswordSettings, frozen=True, kw_only=True):
         if unknown:
             raise ValueError(f"fields: a fix has no {unknown[0]!r}; choose from {', '.join(CHOICES)}")
         self._check_templates()
+        if self.max_rate is not None and self.max_rate < SLOWEST_RATE:
+            raise ValueError("max_rate must be at least one message a day; leave it out for no limit")
         username = self.read_username()
+        if username and re.search(r"[\x00-\x1f]", username):
+            raise ValueError("the username has a line break or another control character")
         brokers = self.brokers()
         if not brokers:
             raise ValueError("url names no broker")
@@ -151,6 +156,8 @@ class MqttSettings(PasswordSettings, frozen=True, kw_only=True):
             if self.status_topic.lower() in ("false", "true"):
                 raise ValueError(f"status_topic: write {self.status_topic.lower()} without quotation marks")
             _check_whole_topic("status_topic", self.status_topic, ())
+            if self.status_topic == self.fix_topic:
+                raise ValueError("status_topic and fix_topic must differ")
         if self.fix_payload is not None:
             _check_template("fix_payload", self.fix_payload, templates.NAMES)
             if not self.fix_payload:

@@ -10,7 +10,9 @@ TOO_LARGE = 0x95
 BAD_FORMAT = 0x99
 NO_RETAIN = 0x9A
 NO_QOS = 0x9B
-_ACL_ADVICE = "change its ACL, or the setting that starts this topic, such as prefix, status_topic or discovery_prefix"
+_ACL_ADVICE = (
+    "change its ACL, or the setting that starts this topic: prefix, fix_topic, status_topic or discovery_prefix"
+)
 _REASONS = {
     0x80: "unspecified error",
     0x81: "malformed packet",

@@ -132,7 +132,6 @@ class Connection:
     def pump(self) -> None:
         now = self._shared.clock()
         self._pumped_at = now
-        rate_limit = self._shared.rate_limit
         in_flight = self.in_flight
         allowance = in_flight.allowance
         if allowance.needs_measuring and not in_flight.bytes_on_line:
@@ -140,7 +139,8 @@ class Connection:
             in_flight.add_ping(self._broker.ping(), now)
         allowed = in_flight.bytes_allowed(now)
         must_confirm = False
-        if not (self._next_alone or self._alone or allowance.needs_measuring or now < rate_limit.opens_at):
+        is_waiting = self._next_alone or self._alone or allowance.needs_measuring
+        if not is_waiting and self._shared.rate_limit.is_open(now, in_flight.waited(now)):
             must_confirm = self._send_scheduled(allowed, now)
         if self._next_alone and in_flight.is_empty:
             kind, self._alone = self._next_alone

@@ -6,6 +6,8 @@ from .broker_interface import Reporter
 
 TIMER_SLACK = 0.002
 """Seconds by which a wake-up may come late without that slowing the rate."""
+STALL = 1.0
+"""Seconds without an answer, after which nothing more is written: it would all arrive together when the line moves."""
 LONG = 10.0
 """Seconds, or two intervals if that is more, for which the limit must hold a backlog before it shows as a problem."""
 GROWTH = 2
@@ -30,7 +32,10 @@ class RateLimit:
 
     @property
     def explanation(self) -> str:
-        return f"max_rate lets only {self._rate:g} messages a second pass"
+        return f"max_rate lets only {self._rate:g} a second pass"
+
+    def is_open(self, now: float, unanswered_for: float) -> bool:
+        return now >= self.opens_at and not (self.is_set and unanswered_for > STALL)
 
     def note_sent(self, now: float) -> None:
         if self._rate:
