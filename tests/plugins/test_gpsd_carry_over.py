@@ -65,12 +65,15 @@ def test_rmc_and_gga_in_turn_give_speed_with_altitude_in_gpsds_format_only():
         pytest.param(rmc(0) + gsa(3) + gga(1) + gsa(3) + rmc(2) + gsa(3), (3, 101, 2), id="GSA says 3D"),
         pytest.param(rmc(0) + gsa(3) + gga(1) + gsa(3) + rmc(2) + gsa(2), (2, None, 2), id="GSA says 2D"),
         pytest.param(rmc(0) + gsa(3) + gga(1) + gsa(3) + rmc(2) + gsa(2, ",,"), (2, None, 2), id="a bare GSA"),
-        pytest.param(rmc(30) + gga(31) + rmc(5), (2, None, 5), id="time goes back"),
         pytest.param(gga(0) + gga(1), (3, 101, None), id="no date"),
     ],
 )
 def test_what_ends_the_carrying(stream, last):
     assert summary(written(*events(stream, Fix)))[-1] == last
+
+
+def test_nothing_is_carried_back_in_time():
+    assert summary(written(*events(rmc(30) + gga(31), Fix), *events(rmc(5), Fix)))[-1] == (2, None, 5)
 
 
 def test_nothing_is_carried_into_the_next_file():
