@@ -25,6 +25,8 @@ LARGEST_INCOMING = 262_144
 """Bytes. Commands and corrections are far smaller, and an MQTT 5 broker holds back what is larger."""
 CHUNK = 16_384
 """Bytes of one read or write: one TLS record."""
+MOST_READS = 64
+"""At one wake-up, so that a broker that floods us does not have the event loop to itself."""
 NO_ANSWER = 0
 """In place of a reason code, when the broker took the connection and said nothing."""
 NOT_ABOUT_A_MESSAGE = {0x8B, 0x8D, 0x8E, 0x9C, 0x9D}
@@ -217,24 +219,31 @@ class BrokerLink:
             self._socket = None
 
     def _read(self) -> None:
-        while self._socket:
-            try:
-                data = self._socket.recv(CHUNK)
-                if not data:
-                    raise ConnectionError
-                self._client.receive(data)
-            except _WOULD_BLOCK:
-                pass
-            except OSError:
-                self.close("the connection was closed", hung_up=True)
-            except Exception as error:  # paho lets a malformed packet raise.
-                self.close(f"the broker sent something unreadable ({type(error).__name__}: {error})")
-            has_decrypted_more = hasattr(self._socket, "pending") and self._socket.pending()
-            if not has_decrypted_more:  # The loop would not wake us for that.
+        """Until there is no more. uvloop wakes us only once for a reset, which may stand behind the last answers."""
+        for reads in itertools.count(1):
+            has_read = self._read_chunk()
+            has_decrypted_more = hasattr(self._socket, "pending") and self._socket.pending()  # No wake-up tells that.
+            if not (has_decrypted_more or (has_read and reads < MOST_READS)):
                 break
         if self._socket:
             self._acknowledge_at_once()
             self.on_read()
+
+    def _read_chunk(self) -> bool:
+        if not self._socket:
+            return False
+        try:
+            data = self._socket.recv(CHUNK)
+            if not data:
+                raise ConnectionError
+            self._client.receive(data)
+        except _WOULD_BLOCK:
+            return False
+        except OSError:
+            self.close("the connection was closed", hung_up=True)
+        except Exception as error:  # paho lets a malformed packet raise.
+            self.close(f"the broker sent something unreadable ({type(error).__name__}: {error})")
+        return True
 
     def _acknowledge_at_once(self) -> None:
         """Mosquitto holds further answers until TCP has acknowledged the first, which Linux would put off for 40 ms."""
