@@ -26,7 +26,11 @@ async def loss_after_a_reset():
     broker.sendall(PINGRESP)
     broker.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
     broker.close()
-    return await asyncio.wait_for(link.lost, PATIENCE)
+    async with asyncio.timeout(PATIENCE):
+        while not link.lost.done():
+            await asyncio.wait([link.lost], timeout=0.05)
+            link.keep_alive()
+    return link.lost.result()
 
 
 @pytest.mark.parametrize("loop", ["asyncio", "uvloop"])

@@ -25,8 +25,6 @@ LARGEST_INCOMING = 262_144
 """Bytes. Commands and corrections are far smaller, and an MQTT 5 broker holds back what is larger."""
 CHUNK = 16_384
 """Bytes of one read or write: one TLS record."""
-MOST_READS = 64
-"""At one wake-up, so that a broker that floods us does not have the event loop to itself."""
 NO_ANSWER = 0
 """In place of a reason code, when the broker took the connection and said nothing."""
 NOT_ABOUT_A_MESSAGE = {0x8B, 0x8D, 0x8E, 0x9C, 0x9D}
@@ -171,6 +169,7 @@ class BrokerLink:
 
     def keep_alive(self) -> None:
         self._client.loop_misc()
+        self._read()  # uvloop wakes us only once for a reset, and that read may have found only the last answers.
 
     def flush(self) -> None:
         outgoing = self._client.outgoing
@@ -219,35 +218,28 @@ class BrokerLink:
             self._socket = None
 
     def _read(self) -> None:
-        """Until there is no more. uvloop wakes us only once for a reset, which may stand behind the last answers."""
-        for reads in itertools.count(1):
-            has_read = self._read_chunk()
-            has_decrypted_more = hasattr(self._socket, "pending") and self._socket.pending()  # No wake-up tells that.
-            if not (has_decrypted_more or (has_read and reads < MOST_READS)):
+        while self._socket:
+            try:
+                data = self._socket.recv(CHUNK)
+                if not data:
+                    raise ConnectionError
+                self._client.receive(data)
+            except _WOULD_BLOCK:
+                pass
+            except OSError:
+                self.close("the connection was closed", hung_up=True)
+            except Exception as error:  # paho lets a malformed packet raise.
+                self.close(f"the broker sent something unreadable ({type(error).__name__}: {error})")
+            has_decrypted_more = hasattr(self._socket, "pending") and self._socket.pending()
+            if not has_decrypted_more:  # The loop would not wake us for that.
                 break
         if self._socket:
             self._acknowledge_at_once()
             self.on_read()
 
-    def _read_chunk(self) -> bool:
-        if not self._socket:
-            return False
-        try:
-            data = self._socket.recv(CHUNK)
-            if not data:
-                raise ConnectionError
-            self._client.receive(data)
-        except _WOULD_BLOCK:
-            return False
-        except OSError:
-            self.close("the connection was closed", hung_up=True)
-        except Exception as error:  # paho lets a malformed packet raise.
-            self.close(f"the broker sent something unreadable ({type(error).__name__}: {error})")
-        return True
-
     def _acknowledge_at_once(self) -> None:
         """Mosquitto holds further answers until TCP has acknowledged the first, which Linux would put off for 40 ms."""
-        if hasattr(socket, "TCP_QUICKACK"):
+        if self._in_use and hasattr(socket, "TCP_QUICKACK"):
             self._tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
 
     def _on_connect(self, reason: ReasonCode, offered: object, wanted: Limits) -> None:
