@@ -125,11 +125,12 @@ class SkyView:
         tracked = {prn: satellite for prn, _, _, satellite in ranked if 0 < prn <= MAX_GPS_PRN}
         if not self._directions:
             return tuple(tracked.values())
+        directions = self._directions
         satellites = []
-        for prn in sorted(self._directions.keys() | tracked.keys()):
+        for prn in sorted(directions | tracked):
             state = tracked.get(prn, _NOT_TRACKED)
-            angles = self._directions.get(prn) or ()
-            satellites.append(Satellite(prn, state.used, state.snr, *angles))
+            azimuth, elevation = directions.get(prn) or (None, None)
+            satellites.append(Satellite(prn, state.used, state.snr, azimuth, elevation))
         return tuple(satellites)
 
     def _from_sentences(self) -> tuple[Satellite, ...]:

@@ -57,8 +57,9 @@ class Rollover:
             key = (message.gps_week, message.utc_year, message.utc_month, message.utc_day, host_hour)
             if key != self._position_key:
                 self._position_key = key
-                self._position_changes = self._corrected_fields(message)
-            return replace(message, **self._position_changes)
+                corrected = self._corrected_fields(message).items()
+                self._position_changes = {name: value for name, value in corrected if value != getattr(message, name)}
+            return replace(message, **self._position_changes) if self._position_changes else message
         if type(message) not in _OTHER_DATED_MESSAGES:
             return message
         if isinstance(message, ChannelSummary):
