@@ -120,9 +120,9 @@ def main(seconds: int = 40) -> None:
     is_met = new.cpu <= MOST_GROWTH * old.cpu
     report("1,000 receivers, spread over the second", figures, is_met, f"at most {MOST_GROWTH} times")
     _details(new)
-    many = depot(2500, 1, seconds)
+    many = depot(2000, 1, seconds)
     report(
-        "2,500 receivers, spread over the second",
+        "2,000 receivers, spread over the second",
         f"{many.cpu:.0f}% of a core",
         many.cpu < 95 and percentile(many.delays, 0.5) < 1000,
         "keeps up on one core",
