@@ -8,6 +8,7 @@ import pytest
 from hypothesis import settings
 
 from tests.support import peers
+from tests.support.hosting import Hosted, StillClock
 from tests.support.world import GATEWAY, PATIENCE, ROOT, free_port
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=150, database=None)
@@ -33,6 +34,16 @@ def closing():
     yield lambda thing: opened.append(thing) or thing
     for thing in reversed(opened):
         thing.close()
+
+
+@pytest.fixture
+def hosted(tmp_path, caplog, closing):
+    return closing(Hosted(tmp_path, caplog))
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    return StillClock(monkeypatch)
 
 
 @pytest.fixture
