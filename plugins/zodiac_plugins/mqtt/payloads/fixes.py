@@ -52,8 +52,9 @@ class Payloads:
         """A template has no way to say that a fix is lost, and an empty payload would clear a retained topic."""
         if self.fix_payload is None or not self.keys.is_of_fix(entry.key):
             return False
-        is_lost = msgspec.json.decode(entry.payload)["mode"] == 1
-        return is_lost or not self.payload_of(entry, age=None)
+        if msgspec.json.decode(entry.payload)["mode"] == 1:
+            return True
+        return isinstance(self.fix_payload, str) and not self.payload_of(entry, age=None)  # JSON is never empty.
 
     def why_unwanted(self, entry: Entry) -> str | None:
         """A platform that needs a `fix_topic` punishes any other, so what earlier settings queued must not go there."""
