@@ -164,7 +164,7 @@ def test_a_retained_payload_whose_time_cannot_be_read_may_be_the_newer():
 
 def test_without_a_status_topic_a_newer_retained_fix_is_still_found():
     bench = Bench(connect=False)
-    bench.delivery.status_topic = bench.delivery._shared.status_topic = None
+    bench.delivery._shared.status_topic = None
     bench.connect()
     bench.put_from_earlier_run(5)
     assert bench.settle(retained={FIX: fix(6)}) == [f"+{FIX}", f"-{FIX}", FIX] and not bench.published[FIX][2]

@@ -40,7 +40,6 @@ class Delivery:
         cpu_clock: Callable[[], float] = time.process_time,
         max_rate: float | None = None,
     ) -> None:
-        self.status_topic = status_topic
         self.on_news: Callable[[], object] = lambda: None
         self.connection: Connection | None = None
         self.expects_connection = True
@@ -58,6 +57,10 @@ class Delivery:
             rate_limit=RateLimit(max_rate, reporter, clock()),
             may_ask=not form.has_shared_topic,  # What is retained there may be any receiver's.
         )
+
+    @property
+    def status_topic(self) -> str | None:
+        return self._shared.status_topic
 
     @property
     def backlog(self) -> int:
