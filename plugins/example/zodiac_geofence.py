@@ -22,7 +22,7 @@ class Watcher:
 
     @hookimpl
     def on_fix(self, fix: Fix) -> None:
-        if fix.latitude is None or fix.longitude is None:
+        if fix.history or fix.latitude is None or fix.longitude is None:
             return
         inside = distance(fix.latitude, fix.longitude, self.fence.latitude, self.fence.longitude) <= self.fence.radius
         was_inside = self.inside.get(fix.receiver)

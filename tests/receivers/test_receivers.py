@@ -205,5 +205,5 @@ async def test_an_error_in_handling_one_read_is_counted_and_the_next_is_read(cap
     failures.append(RuntimeError("broken"))
     link.on_data(position(1))
     link.on_data(position(2))
-    assert (receivers.health()[0].counts["internal_errors"], receivers.fixes) == (1, 2)
+    assert (receivers.health()[0].counts["internal_errors"], receivers.fixes) == (1, 3)
     assert "a: internal error; please report it" in caplog.text

@@ -42,7 +42,7 @@ class Specifications:
 
     @hookspec
     def on_fix(self, fix: Fix) -> None:
-        """Once an epoch, with or without a fix."""
+        """Once an epoch, with or without a fix. To keep a current position, pass over those with `history`."""
 
     @hookspec
     def on_sky(self, sky: Sky) -> None:

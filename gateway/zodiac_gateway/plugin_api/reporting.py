@@ -44,16 +44,19 @@ class ReportFilter:
         self._thinning = any((settings.interval, settings.distance, settings.turn, settings.heartbeat))
         self._thinning_while_moving = any((settings.interval, settings.distance, settings.turn))
         self._last: dict[str, _Report] = {}
+        self._last_stored: dict[str, _Report] = {}
+        """History is thinned by itself, so that it does not hold back a live fix."""
 
     def admit(self, fix: Fix) -> Fix | None:
         """What to report now, if anything. A fix below the minimum quality is reported as no fix."""
         if fix.mode > 1 and not self._good_enough(fix):
-            fix = Fix(fix.receiver, mode=1)
+            fix = Fix(fix.receiver, mode=1, history=fix.history)
         now = time.monotonic()
-        last = self._last.get(fix.receiver)
+        reports = self._last_stored if fix.history else self._last
+        last = reports.get(fix.receiver)
         if self._thinning and last and not self._due(fix, last, now):
             return None
-        self._last[fix.receiver] = _Report(fix, now)
+        reports[fix.receiver] = _Report(fix, now)
         return fix
 
     def forget(self, receiver: str) -> None:

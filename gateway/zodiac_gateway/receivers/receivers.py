@@ -1,6 +1,7 @@
 """The receivers of one gateway, by name."""
 
 import asyncio
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 from msgspec.structs import replace
@@ -16,6 +17,8 @@ from ..records.decoder import Decoder
 from ..records.demand import Demand
 from ..records.records import Event, Fix
 from ..records.time.assumed_date import AssumedDate
+from ..records.time.chronology import Chronology
+from ..records.time.clock import HOST_CLOCK
 from ..sources.connection import Connection
 from ..sources.files.replay import Replay
 from ..sources.place import Place
@@ -30,7 +33,8 @@ MAX_NAMES_SUGGESTED = 20
 class Receivers:
     """Each name is either a live connection or a file that is replayed. All their events pass through to the bus.
 
-    On the way, true QZSS values from any one of them are given to all the others, and to those that are added later.
+    On the way, stored fixes are marked as history. True QZSS values from any one receiver are given to all the others,
+    and to those that are added later.
     """
 
     def __init__(
@@ -42,6 +46,7 @@ class Receivers:
         self.takes_callers = False
         """Whether receivers may dial in."""
         self._replays: dict[str, Replay] = {}
+        self._chronologies: defaultdict[str, Chronology] = defaultdict(lambda: Chronology(HOST_CLOCK))
         self._to_bus = publish
         self._demand = demand
         self._qzss = TrueQzss(health_tracker)
@@ -81,6 +86,7 @@ class Receivers:
     def remove(self, name: str, for_good: bool) -> None:
         """Call once nothing reads it any more."""
         source = self._replays.pop(name, None) or self.connections.pop(name).session
+        self._chronologies.pop(name, None)
         if for_good:
             status = replace(source.status, online=False, problem="removed from the configuration", removed=True)
             self._to_bus([status])
@@ -114,13 +120,19 @@ class Receivers:
             self._share_qzss()
 
     def _publish(self, events: Sequence[Event]) -> None:
-        self._to_bus(events)
-        for event in events:
+        marked = list(events)
+        qzss_news = None
+        for index, event in enumerate(marked):
             if type(event) is Fix:
                 self.fixes += 1
+                if self._chronologies[event.receiver].is_history(event):
+                    marked[index] = replace(event, history=True)
             elif type(event) is IonUtc and self._is_qzss_news(event):
-                self._qzss.offer(event, from_file=False, to_live_gateway=True)
-                self._share_qzss()
+                qzss_news = event
+        self._to_bus(marked)
+        if qzss_news:
+            self._qzss.offer(qzss_news, from_file=False, to_live_gateway=True)
+            self._share_qzss()
 
     def _publish_from_file(self, events: Sequence[Event]) -> None:
         for event in events:

@@ -53,6 +53,8 @@ class Fix(Record, frozen=True):
     hdop: float | None = None
     quality: Quality | None = None
     """Which corrections are in use, where the receiver says more than `dgps`."""
+    history: bool = False
+    """True for a stored report, which is older than the receiver's newest fix. It is not where the receiver is now."""
 
     @property
     def accuracy(self) -> float | None:

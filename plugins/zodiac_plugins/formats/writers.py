@@ -1,9 +1,8 @@
 """One small class a format."""
 
 from datetime import datetime
+from operator import attrgetter
 from typing import BinaryIO
-
-from msgspec.structs import astuple
 
 from zodiac_gateway import Fix, Message, Sky, Status, hookimpl
 from zodiac_gateway.toolkit import fix_as_nmea, message_as_nmea, sky_as_nmea
@@ -58,16 +57,21 @@ class NmeaWriter:
         self._output.write(message_as_nmea(message))
 
 
+CSV_COLUMNS = [name for name in Fix.__struct_fields__ if name != "history"]
+"""`decode` has no current position, so it marks no fix as history."""
+_csv_values = attrgetter(*CSV_COLUMNS)
+
+
 class CsvWriter:
     """No cell needs quoting or can pass for a formula: the name and the quality are plain words."""
 
     def __init__(self, output: BinaryIO) -> None:
         self._output = output
-        output.write(",".join(Fix.__struct_fields__).encode() + b"\n")
+        output.write(",".join(CSV_COLUMNS).encode() + b"\n")
 
     @hookimpl
     def on_fix(self, fix: Fix) -> None:
-        self._output.write(",".join(map(_text, astuple(fix))).encode() + b"\n")
+        self._output.write(",".join(map(_text, _csv_values(fix))).encode() + b"\n")
 
 
 class GpxWriter:

@@ -97,7 +97,7 @@ class Answers:
             "class": "POLL",
             "time": timestamp(datetime.now(UTC)),
             "active": active,
-            "tpv": [Raw(device.tpv_report()) for device in devices],
+            "tpv": [Raw(device.tpv_report(device.fix)) for device in devices],
             "gst": [],
             "sky": [Raw(device.sky_report()) for device in devices],
         }

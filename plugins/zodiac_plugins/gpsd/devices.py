@@ -67,21 +67,21 @@ class Device:
         self._last_read_at = now
         self._cycle_bytes += count
 
-    def tpv_report(self) -> bytes:
-        return tpv_report(self.path, self.fix, self.sky)
+    def tpv_report(self, fix: Fix) -> bytes:
+        return tpv_report(self.path, fix, self.sky)
 
-    def timed_tpv_report(self) -> bytes:
+    def timed_tpv_report(self, fix: Fix) -> bytes:
         """With what gpsprof reads: when the receiver began to send, how much it has sent since, and when we report."""
-        if not self.fix.time:
-            return self.tpv_report()
+        if not fix.time:
+            return self.tpv_report(fix)
         self.note_bytes(0)  # The bytes that completed this fix are only announced after it.
         figures = {
             "rtime": self._last_read_at,
             "sor": self._cycle_started_at,
             "chars": self._cycle_bytes,
-            "sats": self.fix.satellites_used or 0,
+            "sats": fix.satellites_used or 0,
         }
-        return self.tpv_report().removesuffix(b"}") + b"," + encode(figures).removeprefix(b"{")
+        return self.tpv_report(fix).removesuffix(b"}") + b"," + encode(figures).removeprefix(b"{")
 
     def sky_report(self) -> bytes:
         return sky_report(self.path, self.sky)

@@ -45,13 +45,15 @@ class GpsdServer:
     @hookimpl
     def on_fix(self, fix: Fix) -> None:
         device = self._devices[fix.receiver]
-        device.fix = device.carry_over.fill(fix)
+        filled = device.carry_over.fill(fix)
+        if not fix.history:
+            device.fix = filled
         self._spacing.note_fix()
         watchers = self._watchers.by_stream
         if watchers["TPV"]:
-            self._send("TPV", device, device.tpv_report() + END)
+            self._send("TPV", device, device.tpv_report(filled) + END)
         if watchers["timed TPV"]:
-            self._send("timed TPV", device, device.timed_tpv_report() + END)
+            self._send("timed TPV", device, device.timed_tpv_report(filled) + END)
         if watchers["nmea"]:
             self._send("nmea", device, fix_as_nmea(fix, device.sky))
 

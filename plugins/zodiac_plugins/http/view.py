@@ -54,11 +54,14 @@ class View:
     @hookimpl
     def on_fix(self, fix: Fix) -> None:
         latest = self.receivers[fix.receiver]
-        latest.fix = fix
         latest.epochs += 1
+        if fix.longitude is not None:
+            latest.fixes += 1
+        if fix.history:
+            return
+        latest.fix = fix
         self.sightings.note_fix(fix)
         if fix.latitude is not None and fix.longitude is not None:
-            latest.fixes += 1
             latest.fixed_at = time.monotonic()
             latest.track.extend((fix.latitude, fix.longitude))
             del latest.track[: -2 * TRACK_POINTS]

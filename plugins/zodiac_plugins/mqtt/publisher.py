@@ -29,7 +29,7 @@ from .connection.uplink import Uplink
 from .delivery.delivery import Delivery
 from .embedded import EmbeddedBroker
 from .payloads.fixes import encode, stored_fix
-from .payloads.history import History
+from .payloads.loss_time import LossTime
 from .settings import MqttSettings
 from .trackers.homeassistant import HomeAssistant
 from .trackers.owntracks import OwnTracks
@@ -76,7 +76,7 @@ class Publisher:
         self._owntracks = settings.owntracks and OwnTracks(context, settings.owntracks, self._keys, delivery)
         self._statuses: dict[str, Status] = {}
         self._subscribed: set[str] = set()
-        self._histories: defaultdict[str, History] = defaultdict(History)
+        self._loss_times: defaultdict[str, LossTime] = defaultdict(LossTime)
         for topic in HOOKS.keys() - self._topics:
             setattr(self, HOOKS[topic], None)  # The gateway then need not even make those records.
 
@@ -101,14 +101,12 @@ class Publisher:
 
     @hookimpl
     def on_fix(self, fix: Fix) -> None:
-        history = self._histories[fix.receiver]
-        now = time.monotonic()
         live = self._is_live(fix.receiver)
-        is_current = history.is_current(fix, now)
+        is_current = not fix.history
         if "fix" in self._topics and (fix.mode > 1 or self._sends_lost_fixes):
-            lost_at = history.when_lost(now, live) if fix.mode == 1 else None
+            lost_at = self._loss_times[fix.receiver].lost_at_for(fix, time.monotonic(), live)
             self._delivery.durable(self._keys.of_fix(fix.receiver), stored_fix(fix, lost_at), is_current, live)
-        if self._homeassistant:
+        if self._homeassistant and is_current:
             self._homeassistant.on_fix(fix)
         if self._owntracks:
             self._owntracks.on_fix(fix, is_current, live)

@@ -62,7 +62,7 @@ class Caster:
 
     @hookimpl
     def on_fix(self, fix: Fix) -> None:
-        if fix.longitude is not None and fix.receiver in self._mounts:
+        if fix.longitude is not None and not fix.history and fix.receiver in self._mounts:
             self._mounts[fix.receiver] = fix
 
     @hookimpl

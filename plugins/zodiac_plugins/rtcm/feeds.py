@@ -38,7 +38,7 @@ class Feeds:
 
     @hookimpl
     def on_fix(self, fix: Fix) -> None:
-        if fix.longitude is not None:
+        if fix.longitude is not None and not fix.history:
             self._positions[fix.receiver] = fix
 
     @hookimpl

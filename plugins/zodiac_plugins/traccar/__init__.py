@@ -54,7 +54,7 @@ class Traccar:
         if fields:
             # The sender works the ID out anew, and uses this one only if the receiver has gone by then.
             query = urlencode({"id": self._settings.devices.get(fix.receiver, fix.receiver), **fields})
-            ahead = self._settings.order == "live-first" and self._live[fix.receiver]
+            ahead = self._settings.order == "live-first" and self._live[fix.receiver] and not fix.history
             self._outbox.put(fix.receiver, query.encode(), ahead=ahead)
 
     @hookimpl

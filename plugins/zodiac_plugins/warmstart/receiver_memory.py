@@ -84,7 +84,7 @@ class ReceiverMemory:
             self._state = _MemoryState.SETTLED
             if fix.mode == 1:
                 self._start_aiding()
-        if not fix.time or fix.latitude is None or fix.longitude is None:
+        if fix.history or not fix.time or fix.latitude is None or fix.longitude is None:
             return
         self._clock_agrees = abs(datetime.now(UTC) - fix.time) <= CLOCK_TOLERANCE
         self._aiding.position = Position(fix.latitude, fix.longitude, altitude=fix.altitude_hae, at=fix.time)

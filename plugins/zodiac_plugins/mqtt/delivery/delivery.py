@@ -69,7 +69,7 @@ class Delivery:
         return len(self._shared.transients) + under_way
 
     def durable(self, key: str, payload: bytes, retain: bool, live: bool = False) -> None:
-        self._shared.outbox.put(key, payload, supersedes=retain, ahead=live and self._shared.live_first)
+        self._shared.outbox.put(key, payload, supersedes=retain, ahead=retain and live and self._shared.live_first)
         self.on_news()
 
     def forget(self, key: str) -> None:
