@@ -2,6 +2,7 @@
 
 from .config.settings import PasswordSettings
 from .dialogue.commands import Reply
+from .dialogue.session_log import STOPPED
 from .gnss.bits import BitReader
 from .gnss.geodesy import KNOT, distance
 from .gnss.gpstime import clock_is_credible, from_gps, gps_week
@@ -27,6 +28,7 @@ from .system.files import replace_file
 __all__ = [
     "KNOT",
     "RECORDING_HEADER",
+    "STOPPED",
     "Address",
     "Backoff",
     "BitReader",

@@ -1,80 +1,20 @@
 """Modems that dial in over loopback: who is let in, under which name, and what a reload does to them."""
 
-import asyncio
 import socket
-import tomllib
-from contextlib import asynccontextmanager
 from types import SimpleNamespace
 
 import pytest
 
 from tests.support.async_tests import on_loop, until
+from tests.support.depot import running
 from tests.support.frames import position, sentence
 from tests.support.world import free_port
-from zodiac_gateway import Fix, GatewayError, Status
-from zodiac_gateway.config.file import build_config
-from zodiac_gateway.receivers.dial_in_registry import DialInRegistry
-from zodiac_gateway.receivers.receivers import Receivers
-from zodiac_gateway.records.demand import Demand
+from zodiac_gateway import GatewayError
 from zodiac_gateway.sources.dial_in import caller, listener
-from zodiac_gateway.system.health_tracker import HealthTracker
 
 BY_GREETING = 'identify = "greeting"\n'
 VAN = 'names = { "127.0.1.1" = "van" }\n'
 RMC = sentence("GPRMC,120000,A,4500.0,N,00900.0,E,0,0,101226,,")
-
-
-class Depot:
-    def __init__(self):
-        self.port = free_port()
-        self.events = []
-        self.modems = []
-        self.health = HealthTracker(clock=lambda: 0.0)
-        self.receivers = Receivers(self.events.extend, Demand(), self.health)
-        self.registry = DialInRegistry(self.receivers, self.health)
-        self.counts = self.registry.dial_in.counts
-
-    async def configure(self, settings):
-        """None removes the table."""
-        text = "" if settings is None else f"[dial_in]\nlisten = '127.0.0.1:{self.port}'\ntimeout = 600\n{settings}"
-        config = build_config(tomllib.loads(text))
-        await self.registry.apply(config, await self.registry.prepare(config))
-
-    async def dial(self, data=b"", source="127.0.1.1"):
-        reader, writer = await asyncio.open_connection("127.0.0.1", self.port, local_addr=(source, 0))
-        writer.write(data)
-        self.modems.append(writer)
-        return SimpleNamespace(write=writer.write, close=writer.close, cut_off=lambda: read_to_end(reader))
-
-    def fixes(self, name):
-        return sum(isinstance(each, Fix) and each.receiver == name for each in self.events)
-
-    def statuses(self, name):
-        return [each for each in self.events if isinstance(each, Status) and each.receiver == name]
-
-    def first_reason_for_going_offline(self, name):
-        statuses = self.statuses(name)
-        online = [each.online for each in statuses]
-        return statuses[online.index(False, online.index(True))].problem
-
-
-async def read_to_end(reader):
-    try:
-        await asyncio.wait_for(reader.read(), 40)
-    except ConnectionResetError:
-        return
-
-
-@asynccontextmanager
-async def running(settings=""):
-    depot = Depot()
-    await depot.configure(settings)
-    try:
-        yield depot
-    finally:
-        await depot.configure(None)
-        for modem in depot.modems:
-            modem.close()
 
 
 @pytest.mark.parametrize("greeting", [b"van7", b"\r\nvan7\r\n", b"van7\0", b"\0van7\n", b" van7 \r"])

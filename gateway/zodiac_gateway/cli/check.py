@@ -33,7 +33,12 @@ def check(file: Path | None, config_file: Path | None, plugins: tuple[str, ...])
     for name, (place, _) in config.receivers.items():
         click.echo(f"  receiver {name}: {place.where}")
     if config.dial_in:
-        click.echo(f"  receivers dial in on {config.dial_in.listen}")
+        if config.dial_in.listen is not None:
+            click.echo(f"  receivers dial in on {config.dial_in.listen}")
+        if config.dial_in.udp is not None:
+            click.echo(f"  receivers send datagrams to {config.dial_in.udp}")
+        for warning in config.dial_in.warnings():
+            click.echo(f"  warning: {warning}")
     elif not config.receivers:
         click.echo("  no receiver: 'run' will need a SOURCE")
     click.echo(f"  plugins: {', '.join(loaded)}")

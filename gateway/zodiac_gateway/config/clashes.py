@@ -25,7 +25,10 @@ def check_sources(config: Config, plugin_settings: Mapping[str, object]) -> None
     """The clashes that opening the sources would not show, or would blame on another program."""
     _check_devices(config, "pipe", "pipe")
     _check_standard_input(config)
-    _check_ports(_addresses(config, "udp"), "UDP port")
+    udp_ports = _addresses(config, "udp")
+    if config.dial_in and config.dial_in.udp is not None:
+        udp_ports["dial_in.udp"] = Address.parse(config.dial_in.udp)
+    _check_ports(udp_ports, "UDP port")
     for name, address in _addresses(config, "gpsd").items():
         for server, own in _servers(config, plugin_settings).items():
             if _is_served_by(address, own):

@@ -14,6 +14,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, field
 
+from ..dialogue.medium import Medium
 from ..dialogue.search import RATES
 from ..dialogue.session import Behaviour
 from ..errors import CommandError, ConfigError
@@ -23,7 +24,7 @@ from ..protocol.binary.operation import Restart, SelfTest
 from ..protocol.commands import parse_command, parse_command_line
 from ..protocol.message import Message
 from ..protocol.nmea.inputs import Ibit, Init
-from ..sources.dial_in.caller import AdmissionPolicy
+from ..sources.dial_in.policy import AdmissionPolicy
 from ..sources.files.captures import utf16_encoding
 from ..sources.place import Place, check_name, check_writable, has_baud_rate, medium_of, parse_live, safe_name
 from .settings import Settings, convert
@@ -34,6 +35,10 @@ MAX_NESTING = 100
 """Levels of tables and arrays. Parsing and comparing them is recursive, and Python's stack ends at 1,000 calls."""
 BYTE_ORDER_MARK = "\ufeff"
 DOS_END_OF_FILE = "\x1a"
+DEFAULT_TIMEOUT = 10.0
+MISSED_REPORTS = 3
+REPORT_GRACE_SECONDS = 1.0
+"""A router is offline once it has missed so many reports, the last of which may be this late."""
 
 
 class LiveSettings(Settings, frozen=True, kw_only=True):
@@ -41,7 +46,7 @@ class LiveSettings(Settings, frozen=True, kw_only=True):
 
     read_only: bool = False
     rollover: bool = True
-    timeout: Annotated[float, Meta(ge=2)] = 10.0
+    timeout: Annotated[float, Meta(ge=2)] = DEFAULT_TIMEOUT
     startup: tuple[str, ...] = ()
     user_datums: tuple[dict[str, float | int], ...] = ()
     subframes: bool = True
@@ -117,19 +122,40 @@ class ReceiverSettings(LiveSettings, frozen=True, kw_only=True):
 class DialInSettings(LiveSettings, frozen=True, kw_only=True):
     """The `[dial_in]` table."""
 
-    listen: str | int
+    listen: str | int | None = None
     allow: tuple[str, ...] = ()
     max_connections: Annotated[int, Meta(ge=1)] = 1000
     identify: Literal["address", "greeting"] = "address"
     names: dict[str, str] = field(default_factory=dict)
     only_named: bool = False
     max_rate: Annotated[int, Meta(ge=0)] = 16_000
+    report_interval: Annotated[float, Meta(ge=1, le=7 * 86_400)] | None = None
+    id_pattern: str | None = None
+    udp: str | int | None = None
+    proxy_protocol: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        # Both raise for a wrong value, which should show now and not at the first call.
-        Address.parse(self.listen)
+        if self.listen is None and self.udp is None:
+            raise ConfigError("give listen, the address for TCP, or udp, or both")
+        # These raise for a wrong value, which should show now and not at the first call.
+        self.addresses()
         self.policy()
+
+    def addresses(self) -> dict[socket.SocketKind, Address]:
+        given = {socket.SOCK_STREAM: self.listen, socket.SOCK_DGRAM: self.udp}
+        return {kind: Address.parse(address) for kind, address in given.items() if address is not None}
+
+    def caller_behaviour(self, by_udp: bool = False) -> Behaviour:
+        behaviour = self.behaviour(())
+        if not self.report_interval:
+            return dataclasses.replace(behaviour, medium=Medium.ROUTER) if by_udp else behaviour
+        timeout = MISSED_REPORTS * self.report_interval + REPORT_GRACE_SECONDS
+        if self.timeout != DEFAULT_TIMEOUT:
+            timeout = max(timeout, self.timeout)
+        return dataclasses.replace(
+            behaviour, medium=Medium.ROUTER, report_interval=self.report_interval, timeout=timeout
+        )
 
     def policy(self) -> AdmissionPolicy:
         return AdmissionPolicy(
@@ -138,7 +164,32 @@ class DialInSettings(LiveSettings, frozen=True, kw_only=True):
             by_greeting=self.identify == "greeting",
             names={identity: check_name(name) for identity, name in self.names.items()},
             only_named=self.only_named,
+            id_pattern=None if self.id_pattern is None else _compiled_id_pattern(self.id_pattern),
+            proxy_protocol=self.proxy_protocol,
+            report_timeout=self.caller_behaviour().timeout if self.report_interval else None,
         )
+
+    def warnings(self) -> list[str]:
+        """For settings that are valid, and with which nobody can call."""
+        networks = self.policy().allow
+        if not networks or any(each.is_loopback or each.overlaps(ip_network("127.0.0.1")) for each in networks):
+            return []
+        return [
+            f"dial_in listens on {address}, which only this machine can reach, and allow leaves this machine out; "
+            f"listen on an address that the callers reach, such as 0.0.0.0:{address.port}"
+            for kind, address in self.addresses().items()
+            if address.is_loopback and not (self.proxy_protocol and kind == socket.SOCK_STREAM)
+        ]
+
+
+def _compiled_id_pattern(text: str) -> re.Pattern[bytes]:
+    try:
+        pattern = re.compile(text.encode(), re.DOTALL)
+    except (re.error, RecursionError, OverflowError) as error:
+        raise ConfigError(f"id_pattern is not a regular expression: {error}") from None
+    if not pattern.groups:
+        raise ConfigError("id_pattern needs a group in round brackets around the ID, as in 'IMEI (\\d{15})'")
+    return pattern
 
 
 class _File(Settings, frozen=True):
@@ -241,7 +292,7 @@ def _is_deeper_than(value: object, levels: int) -> bool:
 def _hint(text: str, problem: str) -> str:
     """The likely remedy for a syntax error, as the end of a sentence."""
     if re.search("Unescaped|hex value|Escaped character", problem):
-        return "; write a Windows path in 'single quotes'"
+        return "; write a Windows path or an id_pattern in 'single quotes'"
     if re.search("[\u2018\u2019\u201c\u201d\u00a0]", text):
         return "; replace curly quotes and non-breaking spaces with plain ones"
     return ""

@@ -7,6 +7,9 @@ from ..protocol.message import Message
 from .medium import Medium
 from .search import RATES
 
+STALE_AFTER_SECONDS = 60.0
+"""A receiver that sends all the time has no current position if its last is older than this."""
+
 
 @dataclass(frozen=True)
 class Behaviour:
@@ -25,6 +28,15 @@ class Behaviour:
     remote_baud: int | None = None
     """Where the link has no rate to set: that of the serial line at its far end, if the user has given it."""
     medium: Medium = Medium.LINE
+    report_interval: float | None = None
+    """For a router that sends a report every so many seconds, and nothing between them."""
+
+    @property
+    def stale_after(self) -> float:
+        """The seconds for which a position counts as the current one."""
+        if self.report_interval:
+            return self.timeout
+        return max(self.timeout, STALE_AFTER_SECONDS)
 
     @property
     def may_prompt(self) -> bool:

@@ -14,17 +14,18 @@ class Medium(Enum):
     GPSD = auto()  # The line is gpsd's. It finds and wakes the receiver, and chooses the rate and the protocol.
     UDP = auto()
     PIPE = auto()
+    ROUTER = auto()  # It has set its receiver up itself, and each byte that we send it may cost money.
 
     @property
     def is_one_way(self) -> bool:
         return self in (Medium.UDP, Medium.PIPE)
 
-    def reworded(self, fault: str) -> str:
+    def reworded(self, fault: str) -> str | None:
         """A search's diagnosis, without advice about wires where we have none."""
         if self is Medium.LINE:
             return fault
         if fault == SILENT:
-            return _SILENCES[self]
+            return _SILENCES.get(self)  # That a router is overdue says all there is to say.
         if fault == UNREADABLE:
             return "unreadable bytes: they are neither NMEA nor Zodiac binary; set the sender to NMEA"
         return fault

@@ -31,7 +31,7 @@ FOR_DGPS = Log(1005)
 class Requester:
     """Queues the gateway's own requests and the user's start-up commands, none of them while it is still waiting.
 
-    It queues nothing for a receiver that is read-only, or is not to be set up.
+    It queues nothing for a receiver that is read-only, or is not to be set up. A router gets only the user's commands.
     """
 
     def __init__(self, receiver: str, behaviour: Behaviour, transmitter: Transmitter) -> None:
@@ -43,7 +43,7 @@ class Requester:
         self._requested_once: set[Log] = set()
         self._load = LineLoad(receiver)
         subframes = None
-        if behaviour.subframes and self._is_enabled:
+        if behaviour.subframes and self._is_enabled and self._medium is not Medium.ROUTER:
             subframes = SubframeSwitch(receiver, self._ask, self._load)
         self.navigation = NavigationRequests(self._ask, subframes)
 
@@ -66,7 +66,7 @@ class Requester:
 
     def send_startup_commands(self) -> None:
         for command in self._startup:
-            reply = self._ask(command)
+            reply = self._queue(command)
             if reply:
                 reply.add_done_callback(self._warn_of_failure)
 
@@ -84,6 +84,11 @@ class Requester:
             self._load.warn_if_overloaded(baud)
 
     def _ask(self, message: Message) -> Future[Reply] | None:
+        if self._medium is Medium.ROUTER:
+            return None
+        return self._queue(message)
+
+    def _queue(self, message: Message) -> Future[Reply] | None:
         is_waiting = any(job.message is message for job in self._transmitter.commands.waiting)
         if is_waiting or not self._is_enabled:
             return None

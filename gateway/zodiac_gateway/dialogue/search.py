@@ -31,6 +31,8 @@ NOVATEL = re.compile(rb"[#<][A-Z0-9]{3,30}[, ][A-Z][A-Z0-9_]{2,10}[, ]\d+[, ][\d
 NOVATEL_START_BYTES = 50
 """This much of the earlier reads is searched again, since that start may come in pieces."""
 GPSD_GREETING = b'{"class":"VERSION"'
+TAIP = re.compile(rb">R[A-Z]{2}[ -;=?-~]{6,120}<")
+"""A report in Trimble's protocol, which some vehicle routers send unless they are told otherwise."""
 UBX_HEADER = re.compile(rb"\xb5\x62[\x01-\x29]..[\x00-\x07]", re.DOTALL)
 """u-blox's sync bytes, a class, an ID, and a length below 2 kB."""
 UBX_ONLY_AFTER_SECONDS = 2.5
@@ -56,6 +58,7 @@ ECHO = "no receiver is answering: the line only echoes; check its power, and tha
 DEAF = "it keeps sending {}, and does not hear our answer; connect this port's TX to its RX"
 NOT_WOKEN = "it keeps sending {}, and a read-only gateway does not answer; allow writing once, to wake it"
 IS_GPSD = "this is gpsd, and not a receiver; to read the receiver that it holds, write gpsd://HOST:PORT"
+ONLY_TAIP = "it sends TAIP, which the gateway does not read; set the router to NMEA"
 ONLY_UBX = "this is a u-blox receiver that sends only UBX, which the gateway does not read; turn its NMEA output on"
 
 
@@ -71,6 +74,7 @@ class _Symptoms:
         self._expected_echo = b""
         self._echoes = False
         self.is_gpsd = False
+        self.is_taip = False
         self._ubx_since: float | None = None
         """When the first UBX header came, at the present rate."""
         self._ubx_heard = LONG_AGO
@@ -105,6 +109,8 @@ class _Symptoms:
     def diagnosis(self, now: float, read_only: bool) -> str | None:
         if self.is_gpsd:
             return IS_GPSD
+        if self.is_taip:
+            return ONLY_TAIP
         if self._ubx_since is not None:
             return ONLY_UBX if self._ubx_heard - self._ubx_since >= UBX_ONLY_AFTER_SECONDS else None
         if self.greetings >= UNHEEDED_GREETINGS and self._foreign_bytes < NOISE_AFTER_GREETING_BYTES:
@@ -153,6 +159,10 @@ class Search:
     def heard_novatel(self) -> bool:
         return NOVATEL.search(self._latest_bytes) is not None
 
+    @property
+    def heard_taip(self) -> bool:
+        return self._symptoms.is_taip
+
     def diagnosis(self, now: float, read_only: bool) -> str | None:
         """What seems to be wrong; None while it is too early to say."""
         return self._symptoms.diagnosis(now, read_only)
@@ -169,6 +179,8 @@ class Search:
         self._symptoms.note_foreign(data)
         if GPSD_GREETING in self._latest_bytes:
             self._symptoms.is_gpsd = True
+        if TAIP.search(self._latest_bytes):
+            self._symptoms.is_taip = True
         if any(header.end() > len(earlier) for header in UBX_HEADER.finditer(self._latest_bytes)):
             self._symptoms.note_ubx(now)
             self._stay(now)

@@ -20,7 +20,7 @@ from .corrections import QueuedCorrection
 from .identity import Protocol, first_protocol, protocol_of
 from .line import LONG_AGO, NEVER, Port, sending_seconds
 from .prompter import Prompter
-from .search import Search
+from .search import ONLY_TAIP, Search
 from .session_log import STOPPED, SessionLog
 from .tracker import ReceiverTracker
 from .transmitter import Transmitter
@@ -35,6 +35,8 @@ SENTENCE_BYTES = 82
 """The longest NMEA sentence. A port may hold back as many bytes as one has, before it wakes us."""
 EPOCH_WAIT_SECONDS = 1.2
 """Over a second: after this silence, the rest of an NMEA epoch is not coming."""
+REPORT_WAIT_SECONDS = 0.3
+"""The same for a router's report, whose sentences come together, though perhaps in a packet each."""
 SWITCH_SECONDS = 1.2
 """After an order to change the protocol or the rate, what was already under way arrives for this long."""
 RATE_CHANGE_DELAY_SECONDS = 0.1
@@ -55,6 +57,7 @@ RATE_CHANGE_DELAY_SECONDS = 0.1
 #   ONLINE              a NovAtel log                                  NOVATEL
 #   NOVATEL             a Zodiac's binary message                      ONLINE
 #   ONLINE, SWITCHING   nothing readable for the timeout               SEARCHING
+#   any that is online  `note_moved`                                   SEARCHING
 #   any                 `closed`                                       CLOSED
 #
 # Bytes are decoded and published in every phase. What they say about the receiver itself is for `ReceiverTracker`.
@@ -114,11 +117,16 @@ class Session:
         self.has_been_online = False
         self.last_heard = 0.0
         """When the last readable message came, or else when the link opened."""
+        self.last_message_at: float | None = None
         self._last_read = LONG_AGO
+        self._epoch_wait = REPORT_WAIT_SECONDS if behaviour.report_interval else EPOCH_WAIT_SECONDS
         self._read_while_closed = b""
         """A link may deliver just before it is reported open. The search then gets the last such read."""
 
-        self.decoder = Decoder(status.receiver, live=True, rollover=behaviour.rollover, clock=clock)
+        sends_reports = behaviour.report_interval is not None
+        self.decoder = Decoder(
+            status.receiver, live=True, rollover=behaviour.rollover, clock=clock, sends_reports=sends_reports
+        )
         self.decoder.on_greeting = self._answer_greeting
         self.transmitter = Transmitter(self.decoder.diagnostics, behaviour.first_baud, port, self._follow_command)
         self._log = SessionLog(status.receiver)
@@ -148,9 +156,15 @@ class Session:
             self.search.note_bytes(self._read_while_closed, now)
 
     def closed(self, problem: str) -> None:
+        if self.search and self.search.heard_taip:  # It may hang up before the search has had a turn to say so.
+            problem = ONLY_TAIP
         self._read_while_closed = b""
         self._enter(Phase.CLOSED)
         self._go_offline(problem)
+
+    def end_report(self) -> None:
+        """A router has hung up until its next report, so nothing more will come for this one."""
+        self._publish_unfinished()
 
     def receive(self, data: bytes, now: float) -> None:
         if self._tracker.status.protocol != "binary":
@@ -167,6 +181,8 @@ class Session:
             self._log.heard(events)
         if self._tracker.status.online:
             self._observe(events, now)
+        if self._behaviour.report_interval and self.decoder.has_open_epoch:
+            self._port.poll_soon()
 
     def lacking(self) -> tuple[int, bool]:
         """How many more bytes are worth waiting for, and whether they are due."""
@@ -201,6 +217,15 @@ class Session:
     def want_ephemerides(self, now: float) -> None:
         self._tracker.want_ephemerides(now)
 
+    def note_moved(self, gateway: str, now: float) -> None:
+        """Another gateway has heard it since we did. Until we hear it again, its silence here is no fault."""
+        was_online = self.status.online
+        self._publish_unfinished()
+        self.transmitter.abandon(f"{self.status.receiver} now calls gateway {gateway}")
+        self._tracker.note_moved(gateway)
+        if was_online:
+            self._begin_search(now)
+
     # The passing of time.
 
     def poll(self, now: float) -> float:
@@ -218,6 +243,10 @@ class Session:
 
     def _next_look_at_silence(self, now: float) -> float:
         soon = now + IDLE_POLL_SECONDS
+        if self._behaviour.report_interval:
+            if self.decoder.has_open_epoch:
+                return now + self._epoch_wait / 4
+            return max(soon, self.last_heard + self._behaviour.timeout)
         if self._behaviour.rates or self.status.protocol != "binary":
             return soon
         return max(soon, self.last_heard + min(self._behaviour.timeout / 2, LONGEST_IDLE_SECONDS))
@@ -242,16 +271,20 @@ class Session:
             self._enter(phase)
         self.has_been_online = True
         self.last_heard = now
+        self.last_message_at = now
         self._tracker.note_found(protocol, events, now)
         self._port.poll_soon()  # Corrections may have waited for this.
 
     def _go_offline(self, problem: str) -> None:
         """Goes with entering CLOSED or SEARCHING."""
+        self._publish_unfinished()
+        self.transmitter.abandon(f"{self.status.receiver} went offline: {problem}")
+        self._tracker.note_offline(problem)
+
+    def _publish_unfinished(self) -> None:
         unfinished = self.decoder.flush()
         if unfinished:
             self._publish(unfinished)
-        self.transmitter.abandon(f"{self.status.receiver} went offline: {problem}")
-        self._tracker.note_offline(problem)
 
     # SEARCHING and BLIND.
 
@@ -305,6 +338,7 @@ class Session:
         protocol = protocol_of(message)
         if protocol:
             self.last_heard = now
+            self.last_message_at = now
             if protocol == "binary" and self.phase is Phase.NOVATEL:
                 self._enter(Phase.ONLINE)
             self._tracker.note_message(message, protocol, now, is_switching=self._switch is not None)
@@ -314,7 +348,7 @@ class Session:
     def _watch_silence(self, now: float) -> None:
         silence = now - self.last_heard
         timeout = self._behaviour.timeout
-        if silence > EPOCH_WAIT_SECONDS and self.decoder.has_open_epoch:
+        if silence > self._epoch_wait and self.decoder.has_open_epoch:
             self._publish(self.decoder.close_epoch())
         if self.phase is Phase.NOVATEL:
             self.last_heard = now

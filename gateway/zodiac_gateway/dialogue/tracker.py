@@ -51,11 +51,14 @@ class ReceiverTracker:
         self._restarts = RestartDetector()
         self._datum = DatumFollower(decoder.datums)
         self._binary_heard = LONG_AGO
+        self._has_moved = False
+        """Whether another gateway has heard it since we last did."""
         for definition in (*behaviour.user_datums, *behaviour.startup):
             if isinstance(definition, DefineDatum):
                 decoder.datums.define(definition)
 
     def note_found(self, protocol: Protocol | None, first_events: Sequence[Event], now: float) -> None:
+        self._has_moved = False
         baud = self._transmitter.baud if self._behaviour.rates else None
         self._update(online=True, problem=None, protocol=protocol, baud=baud)
         self._log.found(self.status, now)
@@ -64,7 +67,13 @@ class ReceiverTracker:
         self._requester.set_up(protocol)
         self._requester.send_startup_commands()
 
+    def note_moved(self, gateway: str) -> None:
+        self._has_moved = True
+        self._update(online=False, problem=f"it now calls gateway {gateway}", protocol=None)
+
     def note_offline(self, problem: str) -> None:
+        if self._has_moved:
+            return
         if problem != self.status.problem:
             self._log.offline(problem)
         self._update(online=False, problem=problem, protocol=None)

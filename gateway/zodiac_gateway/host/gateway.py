@@ -5,7 +5,6 @@ from collections.abc import Coroutine, Sequence
 from typing import Any
 
 from ..config.file import Config
-from ..dialogue.session import STOPPED
 from ..plugin_api.context import Services
 from ..receivers.dial_in_registry import DialInRegistry
 from ..receivers.health import Health
@@ -60,6 +59,8 @@ class Gateway:
             dial_in=dict(self._callers.dial_in.counts),
             problems=(*self._health.problems, *logs.problems()),
             awaited=self._callers.awaited,
+            takes_calls=self._callers.dial_in.takes_calls,
+            elsewhere=dict(self._receivers.elsewhere),
         )
 
     def stop(self) -> None:
@@ -78,8 +79,7 @@ class Gateway:
             await self._outcome
         finally:
             systemd.notify("STOPPING=1")
-            self._callers.dial_in.stop_listening()
-            self._callers.dial_in.hang_up_all(STOPPED)
+            self._callers.stop()
             await cancel_all({*self._tasks, *self._readers.tasks})
             await self._plugins.stop()
 
@@ -128,6 +128,7 @@ class Gateway:
         while True:
             await asyncio.sleep(WATCH_INTERVAL)
             self._receivers.expire_qzss()
+            self._callers.dial_in.suggest_report_interval()
             await self._forgotten.review()
             for runner in self._bus.runners:
                 runner.watch()

@@ -1,13 +1,12 @@
 """Carries out a reload, which `config/changes.py` plans."""
 
 import asyncio
-import socket
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ..config.changes import ReloadPlan, Setup, plan_reload
 from ..config.file import Config
-from ..receivers.dial_in_registry import DialInRegistry
+from ..receivers.dial_in_registry import DialInRegistry, NewSockets
 from ..system.health_tracker import HealthTracker
 from .loading import PluginSource, configure
 from .plugins import RELOAD_PROBLEM, Plugins
@@ -26,7 +25,7 @@ class _Prepared:
     plan: ReloadPlan
     runners: list[Runner]
     """Of the plugins to start."""
-    dial_in_sockets: list[socket.socket] | None
+    dial_in_sockets: NewSockets
 
 
 class Reloader:

@@ -49,6 +49,14 @@ class Address(NamedTuple):
             return _BarePort(LOOPBACK, int(port))
         return cls(host, int(port))
 
+    @property
+    def is_loopback(self) -> bool:
+        """As far as can be told without a name lookup."""
+        try:
+            return ipaddress.ip_address(self.host).is_loopback
+        except ValueError:
+            return self.host == "localhost"
+
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
@@ -152,19 +160,25 @@ def explaining_bind(address: Address, if_in_use: str = PORT_IN_USE_REMEDY) -> It
         raise GatewayError(f"cannot listen on {address}: {describe_error(error)}; {remedy}") from None
 
 
-def bind(address: Address) -> list[socket.socket]:
+def bind(address: Address, kind: socket.SocketKind = socket.SOCK_STREAM) -> list[socket.socket]:
     """Listening sockets for each of an address's hosts. Raises `GatewayError` with the remedy."""
     with explaining_bind(address), ExitStack() as opened:
         families = {}  # By socket address, since a lookup may give the same one twice.
         for host in hosts_to_bind(address):
-            for family, _, _, _, socket_address in socket.getaddrinfo(host, address.port, type=socket.SOCK_STREAM):
+            for family, _, _, _, socket_address in socket.getaddrinfo(host, address.port, type=kind):
                 families[socket_address] = family
-        sockets = [
-            opened.enter_context(socket.create_server(socket_address, family=family, backlog=LISTEN_BACKLOG))
-            for socket_address, family in families.items()
-        ]
+        sockets = []
+        for socket_address, family in families.items():
+            if kind == socket.SOCK_STREAM:
+                bound = socket.create_server(socket_address, family=family, backlog=LISTEN_BACKLOG)
+                _listeners.add(opened.enter_context(bound))
+            else:
+                bound = opened.enter_context(socket.socket(family, kind))
+                if family == socket.AF_INET6:  # As for TCP. Otherwise IPv4 senders come with mapped addresses.
+                    bound.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
+                bound.bind(socket_address)
+            sockets.append(bound)
         opened.pop_all()  # All are bound, so none is to be closed.
-    _listeners.update(sockets)
     return sockets
 
 

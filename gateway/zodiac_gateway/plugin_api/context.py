@@ -4,6 +4,8 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Collection
 from concurrent.futures import Future
+from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -152,6 +154,22 @@ class Context:
     def health(self) -> Health:
         """How every receiver and plugin is doing now."""
         return self._services.gateway_loop.result_of(self._services.health)
+
+    def last_heard(self, receiver: str) -> float | None:
+        """When this gateway last had a message from a live receiver, in Unix seconds. None if it has had none."""
+        return self._services.gateway_loop.result_of(partial(self._services.receivers.last_heard, receiver))
+
+    def note_moved(self, receiver: str, gateway: str | None) -> None:
+        """Say which other gateway has heard a receiver last, or with None that it is this one's again.
+
+        A receiver that has moved is offline here until it is heard again, and does not count as trouble.
+        """
+        moved_to = None if gateway is None else as_text(gateway)
+        self._services.gateway_loop.soon(partial(self._services.receivers.note_moved, receiver, moved_to))
+
+    def note_newest_fix(self, receiver: str, time: datetime) -> None:
+        """Say that a receiver has sent a fix of this time to some gateway, so that older ones are `history`."""
+        self._services.gateway_loop.soon(partial(self._services.receivers.note_newest_fix, receiver, time))
 
     def _announce(self, event: PluginEvent) -> None:
         self._services.gateway_loop.loop.call_soon_threadsafe(self._services.announce, event)

@@ -1,7 +1,8 @@
 """How the parts of a running gateway are doing."""
 
-from msgspec import Struct
+from msgspec import Struct, field
 
+from ..dialogue.behaviour import STALE_AFTER_SECONDS
 from ..records.records import Status
 
 
@@ -19,10 +20,12 @@ class PluginHealth(Struct, frozen=True, omit_defaults=True):
 class ReceiverHealth(Struct, frozen=True):
     status: Status
     counts: dict[str, int]
+    stale_after: float = STALE_AFTER_SECONDS
+    """The seconds for which its position counts as current."""
 
 
 class Health(Struct, frozen=True):
-    """Each receiver has `status` and `counts`.
+    """Each receiver has `status`, `counts`, and in `stale_after` the seconds for which its position is current.
 
     Each plugin has `name`, `state`, `backlog`, `counts`, `problem`, and in `oldest_waiting` the age of its outbox.
     """
@@ -35,3 +38,7 @@ class Health(Struct, frozen=True):
     """What is wrong with the gateway itself, such as a configuration that could not be reloaded."""
     awaited: tuple[str, ...] = ()
     """The names in `dial_in.names` that have not called since the start."""
+    takes_calls: bool = False
+    """Whether receivers can dial in now."""
+    elsewhere: dict[str, str] = field(default_factory=dict)
+    """For each receiver that another gateway has heard last, that gateway's ID."""

@@ -1,8 +1,10 @@
 """The receivers of one gateway, by name."""
 
 import asyncio
+import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from datetime import datetime
 
 from msgspec.structs import replace
 
@@ -28,6 +30,8 @@ from .qzss import TrueQzss
 
 MAX_NAMES_SUGGESTED = 20
 """An error for an unknown name offers no more than these, since a fleet has thousands."""
+MAX_ELSEWHERE = 200_000
+"""Receivers of other gateways that are kept track of. Further ones are treated as if only this gateway had them."""
 
 
 class Receivers:
@@ -45,6 +49,8 @@ class Receivers:
         """How many have been published, with or without a position."""
         self.takes_callers = False
         """Whether receivers may dial in."""
+        self.elsewhere: dict[str, str] = {}
+        """For each receiver that another gateway has heard last, that gateway's ID."""
         self._replays: dict[str, Replay] = {}
         self._chronologies: defaultdict[str, Chronology] = defaultdict(lambda: Chronology(HOST_CLOCK))
         self._to_bus = publish
@@ -107,10 +113,41 @@ class Receivers:
         if receiver not in self.connections:
             suggestion = nearest(receiver, list(self.connections)[:MAX_NAMES_SUGGESTED])
             raise CommandError(f"unknown receiver {receiver!r}; {suggestion}")
-        return await asyncio.wrap_future(self.connections[receiver].session.submit(message))
+        connection = self.connections[receiver]
+        obstacle = connection.link.why_unwritable() if connection.link else None
+        if obstacle:
+            raise CommandError(f"{receiver} {obstacle}")
+        return await asyncio.wrap_future(connection.session.submit(message))
+
+    def last_heard(self, receiver: str) -> float | None:
+        """By the host's clock, in Unix seconds."""
+        connection = self.connections.get(receiver)
+        heard = connection.session.last_message_at if connection else None
+        if heard is None:
+            return None
+        return time.time() - (time.monotonic() - heard)
+
+    def note_newest_fix(self, receiver: str, newest: datetime) -> None:
+        if receiver in self._chronologies or len(self._chronologies) < MAX_ELSEWHERE:
+            self._chronologies[receiver].note_known(newest.timestamp())
+
+    def note_moved(self, receiver: str, gateway: str | None) -> None:
+        if gateway is None:
+            self.elsewhere.pop(receiver, None)
+            return
+        connection = self.connections.get(receiver)
+        if connection:
+            connection.session.note_moved(gateway, time.monotonic())
+        if receiver in self.elsewhere or len(self.elsewhere) < MAX_ELSEWHERE:
+            self.elsewhere[receiver] = gateway
 
     def health(self) -> tuple[ReceiverHealth, ...]:
-        return tuple(ReceiverHealth(source.status, dict(source.counts)) for source in self._sources())
+        live = (
+            ReceiverHealth(each.session.status, dict(each.session.counts), each.behaviour.stale_after)
+            for each in self.connections.values()
+        )
+        files = (ReceiverHealth(replay.status, dict(replay.counts)) for replay in self._replays.values())
+        return (*live, *files)
 
     def _sources(self) -> list[Session | Replay]:
         return [*(connection.session for connection in self.connections.values()), *self._replays.values()]

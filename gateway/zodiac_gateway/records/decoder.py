@@ -24,10 +24,12 @@ from .merger import Merger
 from .navigation.navigation_data import NavigationData
 from .nmea_assembler import NmeaAssembler
 from .position.datums import Datums
+from .position.nmea_fixes import NmeaFixes
 from .records import Event, Fix
 from .time.assumed_date import AssumedDate
 from .time.clock import HOST_CLOCK, Clock
 from .time.leaps import LeapSeconds
+from .time.nearest_day import NearestDay
 from .time.rollover import Rollover
 
 _TIME_MARK_START = frame_start(TimeMark.ID)
@@ -37,7 +39,8 @@ class Decoder:
     """Turns frames into messages, corrects their dates, and hands each to the assembler of its protocol.
 
     Every message comes out before the records that it completes. Only a `live` stream has its leap seconds corrected
-    and is compared with `clock`.
+    and is compared with `clock`. The epochs of one that `sends_reports` come at any interval, and are dated by `clock`
+    if they have no date.
     """
 
     def __init__(
@@ -51,6 +54,7 @@ class Decoder:
         demand: Demand | None = None,
         clock: Clock = HOST_CLOCK,
         assumed_date: AssumedDate | None = None,
+        sends_reports: bool = False,
     ) -> None:
         self.accept_unchecked = accept_unchecked
         self.on_greeting: Callable[[bytes], None] = lambda greeting: None
@@ -66,7 +70,8 @@ class Decoder:
         self._merger = Merger(self.diagnostics, self._rollover, leaps, clock)
         self.line = self._merger.timing.line
         self._binary = BinaryAssembler(self.diagnostics, self._merger, self.datums, self.broadcast, leaps)
-        self._nmea = NmeaAssembler(self.diagnostics, self._merger, self.datums, live, assumed_date)
+        fixes = NmeaFixes(self.diagnostics, self.datums, live, NearestDay(clock) if sends_reports else assumed_date)
+        self._nmea = NmeaAssembler(self.diagnostics, self._merger, fixes, sends_reports)
         self._handlers = self._binary.handlers() | self._nmea.handlers()
         if demand:
             self.demand = demand

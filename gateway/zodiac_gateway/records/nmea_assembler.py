@@ -12,10 +12,8 @@ from .epochs.epoch import Epoch, key_of
 from .epochs.epochs import Epochs
 from .epochs.validity import POSITION_SENTENCES, Position
 from .merger import Handlers, Merger
-from .position.datums import Datums
 from .position.nmea_fixes import NmeaFixes
 from .records import Event, Fix
-from .time.assumed_date import AssumedDate
 
 
 class NmeaAssembler:
@@ -24,14 +22,12 @@ class NmeaAssembler:
     A sky goes out when a round of GSV is whole. Any other news of the satellites follows the next fix.
     """
 
-    def __init__(
-        self, diagnostics: Diagnostics, merger: Merger, datums: Datums, live: bool, assumed_date: AssumedDate | None
-    ) -> None:
+    def __init__(self, diagnostics: Diagnostics, merger: Merger, fixes: NmeaFixes, sends_reports: bool) -> None:
         self._diagnostics = diagnostics
         self._merger = merger
         self._sky_view = merger.sky_view
-        self._epochs = Epochs(diagnostics)
-        self._fixes = NmeaFixes(diagnostics, datums, live, assumed_date)
+        self._epochs = Epochs(diagnostics, sends_reports)
+        self._fixes = fixes
         self._sky_is_owed = False
         """Whether the end of this epoch must bring a sky, if there is news for one."""
 

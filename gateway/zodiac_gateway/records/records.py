@@ -156,6 +156,8 @@ class Status(Record, frozen=True):
     problem: str | None = None
     removed: bool = False
     """True in the last status of a receiver that a reload has taken out, or has changed between file and live."""
+    report_interval: float | None = None
+    """The seconds between its reports, if it dials in and `report_interval` is set. It is online between them."""
 
 
 class RawData(Record, frozen=True):

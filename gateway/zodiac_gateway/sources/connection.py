@@ -44,13 +44,20 @@ class Connection:
         publish: Callable[[Sequence[Event]], None],
         max_rate: int = 0,
     ) -> None:
-        status = Status(name, online=False, source=source, live=True, problem="waiting for the receiver")
+        status = Status(
+            name,
+            online=False,
+            source=source,
+            live=True,
+            problem="waiting for the receiver",
+            report_interval=behaviour.report_interval,
+        )
         self.session = Session(status, behaviour, self, publish)
         self.link: Link | None = None
-        self._behaviour = behaviour
+        self.behaviour = behaviour
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.Handle | None = None
-        self._give_up_after = 0.0
+        self.give_up_after = 0.0
         self._max_rate = max_rate
         self._allowance_used_until = 0.0
         """When all that has been read would have arrived at `max_rate`."""
@@ -83,7 +90,7 @@ class Connection:
             raise GatewayError("standard input ended without any NMEA or Zodiac message; 'decode -' says what it holds")
 
     async def _open(self, place: Place, outputs_ready: Wait | None = None) -> Link:
-        return await open_link(place, self._behaviour.first_baud, self.receive, self.note_refusal, outputs_ready)
+        return await open_link(place, self.behaviour.first_baud, self.receive, self.note_refusal, outputs_ready)
 
     async def _use(self, link: Link, place: Place) -> None:
         self.attach(link, self._patience_at(place))
@@ -96,13 +103,13 @@ class Connection:
         if medium_of(place).is_one_way:  # Opening it anew would wake nobody, and could lose bytes.
             return NEVER
         if place.kind in ("socket", "gpsd"):  # A TCP peer that vanished looks the same as one that is silent.
-            return 2 * self._behaviour.timeout
+            return 2 * self.behaviour.timeout
         return REOPEN_SERIAL_AFTER_SECONDS
 
     def attach(self, link: Link, give_up_after: float) -> None:
         """The link is closed once nothing readable has come for `give_up_after` seconds."""
         self.link = link
-        self._give_up_after = give_up_after
+        self.give_up_after = give_up_after
         self.session.opened(time.monotonic())
         self.poll_soon()
 
@@ -160,7 +167,7 @@ class Connection:
         if not self.link:  # Catching up may have found it gone. `attach` starts the turns again.
             return
         now = time.monotonic()
-        if now - self.session.last_heard > self._give_up_after:
+        if now - self.session.last_heard > self.give_up_after:
             self.link.close(self._reason_to_give_up(now))
             return
         due = self.session.poll(now)
@@ -168,4 +175,4 @@ class Connection:
             self._timer = self._loop.call_later(due - now, self._poll)
 
     def _reason_to_give_up(self, now: float) -> str:
-        return self.session.diagnosis(now) or f"nothing heard for {self._give_up_after:g} s"
+        return self.session.diagnosis(now) or f"nothing heard for {self.give_up_after:g} s"

@@ -1,4 +1,4 @@
-"""Serves a live page, /healthz and Prometheus /metrics."""
+"""Serves a live page, /healthz, /readyz and Prometheus /metrics."""
 
 from zodiac_gateway import Context, Settings, hookimpl
 from zodiac_gateway.toolkit import Address

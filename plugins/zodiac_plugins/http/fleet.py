@@ -15,8 +15,6 @@ from .view import Latest, View
 
 Trouble = Literal["offline", "never seen", "no fix", "damaged frames"]
 
-STALE_AFTER_SECONDS = 60.0
-"""An older fix of a live receiver is not shown as its current one."""
 DAMAGE_PERIOD_SECONDS = 300.0
 """Damage counts for between one and two of these, so that a line that was mended stops being listed."""
 MIN_DAMAGED_FRAMES = 5
@@ -40,6 +38,8 @@ class Row(Struct, omit_defaults=True, gc=False):
     """Frames, lately."""
     time: datetime | None = None
     """Of the position, if that is not the current one."""
+    gateway: str | None = None
+    """The one that has heard it last, if that is another."""
 
 
 class _Totals(NamedTuple):
@@ -65,8 +65,15 @@ class Fleet:
         context.spawn(self._keep_noting_totals)
 
     def rows(self, health: Health) -> Iterator[Row]:
+        for row in self._own_rows(health):
+            if not row.online and row.name in health.elsewhere:
+                row.gateway = health.elsewhere[row.name]
+                row.trouble = None
+            yield row
+
+    def _own_rows(self, health: Health) -> Iterator[Row]:
         for receiver in health.receivers:
-            yield self._row_of_present(receiver.status, receiver.counts.get("damaged_frames", 0))
+            yield self._row_of_present(receiver.status, receiver.counts.get("damaged_frames", 0), receiver.stale_after)
         for name in self._absent(health):
             yield self._row_of_absent(name)
 
@@ -85,14 +92,14 @@ class Fleet:
             _add_sighting(row, sighting)
         return row
 
-    def _row_of_present(self, status: Status, damaged_frames: int) -> Row:
+    def _row_of_present(self, status: Status, damaged_frames: int, stale_after: float) -> Row:
         name = status.receiver
         latest = self._view.receivers[name]
         sighting = self._view.sightings.by_name.get(name)
         earlier = self._older_totals.get(name, _NOTHING_YET)
         row = Row(name, online=status.online, mode=1, damaged=max(0, damaged_frames - earlier.damaged_frames))
 
-        fix = _current_fix(status, latest)
+        fix = _current_fix(status, latest, stale_after)
         if fix:
             row.mode = fix.mode
             row.speed = fix.speed
@@ -124,10 +131,10 @@ class Fleet:
             self._newer_totals = totals
 
 
-def _current_fix(status: Status, latest: Latest) -> Fix | None:
+def _current_fix(status: Status, latest: Latest, stale_after: float) -> Fix | None:
     """The last fix of a file stays true."""
     age = latest.fix_age
-    if status.live and age is not None and age >= STALE_AFTER_SECONDS:
+    if status.live and age is not None and age >= stale_after:
         return None
     return latest.fix
 

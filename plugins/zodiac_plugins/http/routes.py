@@ -108,16 +108,24 @@ class Routes:
             return Response(HTTPStatus.OK, content, f"{content_type}; charset=utf-8")
         if path == "/healthz":
             return self._healthz()
+        if path == "/readyz":
+            return self._readyz()
         if path == "/metrics":
             return await self._metrics()
         if path == "/state":
             return self._state(query, host)
-        return _error(HTTPStatus.NOT_FOUND, "there is only /, /healthz and /metrics")
+        return _error(HTTPStatus.NOT_FOUND, "there is only /, /healthz, /readyz and /metrics")
 
     def _healthz(self) -> Response:
         verdict = judge(self._context.health())
         status = HTTPStatus.SERVICE_UNAVAILABLE if verdict.status == "failing" else HTTPStatus.OK
         return Response(status, encode(verdict))
+
+    def _readyz(self) -> Response:
+        """For a load balancer. If that went by /healthz, a depot whose last van hung up would never get another."""
+        takes_calls = self._context.health().takes_calls
+        status = HTTPStatus.OK if takes_calls else HTTPStatus.SERVICE_UNAVAILABLE
+        return Response(status, encode({"takes_calls": takes_calls}))
 
     async def _metrics(self) -> Response:
         registry = snapshot(self._context.health(), self._view)

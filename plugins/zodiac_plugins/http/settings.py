@@ -21,7 +21,7 @@ class HttpSettings(Settings, frozen=True):
         if self.allowed_hosts:
             return "*" in self.allowed_hosts or host in map(_without_port, self.allowed_hosts)
         # Whoever opens the port to the network reaches it under names that we cannot know.
-        return not _is_loopback(Address.parse(self.listen).host)
+        return not Address.parse(self.listen).is_loopback
 
 
 def _without_port(host: str) -> str:
@@ -39,9 +39,3 @@ def _is_ip_address(host: str) -> bool:
     except ValueError:
         return False
     return True
-
-
-def _is_loopback(host: str) -> bool:
-    if _is_ip_address(host):
-        return ip_address(host).is_loopback
-    return host == "localhost"

@@ -30,7 +30,8 @@ def judge(health: Health) -> Verdict:
             problems.append(f"{plugin.name}: {plugin.problem or plugin.state}")
     problems += health.problems
 
-    offline = [each.status for each in health.receivers if each.status.live and not each.status.online]
+    own = [each.status for each in health.receivers if each.status.receiver not in health.elsewhere]
+    offline = [status for status in own if status.live and not status.online]
     problems += [f"{status.receiver}: {status.problem}" for status in offline[:MAX_NAMES_LISTED]]
     if health.awaited:
         names = ", ".join(health.awaited[:MAX_NAMES_LISTED])

@@ -36,7 +36,7 @@ MAX_SENTENCES = 64
 class Epochs:
     """Each method that takes input returns the epochs that it closes, oldest first."""
 
-    def __init__(self, diagnostics: Diagnostics) -> None:
+    def __init__(self, diagnostics: Diagnostics, sends_reports: bool = False) -> None:
         self.begun = 0
         """How many epochs have."""
         self.needs_date = True
@@ -44,7 +44,7 @@ class Epochs:
         self.like_a_zodiac = True
         """Whether all so far could be a Zodiac's, whose epoch needs no learning: it is complete with GGA and RMC."""
         self._diagnostics = diagnostics
-        self._pace = Pace()
+        self._pace = Pace(is_steady=not sends_reports)
         self._schedule = SentenceSchedule()
         self._untimed = UntimedSentences(self._pace)
         self._other_talkers = OtherTalkers()
@@ -140,7 +140,8 @@ class Epochs:
         if epoch is None or _has_told_anothers_loss(epoch, talker):
             epoch = self._recent.add(moment)
         if not epoch.has_begun:
-            self._begin(epoch, may_be_out_of_order=not goes_on_from_behind)
+            # A router sends whole reports, one after the other, whatever their times.
+            self._begin(epoch, may_be_out_of_order=self._pace.is_steady and not goes_on_from_behind)
             # If another device moves on while the receiver is behind, the receiver is still believed.
             outranked = device_of(talker) is not None and self._receiver_is_behind
             if epoch is self._latest and not outranked:

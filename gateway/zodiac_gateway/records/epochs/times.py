@@ -49,7 +49,9 @@ class Moment(NamedTuple):
 class Pace:
     """Learns the seconds from one epoch to the next, and how long the line is quiet between them."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_steady: bool) -> None:
+        """A router's pace is not steady: it reports at each turn, skips when parked, and sends stored reports late."""
+        self.is_steady = is_steady
         self.step = 1.0
         self.pause = SHORTEST_PAUSE
         """The seconds of a silence that separates two epochs."""
@@ -71,6 +73,8 @@ class Pace:
         if earlier is None or later is None:
             return 1
         elapsed = later.since(earlier)
+        if elapsed and not self.is_steady:
+            return 1
         if elapsed <= 0:
             return 0
         return max(1, round(elapsed / self.step))

@@ -17,6 +17,7 @@ from ..epochs.times import Moment
 from ..epochs.validity import NOT_MEASURED, Validity, validity_of
 from ..records import Fix
 from ..time.assumed_date import AssumedDate
+from ..time.nearest_day import NearestDay
 from ..time.utc import utc_moment
 from .datums import WGS_84, Datums
 from .fixes import MAX_CLIMB, MAX_HEIGHT, MAX_SEPARATION, MAX_SPEED, MAX_TRACK, as_2d
@@ -56,7 +57,9 @@ class _Altitude(NamedTuple):
 class NmeaFixes:
     """Makes a fix of each epoch. Only the date, GSA's mode and the altitude for the climb carry over between epochs."""
 
-    def __init__(self, diagnostics: Diagnostics, datums: Datums, live: bool, assumed_date: AssumedDate | None) -> None:
+    def __init__(
+        self, diagnostics: Diagnostics, datums: Datums, live: bool, assumed_date: AssumedDate | NearestDay | None
+    ) -> None:
         self._live = live
         self._assumed_date = assumed_date
         self._diagnostics = diagnostics

@@ -1,85 +1,71 @@
-"""One modem that has dialled in, from its greeting until it hangs up."""
+"""One TCP connection from a modem or a router, from its first byte until it hangs up."""
 
 import asyncio
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+import os
+from collections.abc import Callable
+from contextlib import suppress
 from enum import Enum, auto
-from ipaddress import IPv4Network, IPv6Network
 from typing import Protocol
 
-from ..connection import Connection
-from ..links.links import TcpLink
+from ..links.links import READ_SIZE, TcpLink
 from .batcher import Batcher
-from .greeting import PADDING, as_identity, split_greeting
+from .identity import PATTERN_WINDOW, identify, is_past_its_id, lacks_id
+from .policy import AdmissionPolicy, Rejection
+from .proxy_header import split_header, starts_with_header
 
 GREETING_WAIT = 10.0
 """Seconds in which a caller must start to send its ID, so that silent callers do not keep their places."""
 GREETING_PAUSE = 1.5
 """An ID with no line end is whole after this many seconds of silence."""
-GIVE_UP_AFTER = 300.0
-"""Seconds of silence. Generous, because TCP may yet deliver what a modem sent during an outage."""
+SHORTEST_PREFIX = 6
+"""Bytes. A shorter ID is not taken off the start of each read, since a frame's own bytes could look like it."""
+LAST_READS = 256
+"""Of `READ_SIZE` each: how much of what has already arrived is still read when we hang up."""
+UNEXPECTED_HEADER = "it starts with a load balancer's PROXY header; set dial_in.proxy_protocol = true"
 
 
-@dataclass(frozen=True)
-class AdmissionPolicy:
-    allow: Sequence[IPv4Network | IPv6Network]
-    """Empty allows any address."""
-    max_connections: int
-    by_greeting: bool
-    """A caller's identity is the ID that it sends first. Otherwise it is its address."""
-    names: Mapping[str, str]
-    """By identity."""
-    only_named: bool
-
-
-class Rejection(Exception):
-    """Why a caller may not stay. It is counted as `refused_` followed by `counter`."""
-
-    def __init__(self, counter: str, reason: str) -> None:
-        super().__init__(reason)
-        self.counter = counter
-        self.reason = reason
-
-
-class Admission(Protocol):
+class Listener(Protocol):
     """What a caller needs of the listener, which makes every decision about it."""
 
     policy: AdmissionPolicy
-    callers: set["Caller"]
     batcher: Batcher | None
 
-    def check_arrival(self, caller: "Caller") -> None: ...
-    def admit(self, caller: "Caller") -> Connection: ...
+    def note_arrival(self, caller: "Caller") -> None: ...
+    def admit(self, caller: "Caller") -> None: ...
     def refuse(self, caller: "Caller", refusal: Rejection) -> None: ...
+    def note_proxy_header(self, caller: "Caller") -> None: ...
+    def note_departure(self, caller: "Caller") -> None: ...
 
 
 class CallerState(Enum):
-    """A caller goes down this list, except that a renamed one returns to ADMITTED. Any state can end in CLOSED."""
+    """A caller goes down this list, and skips what does not apply to it."""
 
-    GREETING = auto()  # It has connected, and has not been given a name yet.
-    ADMITTED = auto()  # Its bytes go to its receiver's connection.
-    RENAMING = auto()  # Within a reload: it has left its old name, and is about to take the new one.
+    PROXY_HEADER = auto()  # A load balancer has connected, and has yet to say for whom.
+    GREETING = auto()  # It has not been given a name yet.
+    ADMITTED = auto()  # Its bytes go to `on_payload`.
+    REFUSED = auto()
     CLOSED = auto()
 
 
 class Caller(TcpLink):
-    """The line to one modem.
+    """The line to one modem. Every byte that has arrived on it is passed on before it is CLOSED, unless it is refused.
 
-    It has a `connection` exactly while it is ADMITTED, and is then that connection's link. It is among the listener's
-    `callers` until it is CLOSED. Whoever ends it, the reason given to `close` becomes the receiver's problem.
+    Whoever ends it, the reason given to `close` becomes the receiver's problem.
     """
 
-    def __init__(self, admission: Admission) -> None:
-        super().__init__(self._read_greeting)
-        self.state = CallerState.GREETING
+    def __init__(self, listener: Listener) -> None:
+        super().__init__(self._read_introduction)
+        self.state = CallerState.PROXY_HEADER if listener.policy.proxy_protocol else CallerState.GREETING
         self.peer = ""
         """The modem's IP address."""
         self.identity = ""
         self.descriptor = -1
-        self.connection: Connection | None = None
-        self._admission = admission
-        self._greeting = b""
-        self._greeting_timer: asyncio.TimerHandle | None = None
+        self.on_payload: Callable[[bytes], None] = lambda data: None
+        self._listener = listener
+        self._introduction = b""
+        self._prefix = b""
+        self._pause_timer: asyncio.TimerHandle | None = None
+        self._deadline: asyncio.TimerHandle | None = None
         self._batcher: Batcher | None = None
         """Set while the batcher reads the line, in place of the event loop."""
 
@@ -87,97 +73,139 @@ class Caller(TcpLink):
         super().connection_made(transport)
         peer = transport.get_extra_info("peername")
         if peer is None:
-            self.close("gone already")
+            self.turn_away("gone already")
             return
         self.peer = peer[0]
         self.descriptor = transport.get_extra_info("socket").fileno()
-        self._admission.callers.add(self)
-        try:
-            self._admission.check_arrival(self)
-        except Rejection as refusal:
-            self._admission.refuse(self, refusal)
+        self._listener.note_arrival(self)
+        if self.lost.done():
             return
-        if self._admission.policy.by_greeting:
-            self._set_greeting_timer(GREETING_WAIT, self._refuse_for_silence)
-        else:
-            self._identify(self.peer)
-
-    def take_name(self) -> None:
-        """Become the link of the receiver that the policy names, or be refused."""
-        try:
-            connection = self._admission.admit(self)
-        except Rejection as refusal:
-            self._admission.refuse(self, refusal)
+        policy = self._listener.policy
+        # A load balancer's check connects and hangs up, so behind one a caller must send or stay to count.
+        may_be_a_check = policy.proxy_protocol or policy.report_timeout
+        if policy.by_address and not may_be_a_check:
+            self._identify(has_paused=True)
             return
-        self.state = CallerState.ADMITTED
-        self.connection = connection
-        self.on_data = connection.receive
-        connection.attach(self, GIVE_UP_AFTER)
-        asyncio.get_running_loop().call_soon(self._start_batching)  # uvloop ignores a pause in `connection_made`.
-
-    def leave_name(self) -> None:
-        """Part from the receiver and keep the line open. `take_name` must follow before the loop runs again."""
-        self.state = CallerState.RENAMING
-        self._part_from_connection("it has a new name")
+        patience = max(GREETING_WAIT, policy.report_timeout or 0)
+        self._deadline = asyncio.get_running_loop().call_later(patience, self._give_up, f"within {patience:g} s")
+        self._await_pause()
 
     def set_reading(self, reading: bool) -> None:
         if self._batcher:
             self._batcher.set_reading(self.descriptor, reading)
-        elif self.state is not CallerState.CLOSED:
+        elif not self.lost.done():
             super().set_reading(reading)
 
-    def _read_greeting(self, data: bytes) -> None:
-        self._greeting = (self._greeting + data).lstrip(PADDING)
-        if not self._greeting:
+    def turn_away(self, reason: str) -> None:
+        """Hang up without reading any more."""
+        self.state = CallerState.REFUSED
+        self.close(reason)
+
+    def close(self, reason: str) -> None:
+        if self.lost.done():
             return
-        greeting = split_greeting(self._greeting, self._admission.policy.names)
-        if greeting is None:
-            self._set_greeting_timer(GREETING_PAUSE, lambda: self._identify(as_identity(self._greeting)))
+        self.lost.set_result(reason)
+        if self._batcher:  # First, because it passes on the bytes that it still holds.
+            self._batcher.forget(self.descriptor)
+            self._batcher = None
+        self._read_what_has_arrived()
+        if self._introduction:
+            self._identify(has_paused=True)
+        if self.state is CallerState.GREETING and self._introduction.strip():
+            self._give_up("before it hung up")
+        self.state = CallerState.CLOSED
+        self._cancel_timers()
+        self._listener.note_departure(self)
+        self._release()
+
+    # Until it has a name
+
+    def _read_introduction(self, data: bytes) -> None:
+        self._introduction += data
+        if self.state is CallerState.PROXY_HEADER:
+            self._read_proxy_header()
+        elif starts_with_header(self._introduction):
+            self._listener.refuse(self, Rejection("proxy_header", UNEXPECTED_HEADER))
+        self._identify(has_paused=False)
+        if self.state is CallerState.GREETING and is_past_its_id(self._introduction):
+            self._give_up(f"in its first {PATTERN_WINDOW} bytes")
+        if self.state is CallerState.GREETING:
+            self._await_pause()
+
+    def _read_proxy_header(self) -> None:
+        try:
+            header = split_header(self._introduction)
+        except Rejection as refusal:
+            self._listener.refuse(self, refusal)
             return
-        self._identify(greeting.identity)
-        if self.connection and greeting.rest:
-            self.connection.receive(greeting.rest)
+        if header:
+            self.state = CallerState.GREETING
+            self.peer = header.address or self.peer
+            self._introduction = header.rest
 
-    def _identify(self, identity: str) -> None:
-        self._cancel_greeting_timer()
-        self._greeting = b""
-        self.identity = identity
-        self.take_name()
+    def _identify(self, has_paused: bool) -> None:
+        if self.state is not CallerState.GREETING:
+            return
+        try:
+            identified = identify(self._introduction, self.peer, self._listener.policy, has_paused)
+        except Rejection as refusal:
+            self._listener.refuse(self, refusal)
+            return
+        if not identified:
+            return
+        self._cancel_timers()
+        self.state = CallerState.ADMITTED
+        self.identity = identified.identity
+        self._introduction = b""
+        if len(identified.prefix) >= SHORTEST_PREFIX:
+            self._prefix = identified.prefix
+        self.on_data = self._pass_on if identified.rest else self._pass_on_first
+        self._listener.admit(self)
+        if identified.rest and self.state is CallerState.ADMITTED:
+            self.on_payload(identified.rest)
+        asyncio.get_running_loop().call_soon(self._start_batching)  # uvloop ignores a pause in `connection_made`.
 
-    def _refuse_for_silence(self) -> None:
-        self._admission.refuse(self, Rejection("bad_greeting", f"it sent no name within {GREETING_WAIT:g} s"))
+    def _give_up(self, when: str) -> None:
+        if self.state is CallerState.PROXY_HEADER:
+            self._listener.refuse(self, Rejection("proxy_header", f"it sent no PROXY header {when}"))
+        else:
+            self._listener.refuse(self, lacks_id(self._introduction, when))
 
-    def _set_greeting_timer(self, seconds: float, action: Callable[[], None]) -> None:
-        self._cancel_greeting_timer()
-        self._greeting_timer = asyncio.get_running_loop().call_later(seconds, action)
+    def _await_pause(self) -> None:
+        if self._pause_timer:
+            self._pause_timer.cancel()
+        self._pause_timer = asyncio.get_running_loop().call_later(GREETING_PAUSE, self._identify, True)
 
-    def _cancel_greeting_timer(self) -> None:
-        if self._greeting_timer:
-            self._greeting_timer.cancel()
-            self._greeting_timer = None
+    def _cancel_timers(self) -> None:
+        for timer in (self._pause_timer, self._deadline):
+            if timer:
+                timer.cancel()
+
+    # Once it has one
+
+    def _pass_on_first(self, data: bytes) -> None:
+        self.on_data = self._pass_on
+        if starts_with_header(data):
+            self._listener.note_proxy_header(self)
+        self._pass_on(data)
+
+    def _pass_on(self, data: bytes) -> None:
+        if self.state is CallerState.ADMITTED:
+            self.on_payload(data.removeprefix(self._prefix))
 
     def _start_batching(self) -> None:
-        batcher = self._admission.batcher
-        if not batcher or self._batcher:
-            return
-        if self.state is CallerState.ADMITTED and not self.transport.is_closing():
+        batcher = self._listener.batcher
+        if batcher and not self.lost.done() and not self.transport.is_closing():
             self.transport.pause_reading()
             self._batcher = batcher
             batcher.watch(self.descriptor, self)
 
-    def _part_from_connection(self, reason: str) -> None:
-        if self._batcher:  # First, because it passes on the bytes that it still holds.
-            self._batcher.forget(self.descriptor)
-            self._batcher = None
-        if self.connection:
-            self.connection.let_go(reason)
-            self.connection = None
-
-    def _release(self) -> None:
-        if self.state is CallerState.CLOSED:
+    def _read_what_has_arrived(self) -> None:
+        if self.transport.is_closing():  # Its descriptor may be another's by now.
             return
-        self.state = CallerState.CLOSED
-        self._admission.callers.discard(self)
-        self._cancel_greeting_timer()
-        self._part_from_connection(self.lost.result())
-        super()._release()
+        with suppress(OSError):  # Nothing more waits.
+            for _ in range(LAST_READS):
+                data = b"" if self.state is CallerState.REFUSED else os.read(self.descriptor, READ_SIZE)
+                if not data:
+                    return
+                self.on_data(data)

@@ -27,6 +27,10 @@ class Link:
         """False if the other end takes no more, and the data was dropped."""
         raise NotImplementedError
 
+    def why_unwritable(self) -> str | None:
+        """If nothing can be written for now: why, as what follows the receiver's name in a sentence."""
+        return None
+
     def set_baud(self, baud: int) -> None:
         """Where the line has a rate that we can set."""
 

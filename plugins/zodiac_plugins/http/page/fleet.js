@@ -16,9 +16,18 @@ const ORDERS = {
 };
 const view = { rows: [], now: 0, chosen: "", order: "state", direction: 1, limit: ROWS_AT_A_TIME };
 
-const toneOf = (row) => (rank(row) < 2 ? "bad" : row.trouble ? "warn" : "good");
-const stateText = (row) =>
-  row.trouble === "damaged frames" ? `${row.damaged} damaged frames` : row.trouble ?? `${row.mode}D fix`;
+function toneOf(row) {
+  if (row.gateway) return "away";
+  if (!row.trouble) return "good";
+  return ["offline", "never seen"].includes(row.trouble) ? "bad" : "warn";
+}
+
+function stateText(row) {
+  if (row.gateway) return `moved to ${row.gateway}`;
+  if (row.trouble === "damaged frames") return `${row.damaged} damaged frames`;
+  return row.trouble ?? `${row.mode}D fix`;
+}
+
 export const stateOf = (row) => toned(stateText(row), toneOf(row));
 export const placeOf = ({ latitude, longitude }) =>
   longitude === undefined ? undefined : `${latitude.toFixed(4)}, ${longitude.toFixed(4)}`;
@@ -41,8 +50,10 @@ function tableRow(row) {
 function draw() {
   const { rows, order, direction, limit } = view;
   const troubles = TROUBLES.map((trouble) => [trouble, rows.filter((row) => row.trouble === trouble).length]);
+  const moved = rows.filter((row) => row.gateway).length;
   show("tally", [
-    html("span", {}, `${rows.filter((row) => row.online).length} of ${rows.length} online`),
+    html("span", {}, `${rows.filter((row) => row.online).length} of ${rows.length - moved} online`),
+    ...(moved ? [toned(`${moved} at other gateways`, "away")] : []),
     ...troubles.filter(([, count]) => count).map(([trouble, count]) =>
       toned(`${count} ${trouble.replace("damaged", "with damaged")}`, toneOf({ trouble }))),
   ]);

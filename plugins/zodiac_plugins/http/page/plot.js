@@ -25,7 +25,7 @@ function project(rows) {
 }
 
 export function showPlot(rows, chosen, toneOf) {
-  const placed = rows.filter((row) => row.longitude !== undefined);
+  const placed = rows.filter((row) => row.longitude !== undefined && !row.gateway);
   dots = [];
   if (!placed.length) return show("plot", [svg("text", {}, "no positions yet")]);
   const span = project(placed);

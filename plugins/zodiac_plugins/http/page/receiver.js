@@ -126,6 +126,7 @@ function showStatus(status, counts) {
 // `shown` is missing for a receiver that has not called since the gateway started.
 export function showReceiver(name, row, shown) {
   const absence = !row ? "is not a receiver of this gateway"
+    : row.gateway ? `now calls gateway ${row.gateway}`
     : row.heard ? "has not called since the gateway started" : "has never called";
   byId("chosen").textContent = name && (shown ? name : `${name} ${absence}.`);
   for (const section of document.querySelectorAll(".detail")) section.hidden = !shown;
