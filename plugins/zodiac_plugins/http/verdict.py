@@ -33,9 +33,10 @@ def judge(health: Health) -> Verdict:
     own = [each.status for each in health.receivers if each.status.receiver not in health.elsewhere]
     offline = [status for status in own if status.live and not status.online]
     problems += [f"{status.receiver}: {status.problem}" for status in offline[:MAX_NAMES_LISTED]]
-    if health.awaited:
-        names = ", ".join(health.awaited[:MAX_NAMES_LISTED])
-        problems.append(f"{len(health.awaited)} of dial_in.names have not called: {names}")
+    awaited = [name for name in health.awaited if name not in health.elsewhere]
+    if awaited:
+        names = ", ".join(awaited[:MAX_NAMES_LISTED])
+        problems.append(f"{len(awaited)} of dial_in.names have not called: {names}")
 
     all_are_offline = offline and len(offline) == len(health.receivers)
     if has_broken_plugin or all_are_offline:

@@ -31,6 +31,7 @@ from .embedded import EmbeddedBroker
 from .payloads.fixes import encode, stored_fix
 from .payloads.loss_time import LossTime
 from .settings import MqttSettings
+from .sharing.shared_topics import SharedTopics
 from .trackers.homeassistant import HomeAssistant
 from .trackers.owntracks import OwnTracks
 
@@ -70,9 +71,14 @@ class Publisher:
         self._delivery = delivery
         self._uplink = uplink
         self._commands = RemoteCommands(context, settings.allowed_commands()) if settings.commands else None
-        self._homeassistant = settings.homeassistant and HomeAssistant(
-            context, settings.homeassistant, self._prefix, delivery, uplink
-        )
+        self._homeassistant = None
+        if settings.homeassistant:
+            self._homeassistant = HomeAssistant(
+                context, settings.homeassistant, self._prefix, delivery, uplink, settings.share_receivers
+            )
+        self._shared = None
+        if settings.share_receivers:
+            self._shared = SharedTopics(context, self._prefix, self._keys, delivery, uplink, self._homeassistant)
         self._owntracks = settings.owntracks and OwnTracks(context, settings.owntracks, self._keys, delivery)
         self._statuses: dict[str, Status] = {}
         self._subscribed: set[str] = set()
@@ -89,8 +95,10 @@ class Publisher:
     async def stop(self) -> None:
         # A reload may move the receivers to other topics, or to another broker. Here they must not stay online.
         for status in list(self._statuses.values()):
-            if status.online:
+            if status.online and not (self._shared and status.source == "dial-in"):
                 self.on_status(replace(status, online=False, problem="the MQTT output stopped", protocol=None))
+        if self._shared:
+            self._shared.leave()
         await self._uplink.leave(lambda: self._delivery.backlog or self._outbox.backlog)
         if self._broker:
             await self._broker.stop()
@@ -106,7 +114,9 @@ class Publisher:
         if "fix" in self._topics and (fix.mode > 1 or self._sends_lost_fixes):
             lost_at = self._loss_times[fix.receiver].lost_at_for(fix, time.monotonic(), live)
             self._delivery.durable(self._keys.of_fix(fix.receiver), stored_fix(fix, lost_at), is_current, live)
-        if self._homeassistant and is_current:
+        if self._shared and is_current:
+            self._shared.on_current_fix(fix)
+        if self._homeassistant and is_current and self._speaks_for(fix.receiver):
             self._homeassistant.on_fix(fix)
         if self._owntracks:
             self._owntracks.on_fix(fix, is_current, live)
@@ -121,6 +131,9 @@ class Publisher:
         if status.removed:
             self._delivery.forget(self._keys.of_fix(status.receiver))
             self._delivery.forget(self._keys.of_location(status.receiver))
+        if self._shared:
+            self._shared.on_status(status)
+            return
         if "status" in self._topics:
             self._delivery.state(f"{base}/status", encode(status))
         if self._homeassistant:
@@ -162,6 +175,9 @@ class Publisher:
     def _transient(self, receiver: str, topic: str, payload: bytes) -> None:
         self._delivery.transient(f"{self._prefix}/{receiver}/{topic}", payload, self._is_live(receiver))
 
+    def _speaks_for(self, receiver: str) -> bool:
+        return self._shared is None or self._shared.speaks_for(receiver)
+
     def _is_live(self, receiver: str) -> bool:
         status = self._statuses.get(receiver)
         return status is None or status.live
@@ -170,13 +186,17 @@ class Publisher:
         """By name, so that other gateways' traffic stays off this uplink."""
         if "rtcm/in" in self._topics:
             feed = self._context.open_correction_feed(f"{base}/rtcm/in", [receiver])
-            self._uplink.subscribe(f"{base}/rtcm/in", 0, partial(self._on_corrections, feed))
+            self._uplink.subscribe(f"{base}/rtcm/in", 0, partial(self._on_corrections, feed, receiver))
         if self._commands:
-            respond = partial(self._delivery.reply, f"{base}/response")
-            self._uplink.subscribe(f"{base}/command", 1, partial(self._commands.handle, receiver, respond))
+            self._uplink.subscribe(f"{base}/command", 1, partial(self._on_command, self._commands, receiver))
 
-    def _on_corrections(self, feed: CorrectionFeed, payload: bytes, retained: bool) -> None:
+    def _on_command(self, commands: RemoteCommands, receiver: str, payload: bytes, retained: bool) -> None:
+        if self._speaks_for(receiver):
+            respond = partial(self._delivery.reply, f"{self._prefix}/{receiver}/response")
+            commands.handle(receiver, respond, payload, retained)
+
+    def _on_corrections(self, feed: CorrectionFeed, receiver: str, payload: bytes, retained: bool) -> None:
         if retained:
             self._context.count_drop("retained_ignored", "ignoring retained corrections, which may be of any age")
-        else:
+        elif self._speaks_for(receiver):
             feed.write(payload)

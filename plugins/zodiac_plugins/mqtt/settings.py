@@ -118,6 +118,7 @@ class MqttSettings(PasswordSettings, frozen=True, kw_only=True):
     max_rate: Annotated[float, Meta(le=1e6)] | None = None
     username_env: str | None = None
     username_file: Path | None = None
+    share_receivers: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -126,6 +127,8 @@ class MqttSettings(PasswordSettings, frozen=True, kw_only=True):
         if unknown:
             raise ValueError(f"fields: a fix has no {unknown[0]!r}; choose from {', '.join(CHOICES)}")
         self._check_templates()
+        if self.share_receivers and not (self.retain and self.status_topic is True and "status" in self.topics):
+            raise ValueError('share_receivers needs "status" in topics, retain = true, and the usual status_topic')
         if self.max_rate is not None and self.max_rate < SLOWEST_RATE:
             raise ValueError("max_rate must be at least one message a day; leave it out for no limit")
         username = self.read_username()

@@ -42,6 +42,10 @@ class Uplink:
     """Tries the brokers in turn, and lends the one that answers to `Delivery` until the connection is lost."""
 
     def __init__(self, context: Context, settings: MqttSettings, delivery: Delivery) -> None:
+        self.on_connected: Callable[[], None] = lambda: None
+        self.on_lost: Callable[[], None] = lambda: None
+        self.on_other_message: Callable[[str, bytes], None] | None = None
+        """Takes the topic and the payload of what `subscribe` has no function for, such as a wildcard's matches."""
         self._context = context
         self._settings = settings
         self._delivery = delivery
@@ -166,6 +170,7 @@ class Uplink:
         for each in self._settings.brokers():
             context.set_problem(None, str(each))
         connection = delivery.attach(link)
+        self.on_connected()
         link.on_answer = connection.on_answer
         link.on_message = partial(self._dispatch, connection)
         link.on_read = self._pump
@@ -178,6 +183,7 @@ class Uplink:
             link.close("the gateway stopped")
             loss = link.lost.result()
             ending = delivery.detach(connection, loss.hung_up, loss.code)
+            self.on_lost()
         was_steady = self._loop.time() - connected_at > STEADY_AFTER
         if not self._is_leaving:
             context.set_problem(f"lost {broker}: {loss.reason}", str(broker))
@@ -213,9 +219,11 @@ class Uplink:
     def _dispatch(self, connection: Connection, topic: str, payload: bytes, retained: bool) -> None:
         connection.retained_check.note_message(topic, payload)
         on_message = self._subscriptions.get(topic)
+        # Outside paho's call stack, so that an exception cannot leave it half-way through a packet.
         if on_message:
-            # Outside paho's call stack, so that an exception cannot leave it half-way through a packet.
             self._loop.call_soon(on_message, payload, retained)
+        elif self.on_other_message:
+            self._loop.call_soon(self.on_other_message, topic, payload)
 
 
 def _what_it_lacks(limits: Limits) -> str:

@@ -56,6 +56,7 @@ class Connection:
             shared.form,
             shared.status_topic,
             retain_if_unknown=not shared.live_first,
+            ownership=shared.ownership,
             ask=self._ask if shared.may_ask and broker.limits.retain else None,
         )
         self._broker = broker
@@ -98,6 +99,9 @@ class Connection:
         self._due[message.subject] = message
         if after_the_rest:
             self._due.move_to_end(message.subject)
+
+    def withdraw(self, topic: str) -> None:
+        self._due.pop(topic, None)
 
     def reply(self, message: Reply) -> None:
         if len(self._replies) < MAX_REPLIES:

@@ -17,7 +17,7 @@ from collections.abc import Callable
 
 from zodiac_gateway.toolkit import Outbox
 
-from .broker_interface import BrokerInterface, EntryForm, Reporter
+from .broker_interface import BrokerInterface, EntryForm, Ownership, Reporter
 from .connection import Connection, Ending
 from .messages import Reply, Standing, State, Subscription, Transient
 from .rate_limit import RateLimit
@@ -79,6 +79,21 @@ class Delivery:
     def state(self, topic: str, payload: bytes, after_the_rest: bool = False) -> None:
         """An empty payload clears the topic. With `after_the_rest`, it follows every state that is due already."""
         self._stand(State(topic, payload), after_the_rest)
+
+    def share_with(self, ownership: Ownership) -> None:
+        """Other gateways publish the same receivers, so each key is checked with the broker before it is retained."""
+        self._shared.ownership = ownership
+
+    def doubt(self, key: str) -> None:
+        """Another gateway may have retained a newer fix."""
+        if self.connection:
+            self.connection.retained_check.doubt(key)
+
+    def withdraw(self, topic: str) -> None:
+        """A state is no longer ours to send."""
+        self._shared.standing.pop(topic, None)
+        if self.connection:
+            self.connection.withdraw(topic)
 
     def subscribe(self, topic: str, qos: int) -> None:
         self._stand(Subscription(topic, qos), after_the_rest=False)

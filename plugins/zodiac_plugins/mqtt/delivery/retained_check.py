@@ -1,12 +1,14 @@
-"""Asks the broker which fix it has retained, by subscribing for a moment. There are two occasions.
+"""Asks the broker which fix it has retained, by subscribing for a moment. There are three occasions.
 
 - The newest entry from an earlier run is to be retained. The file cannot know what has been delivered since it was
   last written: the disk may have been full, or a live fix may have passed the backlog.
 - A receiver has sent nothing since an earlier connection. The broker may have restarted without its store.
+- Gateways share their receivers, and another may have had this one since we last retained a fix of it.
 
 The gateway's own status topic, which is sure to hold something, shows whether the broker lets us read at all.
 """
 
+import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -14,11 +16,13 @@ from math import inf
 
 from zodiac_gateway.toolkit import Entry, Outbox
 
-from .broker_interface import EntryForm
+from .broker_interface import EntryForm, Ownership
 from .messages import Durable, EndOfQuestion, Outgoing, Question, Restored
 
 PATIENCE = 3.0
 """Seconds for an answer, after which the broker counts as not saying."""
+FUTURE_SECONDS = 60.0
+"""Another gateway's fix that is further ahead of our clock has a wrong time, and must not shut out ours."""
 
 
 @dataclass
@@ -41,6 +45,7 @@ class RetainedCheck:
         form: EntryForm,
         status_topic: str | None,
         retain_if_unknown: bool,
+        ownership: Ownership | None,
         ask: Callable[[Outgoing], None] | None,
     ) -> None:
         """`ask` queues a message behind the states that are due. Without it, nothing is asked."""
@@ -49,6 +54,9 @@ class RetainedCheck:
         self._form = form
         self._status_topic = status_topic
         self._retain_if_unknown = retain_if_unknown
+        self._ownership = ownership
+        self._sure_keys: set[str] = set()
+        """With `ownership`: those whose retained message is known to be ours."""
         self._ask = ask
         self._cases: dict[str, _Case] = {}
         self._may_read: bool | None = None
@@ -61,10 +69,13 @@ class RetainedCheck:
             case.behind.append(message)
             self.release_if_decided(message.topic, -inf)
             return True
-        if self._outbox.is_latest(entry) and self._outbox.age(entry) is None:
+        if self._outbox.is_latest(entry) and self._is_in_doubt(entry):
             self._open(message)
             return True
         return False
+
+    def doubt(self, key: str) -> None:
+        self._sure_keys.discard(key)
 
     def check_delivered(self, entry: Entry) -> None:
         """Has it sent again, unless the broker still holds it."""
@@ -90,8 +101,17 @@ class RetainedCheck:
 
     def release_if_decided(self, topic: str, now: float) -> None:
         case = self._cases.get(topic)
-        if case and (now >= case.decide_at or not self._outbox.is_latest(case.first.entry)):
+        if not case:
+            return
+        # A newer entry of ours settles the matter, unless other gateways publish there too.
+        is_moot = not self._ownership and not self._outbox.is_latest(case.first.entry)
+        if now >= case.decide_at or is_moot:
             self._release(self._cases.pop(topic))
+
+    def _is_in_doubt(self, entry: Entry) -> bool:
+        if self._ownership:
+            return entry.key not in self._sure_keys
+        return self._outbox.age(entry) is None
 
     def _open(self, message: Durable | Restored) -> None:
         if not self._ask:
@@ -104,16 +124,33 @@ class RetainedCheck:
         self._ask(Question(message.topic))
 
     def _release(self, case: _Case) -> None:
-        entry = case.first.entry
-        ours = self._form.time_of(entry.payload)
         theirs = self._form.time_of(case.retained)
-        surely_holds_none = self._may_read and not case.retained
-        if isinstance(case.first, Restored):
-            # In doubt it is not sent again, since the receiver may have moved to another gateway.
-            if surely_holds_none or -inf < theirs < ours:
-                self.released.append(case.first)
-        elif theirs > -inf:
-            self.released.append(Durable(case.first.topic, entry, may_retain=theirs <= ours))
-        else:
-            self.released.append(Durable(case.first.topic, entry, surely_holds_none or self._retain_if_unknown))
-        self.released += case.behind
+        surely_holds_none = bool(self._may_read) and not case.retained
+        durables = case.behind
+        if isinstance(case.first, Durable):
+            durables = [case.first, *durables]
+        elif surely_holds_none or -inf < theirs < self._form.time_of(case.first.entry.payload):
+            self.released.append(case.first)  # In doubt it is not, since the receiver may be at another gateway.
+        for message in durables:
+            entry = message.entry
+            if self._ownership:
+                may_retain = self._may_retain_shared(self._ownership, entry, theirs)
+            elif message is not case.first:
+                may_retain = True
+            elif theirs > -inf:
+                may_retain = theirs <= self._form.time_of(entry.payload)
+            else:
+                may_retain = surely_holds_none or self._retain_if_unknown
+            self.released.append(Durable(message.topic, entry, may_retain))
+
+    def _may_retain_shared(self, ownership: Ownership, entry: Entry, retained: float) -> bool:
+        """`retained` is the time of what the broker holds, if that could be read."""
+        if retained > time.time() + FUTURE_SECONDS:
+            retained = -inf
+        ours = self._form.time_of(entry.payload)
+        is_speaking = ownership.speaks_for_key(entry.key)
+        if -inf < ours < max(retained, ownership.newest_time_of(entry.key)):
+            return False
+        if is_speaking:
+            self._sure_keys.add(entry.key)
+        return is_speaking or (ours > -inf and retained > -inf)

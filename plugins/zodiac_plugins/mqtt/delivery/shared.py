@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from zodiac_gateway.toolkit import Entry, Outbox
 
-from .broker_interface import EntryForm, Reporter
+from .broker_interface import EntryForm, Ownership, Reporter
 from .messages import Standing
 from .rate_limit import RateLimit
 from .refusals import Refusals
@@ -30,5 +30,6 @@ class Shared:
     """What each connection must be sent, by subject and in order."""
     retained: dict[str, Entry] = field(default_factory=dict)
     """By key, the last entry that was delivered to be retained."""
+    ownership: Ownership | None = None
     may_ask: bool = True
     """Whether to ask a broker what it has retained. That ends if one hangs up on the question."""

@@ -31,6 +31,10 @@ class Keys:
     def receiver_in(self, key_of_fix: str) -> str:
         return key_of_fix.rsplit("/", 2)[-2]
 
+    def receiver_of(self, key: str) -> str:
+        """For the key of a fix or of a location."""
+        return self.receiver_in(key) if self.is_of_fix(key) else key.rpartition("/")[2]
+
     def respelt(self, key: str) -> str:
         """The present spelling of a key that was made under any settings."""
         if self.is_of_fix(key) or key == self.of_location(key.rpartition("/")[2]):

@@ -16,13 +16,18 @@ DIALECT = "https://json-schema.org/draft/2020-12/schema"
 TEXT = {"type": "string"}
 ID = TEXT | {"description": "Unique, and the same if the message is sent again."}
 LOST_AT = TEXT | {"format": "date-time", "description": "When the fix was lost, if this record has waited."}
+SHARED_STATUS = {
+    "gateway": TEXT | {"description": "With share_receivers: the gateway that speaks for the receiver."},
+    "heard": TEXT | {"format": "date-time", "description": "When that gateway had last heard it."},
+    "fix_time": TEXT | {"format": "date-time", "description": "The time of the newest fix that it knew of."},
+}
 
 
 def schemas(form: Payloads | None = None) -> dict[str, Schema]:
     """By the kind in the topic. Unknown properties are allowed, since a later release may add some."""
     made = {
         "fix": _fix(form),
-        "status": _of(Status),
+        "status": _of(Status, SHARED_STATUS),
         "sky": _of(Sky),
         "timing": _of(Timing),
         "ionutc": _of(IonUtc, without=("receiver", "record")),

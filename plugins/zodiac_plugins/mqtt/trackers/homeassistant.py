@@ -43,8 +43,16 @@ class HomeAssistant:
     """Home Assistant takes whatever arrives as the present, so it gets the latest state and never a backlog."""
 
     def __init__(
-        self, context: Context, settings: HomeAssistantSettings, prefix: str, delivery: Delivery, uplink: Uplink
+        self,
+        context: Context,
+        settings: HomeAssistantSettings,
+        prefix: str,
+        delivery: Delivery,
+        uplink: Uplink,
+        is_shared: bool,
     ) -> None:
+        """With `is_shared`, other gateways announce the same devices, and what the broker holds may be theirs."""
+        self._is_shared = is_shared
         self._context = context
         self._prefixes = Prefixes(topics=prefix, discovery=settings.discovery_prefix)
         self._delivery = delivery
@@ -55,9 +63,9 @@ class HomeAssistant:
         self._online: dict[str, bool] = {}
         self._names = AnnouncedNames(context, self._prefixes)
         uplink.subscribe(f"{settings.discovery_prefix}/status", 0, self._on_home_assistant_status)
-        # After a power cut, the broker still says that last run's receivers are available.
         for name in self._names:
-            self._set_state(name, None)
+            if not is_shared:  # After a power cut, the broker still says that last run's receivers are available.
+                self._set_state(name, None)
             # Under other prefixes it becomes another device, and the old one would stay for ever.
             for topic in _config_topics(self._names.earlier_prefixes, name):
                 if topic not in _config_topics(self._prefixes, name):
@@ -68,24 +76,37 @@ class HomeAssistant:
         if status.removed:
             self._remove(name)
             return
-        if not status.online or not self._online.get(name):
+        if not status.online:
             self._filter.forget(name)
-            self._set_state(name, Fix(name, 1) if status.online else None)
+            self._set_state(name, None)
+        elif not self._online.get(name) and not self._is_shared:  # One that has only moved has not lost its fix.
+            self._filter.forget(name)
+            self._set_state(name, Fix(name, 1))
         self._announce(status)
-        if name not in self._online:
+        if name not in self._online and not self._is_shared:
             # Only after announcing, or our own last run's configuration would pass for another gateway's.
             self._uplink.subscribe(_config_topic(self._prefixes, name), 0, partial(self._on_config, name))
         self._online[name] = status.online
         self._names.add(name)
 
+    def withdraw(self, name: str) -> None:
+        """Another gateway may be speaking for it. If it returns to us, everything is sent anew."""
+        for topic in self._topics_of(name):
+            self._published.pop(topic, None)
+            self._delivery.withdraw(topic)
+        self._filter.forget(name)
+
     def _remove(self, name: str) -> None:
         """An empty configuration deletes an entity."""
-        base = self._topic(name)
-        for topic in (*_config_topics(self._prefixes, name), base, f"{base}/state", f"{base}/availability"):
+        for topic in self._topics_of(name):
             self._published.pop(topic, None)
             self._delivery.state(topic, b"")
         self._online.pop(name, None)
         self._names.discard(name)
+
+    def _topics_of(self, name: str) -> list[str]:
+        base = self._topic(name)
+        return [*_config_topics(self._prefixes, name), base, f"{base}/state", f"{base}/availability"]
 
     def on_fix(self, fix: Fix) -> None:
         report = self._filter.admit(fix)

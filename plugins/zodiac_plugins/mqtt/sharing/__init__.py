@@ -1,0 +1,1 @@
+"""Several gateways that take over each other's receivers, through the broker."""

@@ -1,0 +1,118 @@
+"""Two real gateways with `share_receivers`, and Mosquitto."""
+
+import json
+from datetime import UTC, datetime
+from functools import partial
+from types import SimpleNamespace
+
+import pytest
+
+from tests.support import frames
+from tests.support.peers import Relay, get, health
+from tests.support.world import free_port
+
+FIX = "zodiac/van/fix"
+STATUS = "zodiac/van/status"
+AVAILABILITY = "zodiac/van/homeassistant/availability"
+
+position = partial(frames.position, start=datetime.now(UTC))
+"""Depots compare their clocks, so they run on the host's."""
+
+
+@pytest.fixture
+def depot(run, tmp_path):
+    def start(name, url, dial_in="report_interval = 600"):
+        port, page = free_port(), free_port()
+        config = f"""
+            id = "{name}"
+            state_dir = "{tmp_path / name}"
+            [dial_in]
+            listen = {port}
+            names = {{ "127.0.0.1" = "van" }}
+            {dial_in}
+            [plugins.mqtt]
+            url = "{url}"
+            share_receivers = true
+            commands = ["query"]
+            homeassistant = {{}}
+        """
+        process = run("--http", page, config=config, date=None).listens_on(port)
+        return SimpleNamespace(process=process, port=port, page=page)
+
+    return start
+
+
+def row(depot):
+    return json.loads(get(depot.page, "/state")[1])["receivers"][0]
+
+
+def speaker(subscriber):
+    statuses = subscriber.json(STATUS)
+    return statuses and (statuses[-1]["gateway"], statuses[-1]["online"])
+
+
+def retained_latitudes(subscribe, broker):
+    late = subscribe(broker.port)
+    return [round(late.await_json(topic)[0]["latitude"]) for topic in (FIX, "zodiac/van/homeassistant")]
+
+
+def test_a_van_moves_and_its_old_depot_keeps_quiet_through_a_restart(depot, broker, subscribe, connect):
+    subscriber = subscribe(broker.port)
+    first, second = depot("A", broker.url, "timeout = 600"), depot("B", broker.url, "timeout = 600")
+    half_open = connect(first.port, position(-20, latitude=50))
+    subscriber.until(lambda: speaker(subscriber) == ("A", True) and subscriber.payloads(AVAILABILITY))
+    connect(second.port, position(-10, latitude=51))
+    first.process.until(lambda: row(first).get("gateway") == "B")
+    subscriber.await_json(FIX, 2)
+    subscriber.messages.clear()
+
+    half_open.close()
+    subscriber.publish("zodiac/van/command", {"command": "no-such"})
+    subscriber.await_json("zodiac/van/response")
+    assert "trouble" not in row(first) and health(first.page) == ("ok", "")
+    assert first.process.stop() == 0
+    first = depot("A", broker.url, "timeout = 600")
+    first.process.until(lambda: row(first).get("gateway") == "B")
+    assert health(first.page) == ("ok", "")
+    assert first.process.stop() == 0
+
+    subscriber.until(lambda: subscriber.payloads("zodiac/gateway/A/status") == [b"offline", b"online", b"offline"])
+    assert len(subscriber.payloads("zodiac/van/response")) == 1
+    assert {each["gateway"] for each in subscriber.json(STATUS)} <= {"B"}
+    assert b"offline" not in subscriber.payloads(AVAILABILITY)
+    assert retained_latitudes(subscribe, broker) == [51, 51]
+    tracker = subscribe(broker.port).await_json("homeassistant/device_tracker/zodiac_van/config")[0]
+    assert tracker["availability"][0] == {"topic": "zodiac/gateway/B/status"}
+
+
+def test_a_depot_that_returns_with_a_backlog_does_not_take_the_fix_back(depot, broker, subscribe, connect, closing):
+    def cut(data):
+        raise OSError
+
+    subscriber = subscribe(broker.port)
+    relay = closing(Relay(broker.port, up=cut))
+    first, second = depot("A", relay.url), depot("B", broker.url)
+    connect(first.port, b"".join(position(second, latitude=50) for second in range(-30, -20)))
+    first.process.until(lambda: row(first)["online"])
+    connect(second.port, position(-10, latitude=51))
+    subscriber.await_json(FIX)
+    relay.up = lambda data: data
+    subscriber.await_json(FIX, 11)
+    assert retained_latitudes(subscribe, broker) == [51, 51]
+    assert {each["gateway"] for each in subscriber.json(STATUS)} == {"B"}
+
+
+def test_stored_reports_that_reach_another_depot_are_history_there(depot, broker, subscribe, connect):
+    subscriber = subscribe(broker.port)
+    first, second = depot("A", broker.url), depot("B", broker.url)
+    connect(first.port, position(-10, latitude=51))
+    second.process.until(lambda: row(second).get("gateway") == "A")
+    connect(second.port, b"".join(position(second, latitude=50) for second in range(-600, -300, 30)))
+    assert [fix.get("history") for fix in subscriber.await_json(FIX, 11)] == [None, *[True] * 10]
+    assert retained_latitudes(subscribe, broker) == [51, 51]
+    subscriber.until(lambda: speaker(subscriber) == ("B", True))
+
+
+def test_sharing_without_statuses_is_refused(cli, tmp_path):
+    (tmp_path / "depot.toml").write_text("[plugins.mqtt]\nshare_receivers = true\ntopics = ['fix']")
+    assert 'needs "status" in topics' in cli("check", tmp_path / "depot.toml", status=2).stderr
