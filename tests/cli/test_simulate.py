@@ -1,8 +1,12 @@
+import json
+import re
+
 import pytest
 import serial
 
 from tests.support.frames import frame
-from tests.support.world import GATEWAY, PATIENCE
+from tests.support.peers import get
+from tests.support.world import GATEWAY, PATIENCE, free_port
 
 ASK_IDENTITY = frame(1011, flags=0x0800)
 
@@ -28,3 +32,40 @@ def test_a_link_never_replaces_a_file(command, tmp_path, flags):
     (file := tmp_path / "notes").write_text("precious")
     assert "--link needs a pty" in command("simulate", "--link", file, *flags, status=2).stderr
     assert file.read_text() == "precious"
+
+
+def rows_with_a_position(page):
+    return [row for row in json.loads(get(page, "/state")[1])["receivers"] if row["mode"] == 3]
+
+
+@pytest.mark.parametrize(
+    ("flags", "settings", "second_name"),
+    [
+        ([], "", "127-1-0-2"),
+        (["--report-interval", 1], "identify = 'greeting'\nreport_interval = 9", "van2"),
+        (["--udp"], "identify = 'greeting'", "van2"),
+    ],
+    ids=["modems", "routers", "udp"],
+)
+def test_vans_dial_in_once_the_gateway_is_there(spawn, run, port, flags, settings, second_name):
+    page = free_port()
+    vans = spawn(GATEWAY, "simulate", "--dial", port, "--vans", 3, "--time-to-fix", 0, *flags)
+    vans.logged("Calling" if "--udp" in flags else "connection refused; trying on")
+    gateway = run("--http", page, config=f"[dial_in]\nlisten = {port}\nudp = {port}\n{settings}").listens_on(page)
+    gateway.until(lambda: len(rows_with_a_position(page)) == 3)
+    rows = rows_with_a_position(page)
+    assert second_name in [row["name"] for row in rows]
+    assert len({round(row["latitude"], 3) for row in rows} | {round(row["longitude"], 3) for row in rows}) > 3
+    assert vans.stop() == 0
+
+
+def test_the_demo_shows_a_fleet(spawn):
+    demo = spawn(GATEWAY, "demo", "--fleet", 5)
+    page = demo.until(lambda: re.search(r"http://127.0.0.1:(\d+)/", demo.output))[1]
+    demo.listens_on(int(page))
+    demo.until(lambda: len(rows_with_a_position(page)) == 6)
+    assert demo.stop() == 0
+
+
+def test_the_fleets_flags_need_an_address(command):
+    assert "need --dial" in command("simulate", "--vans", 5, status=2).stderr

@@ -12,9 +12,10 @@ from ..config.file import Table, build_config
 from ..gnss.ionutc import IonUtc
 from ..host.gateway import Gateway
 from ..host.loading import PluginSource, discover, select
-from ..net.network import LOOPBACK
+from ..net.network import LOOPBACK, Address
 from ..plugin_api.hooks import hookimpl
 from ..records.records import Fix, Rtcm
+from ..simulator.fleet import MAX_VANS, Fleet
 from ..simulator.receiver import SimulatedReceiver
 from ..simulator.serve import Tcp, broadcast_corrections, keep_time
 from ..system.logs import log_to_stderr
@@ -22,6 +23,10 @@ from .process import on_stop_signal, run_and_exit
 
 USUAL_PORTS = {"gpsd": 2947, "mqtt": 1883, "rtcm_out": 2101, "ionutc": 3001, "http": 8080}
 """By plugin. Any free port stands in for one that is taken."""
+NAME = "demo"
+DIAL_IN_PORT = 4001
+VAN_INTERVAL = 3
+"""Seconds between a van's reports. Real routers are slower, and dull to watch."""
 CORRECTIONS_PER_LINE = 5
 """The beacon sends one a second, and printing each would crowd out the fixes."""
 
@@ -34,6 +39,8 @@ class Console:
 
     @hookimpl
     def on_fix(self, fix: Fix) -> None:
+        if fix.receiver != NAME:  # The vans are on the page.
+            return
         if fix.mode == 1:
             print("fix      none yet")
             return
@@ -55,7 +62,8 @@ class Console:
 
 @click.command()
 @click.option("--seconds", type=click.FloatRange(0), help="Stop after this long.")
-def demo(seconds: float | None) -> None:
+@click.option("--fleet", type=click.IntRange(1, MAX_VANS), metavar="VANS", help="Also have this many vans dial in.")
+def demo(seconds: float | None, fleet: int | None) -> None:
     """Run a simulated receiver through the gateway, with every output on."""
     log_to_stderr(logging.WARNING, in_background=True)
     ports = {name: _free_port(usual) for name, usual in USUAL_PORTS.items()}
@@ -63,7 +71,7 @@ def demo(seconds: float | None) -> None:
     if importlib.util.find_spec("amqtt"):
         plugins["mqtt"] = {"url": "embedded", "embedded_listen": ports["mqtt"]}
     click.echo(_invitation(ports, has_broker="mqtt" in plugins))
-    run_and_exit(partial(_run, plugins, seconds))
+    run_and_exit(partial(_run, plugins, seconds, fleet or 0))
 
 
 def _invitation(ports: dict[str, int], has_broker: bool) -> str:
@@ -81,19 +89,32 @@ def _invitation(ports: dict[str, int], has_broker: bool) -> str:
 """
 
 
-async def _run(outputs: Table, seconds: float | None) -> None:
+async def _run(outputs: Table, seconds: float | None, vans: int) -> None:
     """Runs a simulated receiver, a simulated beacon, and a gateway that reads both over TCP."""
     receiver = SimulatedReceiver(int(time.time()) - 1, time_to_fix=0)
     receiver_line = Tcp(receiver.receive)
     beacon_line = Tcp(answer=lambda data: b"")
-    receivers = {"demo": {"source": await _serve(receiver_line)}}
-    plugins = {**outputs, "rtcm_in": {"feeds": [{"source": await _serve(beacon_line)}]}}
+    receivers = {NAME: {"source": await _serve(receiver_line)}}
+    plugins: Table = {**outputs, "rtcm_in": {"feeds": [{"source": await _serve(beacon_line)}]}}
     simulations = [
         asyncio.create_task(keep_time(receiver, receiver_line.send)),
         asyncio.create_task(broadcast_corrections(beacon_line.send)),
     ]
+    table: Table = {"receivers": receivers, "plugins": plugins}
+    if vans:
+        port = _free_port(DIAL_IN_PORT)
+        table["dial_in"] = {
+            "listen": port,
+            "identify": "greeting",
+            "report_interval": VAN_INTERVAL,
+            "max_connections": vans,
+        }
+        plugins["gpsd"]["max_devices"] = 1  # cgps hangs on a fleet.
+        plugins["rtcm_in"]["feeds"][0]["receivers"] = [NAME]
+        fleet = Fleet(Address(LOOPBACK, port), partial(SimulatedReceiver, 0, time_to_fix=0), tell=lambda news: None)
+        simulations.append(asyncio.create_task(fleet.drive(vans, VAN_INTERVAL)))
     with tempfile.TemporaryDirectory() as state_dir:
-        config = build_config({"state_dir": state_dir, "receivers": receivers, "plugins": plugins})
+        config = build_config({"state_dir": state_dir, **table})
         gateway = Gateway(config, [*select(config, discover()), PluginSource("console", "the demo", Console)])
         on_stop_signal(gateway.stop)
         if seconds is not None:

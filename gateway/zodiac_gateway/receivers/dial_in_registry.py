@@ -43,12 +43,11 @@ class DialInRegistry:
 
     @property
     def awaited(self) -> tuple[str, ...]:
-        """The names in `dial_in.names` that no caller has used yet, here or at another gateway."""
+        """The names in `dial_in.names` that no caller has used yet."""
         if not self.settings:
             return ()
         listed = dict.fromkeys(self.settings.names.values())
-        known = (self._caller_names, self._source_names, self._receivers.elsewhere)
-        return tuple(name for name in listed if not any(name in names for names in known))
+        return tuple(name for name in listed if name not in self._caller_names and name not in self._source_names)
 
     async def prepare(self, config: Config) -> NewSockets:
         """Raises `GatewayError`, and then the old addresses listen."""

@@ -87,6 +87,8 @@ class State:
     faults: frozenset[str] = frozenset()
     stale_leap_seconds: int | None = None
     """What it counts after a start, until it has heard page 18 or been given it."""
+    route: int = 0
+    """Which laps it drives."""
 
     def setting(self, message_id: int, word: int, code: str = "H") -> int:
         """The value at a word of the input that set it. `code` is its type for `struct`."""
@@ -174,7 +176,7 @@ class State:
     @property
     def truth(self) -> world.Motion:
         """In WGS 84. A timing receiver stands still."""
-        return world.motion(self.second, moving=self.has_signal and not self.timing_model)
+        return world.motion(self.second, moving=self.has_signal and not self.timing_model, route=self.route)
 
     @property
     def reported(self) -> world.Motion:

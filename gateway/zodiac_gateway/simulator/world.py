@@ -17,6 +17,7 @@ CENTRE_LONGITUDE = 5.1214
 CENTRE_HEIGHT = 60.0
 HILL_HEIGHT = 8
 RADIUS = 400.0
+ROUTE_SPACING = 600.0
 SPEED = 13.9
 SEPARATION = 47.12
 """The geoid's height above the ellipsoid."""
@@ -61,20 +62,25 @@ class Seen(NamedTuple):
     cno: int
 
 
-def motion(second: int, moving: bool) -> Motion:
-    """Clockwise laps at 50 km/h, over a low hill."""
+def motion(second: int, moving: bool, route: int = 0) -> Motion:
+    """Clockwise laps at 50 km/h, over a low hill. Each further `route` lies further out, as a sunflower's seeds do."""
+    direction = radians(GOLDEN_ANGLE * route)
+    north = ROUTE_SPACING * sqrt(route) * cos(direction)
+    east = ROUTE_SPACING * sqrt(route) * sin(direction)
     if not moving:
-        return Motion(latitude=CENTRE_LATITUDE, longitude=CENTRE_LONGITUDE, height=CENTRE_HEIGHT)
-    bearing = (second * SPEED / RADIUS) % tau  # From the centre, in radians.
-    north = RADIUS * cos(bearing)
-    east = RADIUS * sin(bearing)
+        return _at(north, east, CENTRE_HEIGHT)
+    bearing = (second * SPEED / RADIUS + route) % tau  # From the lap's centre, in radians.
+    place = _at(north + RADIUS * cos(bearing), east + RADIUS * sin(bearing), CENTRE_HEIGHT + HILL_HEIGHT * sin(bearing))
+    return place._replace(
+        speed=SPEED, course=(degrees(bearing) + 90) % 360, climb=HILL_HEIGHT * cos(bearing) * SPEED / RADIUS
+    )
+
+
+def _at(north: float, east: float, height: float) -> Motion:
     return Motion(
         latitude=CENTRE_LATITUDE + north / METRES_PER_DEGREE_NORTH,
         longitude=CENTRE_LONGITUDE + east / (METRES_PER_DEGREE_EAST * cos(radians(CENTRE_LATITUDE))),
-        height=CENTRE_HEIGHT + HILL_HEIGHT * sin(bearing),
-        speed=SPEED,
-        course=(degrees(bearing) + 90) % 360,
-        climb=HILL_HEIGHT * cos(bearing) * SPEED / RADIUS,
+        height=height,
     )
 
 
