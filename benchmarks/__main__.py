@@ -1,6 +1,6 @@
 """`make bench`: each figure beside its target."""
 
-from . import decoding, disk, distance, fleet, footprint, latency, traffic, watchers
+from . import decoding, depots, disk, distance, fleet, footprint, latency, traffic, watchers
 
-for benchmark in (footprint, latency, fleet, distance, disk, traffic, decoding, watchers):
+for benchmark in (footprint, latency, fleet, depots, distance, disk, traffic, decoding, watchers):
     benchmark.main()

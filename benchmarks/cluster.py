@@ -1,10 +1,13 @@
 """Two gateways publish to a three-node NATS JetStream cluster by MQTT, and the node that both use is killed."""
 
 import os
+import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from itertools import pairwise
+from pathlib import Path
 
 from .common import GATEWAY, connect, epochs, free_port, program, report, running, scratch, serial_line, wait_until
 from .subscriber import subscribed
@@ -19,9 +22,10 @@ mqtt {{ listen: "127.0.0.1:{mqtt}", stream_replicas: 3, ack_wait: "5s" }}
 """
 
 
-def main() -> None:
+@contextmanager
+def nats_cluster(folder: Path) -> Iterator[tuple[list[int], list[subprocess.Popen[bytes]]]]:
+    """The MQTT port and the process of each of three nodes."""
     with ExitStack() as stack:
-        folder = stack.enter_context(scratch())
         routes, mqtt, nodes = [free_port() for _ in range(3)], [free_port() for _ in range(3)], []
         for number in range(3):
             peers = ", ".join(f'"nats://127.0.0.1:{port}"' for port in routes)
@@ -31,6 +35,13 @@ def main() -> None:
         for port in mqtt:
             connect(port).close()
         time.sleep(5)  # The election, which no MQTT client can observe.
+        yield mqtt, nodes
+
+
+def main() -> None:
+    with ExitStack() as stack:
+        folder = stack.enter_context(scratch())
+        mqtt, nodes = stack.enter_context(nats_cluster(folder))
         subscriber = stack.enter_context(subscribed(mqtt[2], folder, lasting=True))
         brokers = [flag for port in mqtt for flag in ("--mqtt", f"mqtt://127.0.0.1:{port}")]
         lines = []

@@ -174,7 +174,7 @@ def test_the_depot_that_a_van_has_left_keeps_quiet(trouble):
         if report == 5 and trouble != "none":
             first.start() if trouble == "restart" else first.connect()
     assert {(each["gateway"], each["online"]) for each in world.written} == {("B", True)}
-    assert len(world.written) == 2, "one as it comes online, and one with its fix's time"
+    assert len(world.written) == 1
 
 
 @pytest.mark.parametrize("returns", [False, True])

@@ -46,7 +46,11 @@ class Gateway:
         self._callers = DialInRegistry(self._receivers, self._health)
         self._readers = Readers(self._receivers, self._callers, self._bus, self._health, self._launch, wait_for_clients)
         services = Services(
-            gateway_loop=OnLoop(), receivers=self._receivers, health=self.health, announce=self._bus.announce
+            gateway_loop=OnLoop(),
+            receivers=self._receivers,
+            health=self.health,
+            announce=self._bus.announce,
+            takes_calls=lambda: self._callers.dial_in.takes_calls,
         )
         self._plugins = Plugins([configure(source, config) for source in plugins], self._bus, services, self._health)
         self._forgotten = ForgottenOutboxes(config.state_dir, lambda: self._bus.runners, self._health)
@@ -59,7 +63,6 @@ class Gateway:
             dial_in=dict(self._callers.dial_in.counts),
             problems=(*self._health.problems, *logs.problems()),
             awaited=self._callers.awaited,
-            takes_calls=self._callers.dial_in.takes_calls,
             elsewhere=dict(self._receivers.elsewhere),
         )
 

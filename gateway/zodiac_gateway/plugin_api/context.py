@@ -37,6 +37,7 @@ class Services(NamedTuple):
     receivers: Receivers
     health: Callable[[], Health]
     announce: Callable[[PluginEvent], None]
+    takes_calls: Callable[[], bool]
 
 
 class Context:
@@ -154,6 +155,10 @@ class Context:
     def health(self) -> Health:
         """How every receiver and plugin is doing now."""
         return self._services.gateway_loop.result_of(self._services.health)
+
+    def takes_calls(self) -> bool:
+        """Whether receivers can dial in now."""
+        return self._services.gateway_loop.result_of(self._services.takes_calls)
 
     def last_heard(self, receiver: str) -> float | None:
         """When this gateway last had a message from a live receiver, in Unix seconds. None if it has had none."""

@@ -38,7 +38,5 @@ class Health(Struct, frozen=True):
     """What is wrong with the gateway itself, such as a configuration that could not be reloaded."""
     awaited: tuple[str, ...] = ()
     """The names in `dial_in.names` that have not called since the start."""
-    takes_calls: bool = False
-    """Whether receivers can dial in now."""
     elsewhere: dict[str, str] = field(default_factory=dict)
     """For each receiver that another gateway has heard last, that gateway's ID."""

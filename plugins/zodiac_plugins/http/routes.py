@@ -123,7 +123,7 @@ class Routes:
 
     def _readyz(self) -> Response:
         """For a load balancer. If that went by /healthz, a depot whose last van hung up would never get another."""
-        takes_calls = self._context.health().takes_calls
+        takes_calls = self._context.takes_calls()
         status = HTTPStatus.OK if takes_calls else HTTPStatus.SERVICE_UNAVAILABLE
         return Response(status, encode({"takes_calls": takes_calls}))
 

@@ -28,6 +28,8 @@ from .claims import Claim
 
 READING_PATIENCE = 10.0
 """Seconds for the broker to show us the claims. Then we speak regardless, since silence would help nobody."""
+FIRST_FIX_SECONDS = 0.5
+"""A report's fix comes within this time of its first sentence."""
 JUST_AFTER = 0.002
 """Seconds by which a claim is made to outrank another."""
 USUAL_PATIENCE = 10.0
@@ -103,6 +105,8 @@ class Sharing:
         self._receivers: dict[str, _Receiver] = {}
         self._gone_since: dict[str, float] = {}
         """The gateways that are offline. Our own ID stands for our earlier run."""
+        self._arrivals: dict[str, float] = {}
+        """When each receiver came online whose claim still waits for its first fix. That spares a second claim."""
 
     def speaks_for(self, receiver: str) -> bool:
         known = self._receivers.get(receiver)
@@ -120,27 +124,32 @@ class Sharing:
         known = self._receivers.setdefault(status.receiver, _Receiver())
         was_online = known.status is not None and known.status.online
         known.status = status
-        if status.online and not was_online:
-            known.fix = None
-            known.fix_at = -inf
-            if known.theirs:
-                known.heard_at_least = known.theirs.heard + JUST_AFTER
-        self._speak_if_ours(status.receiver, known)
+        if was_online or not status.online:
+            self._speak_if_ours(status.receiver, known)
+            return
+        known.fix = None
+        known.fix_at = -inf
+        if known.theirs:
+            known.heard_at_least = known.theirs.heard + JUST_AFTER
+        self._gateway.note_moved(status.receiver, None)
+        known.is_spoken_for = self._phase is Phase.SPEAKING
+        self._arrivals[status.receiver] = self._clock()
 
     def on_current_fix(self, fix: Fix) -> None:
         known = self._receivers.setdefault(fix.receiver, _Receiver())
         known.fix = fix
-        if not fix.time:
-            return
         now = self._clock()
         gap = now - known.fix_at
         known.fix_at = now
-        self._note_fix_time(known, fix.time)
+        if fix.time:
+            self._note_fix_time(known, fix.time)
         if gap > MISSED_ONE * _interval_of(known.status):  # Whoever gets the stored ones must know of this one.
             self._speak_if_ours(fix.receiver, known)
 
     def leave(self) -> None:
         """The output is stopping. A receiver that needs its connection is offline, as far as anyone can know."""
+        for name in list(self._arrivals):
+            self._speak_if_ours(name, self._receivers[name])
         for name, known in self._receivers.items():
             status = known.status
             if status and status.online and not status.report_interval:
@@ -196,6 +205,9 @@ class Sharing:
             problem = "share_receivers cannot read the other gateways' statuses; allow that in the broker's ACL"
             self._gateway.set_problem(problem, "sharing")
             self._start_speaking()
+        for name, arrived_at in list(self._arrivals.items()):
+            if now - arrived_at > FIRST_FIX_SECONDS:
+                self._speak_if_ours(name, self._receivers[name])
         if self._phase is not Phase.SPEAKING:
             return
         for name, known in self._receivers.items():
@@ -223,6 +235,7 @@ class Sharing:
                 self._speak_if_ours(name, known)
 
     def _speak_if_ours(self, name: str, known: _Receiver) -> None:
+        self._arrivals.pop(name, None)
         ours = self._our_claim(name, known)
         if ours is None or (known.theirs and known.theirs.rank >= ours.rank):
             return
