@@ -52,6 +52,7 @@ def test_what_a_receiver_knew_is_given_back_after_a_restart(run, simulate, line,
     second = run(line.path, *arguments, *no_wait)
     line.opened_by(second).write(message(1011, 59, {9: ("20s20s20s20s", b"12", firmware, b"03/14/00", b"0003")}))
     repeat_until(lambda: line.write(no_fix()), lambda: line.frames(1360) or "another board's" in second.log)
+    line.until(lambda: line.frames(1240))
     (initialize,) = events(line.data, m.Initialize)
     assert initialize.latitude == pytest.approx(52.09, abs=0.01)
     assert initialize.utc_year == (datetime.now(UTC).year if clock_is_synchronised() else None)

@@ -55,6 +55,12 @@ def test_the_first_fix_of_a_run_is_enough_to_go_by():
     assert all(van.is_history(HOUR - second, after=1) for second in range(20))
 
 
+def test_also_on_a_host_whose_clock_is_ten_minutes_slow():
+    van = Van(host_error=-600)
+    assert not van.is_history()
+    assert van.is_history(600)
+
+
 def test_a_backlog_that_comes_oldest_first_is_news_all_the_way():
     van = Van()
     assert not any(van.is_history(age) for age in range(5 * HOUR, 0, -600))

@@ -71,7 +71,10 @@ class Chronology:
     def _take_as_newest(self, time: float, now: float) -> None:
         ahead_of_pace = (time - self._newest) - (now - self._newest_at)
         self._lead = time - self._clock.time()
-        self._is_off_pace = ahead_of_pace > FUTURE_SECONDS
+        if self._newest == -inf:  # With no pace to go by, it is as likely that the host's clock is a little slow.
+            self._is_off_pace = self._lead > JUMP_SECONDS
+        else:
+            self._is_off_pace = ahead_of_pace > FUTURE_SECONDS
         if self._is_borne_out:
             self._before_jump = inf
         elif JUMP_SECONDS < ahead_of_pace < inf:
