@@ -250,3 +250,17 @@ ODD_TIMES = ["0001-01-01T00:00:00+23:00", "9999-12-31T23:59:59Z", "2026-12-10T12
 def test_any_status_is_a_claim_that_can_be_repeated_or_is_ignored(key, value):
     claim = read_claim(json.dumps(CLAIM | {key: value}).encode())
     assert claim is None or read_claim(claim.encoded()) == claim
+
+
+def test_a_restarted_depot_recalls_its_newest_fix_even_if_the_van_calls_first():
+    world = World(names="A")
+    (depot,) = world.depots
+    depot.hear("van")
+    newest = datetime.fromtimestamp(world.now, UTC)
+    world.run(1)
+    depot.disconnect()
+    depot.start()
+    depot.heard["van"] = world.now
+    depot.sharing.on_status(ONLINE)
+    world.run(2)
+    assert depot.sharing.newest_fix_time("van") == newest

@@ -81,7 +81,7 @@ def test_not_even_when_it_is_the_first():
     assert not van.is_history(after=30)
 
 
-@pytest.mark.parametrize(("host_error", "held_back"), [(0, 60), (YEAR, 2)])
+@pytest.mark.parametrize(("host_error", "held_back"), [(0, 61), (YEAR, 2)])
 def test_a_receiver_whose_time_steps_back_for_good_is_followed(host_error, held_back):
     van = Van(host_error)
     van.is_history()
@@ -104,3 +104,28 @@ def test_what_another_gateway_has_heard_counts_as_the_newest_unless_it_is_in_the
     assert van.is_history(600)
     van.chronology.note_known(van.now + YEAR)
     assert not van.is_history(after=10)
+
+
+@pytest.mark.parametrize("interval", [1, 30])
+def test_stored_reports_stay_history_even_at_the_pace_of_live_ones(interval):
+    van = Van()
+    van.is_history()
+    assert all(van.is_history(2 * HOUR, after=interval) for _ in range(200))
+
+
+@pytest.mark.parametrize(("per_packet", "seconds_a_packet"), [(2, 2), (100, 1)])
+def test_an_old_log_that_starts_anew_is_followed_however_it_is_paced(per_packet, seconds_a_packet):
+    van = Van(host_error=YEAR)
+    van.is_history()
+    for packet in range(63):
+        van.now += seconds_a_packet
+        ages = [86_400 + packet * (seconds_a_packet - per_packet) - each for each in range(per_packet)]
+        verdicts = [van.is_history(age) for age in ages]
+    assert not any(verdicts)
+
+
+def test_a_live_fix_after_a_stored_one_is_no_wrong_date_on_a_host_that_is_a_little_slow():
+    van = Van(host_error=-6)
+    van.is_history(2 * HOUR)
+    assert not van.is_history()
+    assert van.is_history(HOUR)

@@ -386,3 +386,30 @@ def test_a_wrong_setting_is_named(table, error):
 def test_check_warns_of_a_port_that_no_allowed_caller_can_reach(cli, tmp_path, table, warns):
     (tmp_path / "depot.toml").write_text(f"[dial_in]\n{table}")
     assert ("only this machine can reach" in cli("check", tmp_path / "depot.toml").stdout) == warns
+
+
+@on_made_up_clock
+async def test_a_datagram_waits_for_the_end_of_a_sentence_on_the_same_vans_connection():
+    async with running(VAN + EVERY_30 + UDP) as depot:
+        modem = await depot.dial(rmc(0) + rmc(1)[:30])
+        await settle()
+        await send_datagram(depot, rmc(2))
+        modem.write(rmc(1)[30:])
+        await asyncio.sleep(1)
+        assert seconds_of(depot.positions("van")) == [0, 1, 2]
+
+
+@pytest.mark.parametrize("settings", ['identify = "greeting"', "id_pattern = '^(\\d+)'"])
+@on_made_up_clock
+async def test_an_id_that_is_cut_off_by_a_hang_up_makes_no_receiver(settings):
+    async with running(settings) as depot:
+        await call(depot, b"35693803")
+        assert not depot.events
+
+
+@pytest.mark.parametrize("send", [call, send_datagram])
+@on_made_up_clock
+async def test_only_the_first_kilobyte_is_searched(send):
+    async with running(PGID + UDP) as depot:
+        await send(depot, b"x" * 3000 + sentence("PGID,bus") + rmc(0))
+        assert depot.counts == {"refused_bad_greeting": 1}

@@ -184,6 +184,11 @@ class Session:
         if self._behaviour.report_interval and self.decoder.has_open_epoch:
             self._port.poll_soon()
 
+    @property
+    def is_in_frame(self) -> bool:
+        _, has_begun = self.decoder.framer._lacking()
+        return has_begun
+
     def lacking(self) -> tuple[int, bool]:
         """How many more bytes are worth waiting for, and whether they are due."""
         status = self._tracker.status

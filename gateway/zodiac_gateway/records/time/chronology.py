@@ -1,32 +1,54 @@
 """Tells a receiver's current fixes from stored ones, which a router sends after an outage.
 
-It promises two things, and tests/records/test_chronology.py holds it to them.
+A fix that is older than the newest is history, unless the newest turns out to be wrong. Whether it can depends on what
+spoke for it when it came:
 
-1. A fix that is older than the newest is history, however many such come.
-2. A wrong time does not shut out the right ones. That of one fix costs no other fix, if it is far enough ahead for the
-   host's clock or the receiver's own pace to show it up. A receiver whose time steps back for good is followed.
+    The newest was                                  It gives way to
+    near the host's clock                           nothing, but a lasting step back of over a month
+    suddenly ahead of the host's clock              a fix that is nearer to that clock, or a lasting step back
+    over an hour ahead of the fix before it         a fix that goes on from that one, or a lasting step back
+    none of these, as in an old log                 a lasting step back
+
+A step back is lasting once its fixes have come at the pace of live ones for a moment, or at any pace for a minute.
 """
 
+from dataclasses import dataclass
 from math import inf
 
 from ..records import Fix
 from .clock import Clock
 
-FUTURE_SECONDS = 5.0
-"""A time that is further ahead of the host's clock is in the future. A stale leap count makes less."""
-RECENT_SECONDS = 120.0
-"""The host's clock bears out a time that is at most this far behind it."""
+AHEAD_SECONDS = 5.0
+BEHIND_SECONDS = 120.0
+"""Between these, a time is near the host's clock. A stale leap count puts it ahead, and a slow line behind."""
 JUMP_SECONDS = 3600.0
-"""A step forward that exceeds the time that has really passed by this much may be a wrong date."""
-FOLLOW_AFTER = 3
-"""This many older fixes in a row, which come no faster than their times advance, are live and not stored."""
+OLDEST_STORED_SECONDS = 30 * 86_400
+"""A step back by more is a wrong date, such as a week rollover that is not corrected."""
+MOMENT_SECONDS = 1.5
+MINUTE_SECONDS = 60.0
 SLOWEST_PACE = 0.5
 FASTEST_PACE = 1.5
 """Seconds of a live receiver's time in one of the host's, with room for a line's jitter."""
-PATIENCE_SECONDS = 60.0
-"""Such fixes wait this long before they outweigh a time that the host's clock bore out."""
 BURST_SECONDS = 0.5
 """A fix without a time that follows a stored one this closely was stored with it."""
+
+
+@dataclass(slots=True)
+class _OlderRun:
+    """Fixes from before the newest, each later than the last."""
+
+    first: float
+    first_at: float
+    last: float
+    last_at: float
+
+    @property
+    def seconds(self) -> float:
+        return self.last_at - self.first_at
+
+    @property
+    def has_live_pace(self) -> bool:
+        return self.seconds > MOMENT_SECONDS and SLOWEST_PACE < (self.last - self.first) / self.seconds < FASTEST_PACE
 
 
 class Chronology:
@@ -38,22 +60,18 @@ class Chronology:
         self._newest_at = 0.0
         self._lead = 0.0
         """By how much the newest was ahead of the host's clock when it came."""
-        self._is_off_pace = False
-        """Whether the newest came sooner than the one before it had led us to expect."""
+        self._is_suddenly_ahead = False
         self._before_jump = inf
-        """While the last great step forward is in doubt: the newest until then."""
-        self._older = -inf
-        self._older_at = -inf
-        self._older_in_a_row = 0
+        """While a great step forward is in doubt: the newest until then."""
+        self._older: _OlderRun | None = None
 
     def is_history(self, fix: Fix) -> bool:
         now = self._clock.monotonic()
         if fix.time is None:
-            return now - self._older_at < BURST_SECONDS
+            return self._older is not None and now - self._older.last_at < BURST_SECONDS
         time = fix.time.timestamp()
         if time < self._newest:
-            self._note_older(time, now)
-            if not self._outweighs_newest(time, now):
+            if not self._newest_gives_way(self._extend_older_run(time, now)):
                 return True
             self._before_jump = inf
         self._take_as_newest(time, now)
@@ -65,40 +83,36 @@ class Chronology:
             self._take_as_newest(time, self._clock.monotonic())
 
     @property
-    def _is_borne_out(self) -> bool:
-        return -RECENT_SECONDS < self._lead < FUTURE_SECONDS
+    def _is_near_host(self) -> bool:
+        return -BEHIND_SECONDS < self._lead < AHEAD_SECONDS
 
     def _take_as_newest(self, time: float, now: float) -> None:
-        ahead_of_pace = (time - self._newest) - (now - self._newest_at)
+        earlier_lead = self._lead
         self._lead = time - self._clock.time()
-        if self._newest == -inf:  # With no pace to go by, it is as likely that the host's clock is a little slow.
-            self._is_off_pace = self._lead > JUMP_SECONDS
-        else:
-            self._is_off_pace = ahead_of_pace > FUTURE_SECONDS
-        if self._is_borne_out:
+        if self._newest == -inf:  # With no fix before it, it is as likely that the host's clock is a little slow.
+            self._is_suddenly_ahead = self._lead > JUMP_SECONDS
+        elif self._is_near_host or abs(self._lead) < abs(earlier_lead) / 2:  # Or it is a live fix after a stored one.
+            self._is_suddenly_ahead = False
             self._before_jump = inf
-        elif JUMP_SECONDS < ahead_of_pace < inf:
-            self._before_jump = self._newest
+        else:
+            step = (time - self._newest) - (now - self._newest_at)
+            self._is_suddenly_ahead = step > AHEAD_SECONDS and self._lead > AHEAD_SECONDS
+            if step > JUMP_SECONDS:
+                self._before_jump = self._newest
         self._newest = time
         self._newest_at = now
-        self._older_at = -inf
-        self._older_in_a_row = 0
+        self._older = None
 
-    def _note_older(self, time: float, now: float) -> None:
-        elapsed = now - self._older_at
-        if SLOWEST_PACE * elapsed < time - self._older < FASTEST_PACE * elapsed:
-            self._older_in_a_row += 1
-        else:
-            self._older_in_a_row = 1
-        self._older = time
-        self._older_at = now
+    def _extend_older_run(self, time: float, now: float) -> _OlderRun:
+        if self._older is None or time <= self._older.last:
+            self._older = _OlderRun(first=time, first_at=now, last=time, last_at=now)
+        self._older.last = time
+        self._older.last_at = now
+        return self._older
 
-    def _outweighs_newest(self, time: float, now: float) -> bool:
-        if time >= self._before_jump:
+    def _newest_gives_way(self, older: _OlderRun) -> bool:
+        if self._is_near_host:
+            return self._newest - older.last > OLDEST_STORED_SECONDS and older.seconds > MINUTE_SECONDS
+        if self._is_suddenly_ahead and abs(older.last - self._clock.time()) < self._lead:
             return True
-        is_from_the_future = self._is_off_pace and self._lead > FUTURE_SECONDS
-        if is_from_the_future and abs(time - self._clock.time()) < self._lead:
-            return True
-        if self._older_in_a_row < FOLLOW_AFTER:
-            return False
-        return not self._is_borne_out or now - self._newest_at > PATIENCE_SECONDS
+        return older.last >= self._before_jump or older.has_live_pace or older.seconds > MINUTE_SECONDS

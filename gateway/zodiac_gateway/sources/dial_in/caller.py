@@ -102,17 +102,15 @@ class Caller(TcpLink):
         self.close(reason)
 
     def close(self, reason: str) -> None:
-        if self.lost.done():
+        if self.lost.done():  # Also when the last bytes, which are read below, lead to a refusal.
             return
         self.lost.set_result(reason)
         if self._batcher:  # First, because it passes on the bytes that it still holds.
             self._batcher.forget(self.descriptor)
             self._batcher = None
         self._read_what_has_arrived()
-        if self._introduction:
-            self._identify(has_paused=True)
         if self.state is CallerState.GREETING and self._introduction.strip():
-            self._give_up("before it hung up")
+            self._identify(has_paused=True)
         self.state = CallerState.CLOSED
         self._cancel_timers()
         self._listener.note_departure(self)
@@ -151,7 +149,10 @@ class Caller(TcpLink):
         except Rejection as refusal:
             self._listener.refuse(self, refusal)
             return
-        if not identified:
+        has_hung_up = has_paused and self.lost.done()
+        if has_hung_up and not identified:
+            self._give_up("before it hung up")
+        if not identified or (has_hung_up and not identified.rest):  # An ID alone may have been cut off.
             return
         self._cancel_timers()
         self.state = CallerState.ADMITTED

@@ -10,7 +10,7 @@ from .policy import AdmissionPolicy, Rejection
 LONGEST_GREETING = 80
 """Bytes. That leaves room for the longest name, of 64, with a label before it."""
 PATTERN_WINDOW = 1024
-"""A match must start within this many bytes of a connection."""
+"""The first bytes of a connection or a datagram, which alone are searched. A pattern may take long over many."""
 QUOTED_BYTES = 60
 """Of what came in place of an ID, in a refusal."""
 PADDING = b"\r\n\0 "
@@ -55,7 +55,7 @@ def lacks_id(received: bytes, when: str) -> Rejection:
 
 
 def _by_pattern(received: bytes, pattern: re.Pattern[bytes], has_paused: bool) -> Identified | None:
-    match = pattern.search(received)
+    match = pattern.search(received, 0, PATTERN_WINDOW)
     if not match:
         return None
     # Where a pattern has several alternatives, each has its own group.
@@ -63,7 +63,7 @@ def _by_pattern(received: bytes, pattern: re.Pattern[bytes], has_paused: bool) -
     if group is None:
         return None
     start, end = match.span(group)
-    if end == len(received) and not has_paused:
+    if end == PATTERN_WINDOW or (end == len(received) and not has_paused):
         return None
     found = match[group]
     identity = found.decode().strip() if _TEXT.fullmatch(found) else found.hex()

@@ -87,6 +87,8 @@ class ReceiverLines:
         self._has_unread = False
         """Whether the last read left more behind."""
         self._unwritten = b""
+        self._datagrams: list[bytes] = []
+        """Those that wait for the end of a frame on the line."""
 
     @property
     def is_present(self) -> bool:
@@ -106,11 +108,14 @@ class ReceiverLines:
 
     def receive_datagram(self, data: bytes) -> bool:
         """False if it was dropped for `max_rate`, since its sender cannot be made to wait."""
-        if time.monotonic() < self._held_until:
+        now = time.monotonic()
+        if now < self._held_until or len(self._datagrams) >= MAX_WAITING:
             return False
         if not self.is_present:
             self.connection.attach(_Presence(self), self.connection.behaviour.timeout)
-        self._pass_on(data, time.monotonic())
+        self._datagrams.append(data)
+        if not self.line or now >= self._quiet_at or not self.connection.session.is_in_frame:
+            self._pass_on_datagrams()
         return True
 
     def end(self, reason: str) -> None:
@@ -146,6 +151,12 @@ class ReceiverLines:
             self.connection.write(self._unwritten)
             self._unwritten = b""
         self._pass_on(data, now)
+        if self._datagrams and not self.connection.session.is_in_frame:
+            self._pass_on_datagrams()
+
+    def _pass_on_datagrams(self) -> None:
+        while self._datagrams:
+            self._pass_on(self._datagrams.pop(0), time.monotonic())
 
     def _pass_on(self, data: bytes, now: float) -> None:
         session = self.connection.session
@@ -191,6 +202,7 @@ class ReceiverLines:
     def _end_line(self, reason: str) -> None:
         self.line = None
         self._has_unread = False
+        self._pass_on_datagrams()
         if self._unwritten:
             self.connection.write(self._unwritten)  # Which counts them as dropped.
             self._unwritten = b""

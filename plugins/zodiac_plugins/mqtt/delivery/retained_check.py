@@ -22,7 +22,7 @@ from .messages import Durable, EndOfQuestion, Outgoing, Question, Restored
 PATIENCE = 3.0
 """Seconds for an answer, after which the broker counts as not saying."""
 FUTURE_SECONDS = 60.0
-"""Another gateway's fix that is further ahead of our clock has a wrong time, and must not shut out ours."""
+"""With several gateways, a fix that is further ahead of our clock has a wrong time, and must not shut out others."""
 
 
 @dataclass
@@ -153,4 +153,6 @@ class RetainedCheck:
             return False
         if is_speaking:
             self._sure_keys.add(entry.key)
+        # A gateway that keeps quiet may still hold the newest fix, as after a restart. Should the one that speaks get
+        # a newer one within this round trip, ours stands until the report after that.
         return is_speaking or (ours > -inf and retained > -inf)

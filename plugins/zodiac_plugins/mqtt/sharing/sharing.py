@@ -24,6 +24,7 @@ from msgspec.structs import replace
 from zodiac_gateway import Fix, Status
 from zodiac_gateway.toolkit import STOPPED
 
+from ..delivery.retained_check import FUTURE_SECONDS
 from .claims import Claim
 
 READING_PATIENCE = 10.0
@@ -37,8 +38,6 @@ USUAL_PATIENCE = 10.0
 MISSED_REPORTS = 3
 MISSED_ONE = 1.5
 """A gap of this many intervals means that stored reports may follow, perhaps at another gateway."""
-FUTURE_SECONDS = 60.0
-"""A fix further ahead of our clock has a wrong time, and is not passed on as the newest."""
 MAX_RECEIVERS = 200_000
 """Further claims of other gateways are ignored, and counted."""
 
@@ -185,13 +184,13 @@ class Sharing:
             self._gateway.count_drop("claims_ignored", f"more than {MAX_RECEIVERS} receivers share this prefix")
             return
         known = self._receivers.setdefault(name, _Receiver())
+        if claim.fix_time and self._note_fix_time(known, claim.fix_time):
+            self._gateway.note_newest_fix(name, claim.fix_time)
         ours = self._our_claim(name, known)
         if claim.gateway == self._id and (ours or self._phase is Phase.SPEAKING):
             self._check_own_claim(claim, ours)
             return
         known.theirs = claim
-        if claim.fix_time and self._note_fix_time(known, claim.fix_time):
-            self._gateway.note_newest_fix(name, claim.fix_time)
         self._fall_quiet(name, known)  # Whoever wins, the broker no longer holds what we sent.
         if ours and ours.rank > claim.rank:
             self._speak_if_ours(name, known)
