@@ -1,6 +1,7 @@
 """Two real gateways with `share_receivers`, and Mosquitto."""
 
 import json
+import socket
 from datetime import UTC, datetime
 from functools import partial
 from types import SimpleNamespace
@@ -14,6 +15,7 @@ from tests.support.world import free_port
 FIX = "zodiac/van/fix"
 STATUS = "zodiac/van/status"
 AVAILABILITY = "zodiac/van/homeassistant/availability"
+SOON = {"zodiac_plugins.mqtt.delivery.connection.CHECK_RETAINED_AFTER": 0}
 
 position = partial(frames.position, start=datetime.now(UTC))
 """Depots compare their clocks, so they run on the host's."""
@@ -36,7 +38,7 @@ def depot(run, tmp_path):
             commands = ["query"]
             homeassistant = {{}}
         """
-        process = run("--http", page, config=config, date=None).listens_on(port)
+        process = run("--http", page, config=config, date=None, constants=SOON).listens_on(port)
         return SimpleNamespace(process=process, port=port, page=page)
 
     return start
@@ -107,6 +109,7 @@ def test_stored_reports_that_reach_another_depot_are_history_there(depot, broker
     first, second = depot("A", broker.url), depot("B", broker.url)
     connect(first.port, position(-10, latitude=51))
     second.process.until(lambda: row(second).get("gateway") == "A")
+    subscriber.await_json(FIX)
     connect(second.port, b"".join(position(second, latitude=50) for second in range(-600, -300, 30)))
     assert [fix.get("history") for fix in subscriber.await_json(FIX, 11)] == [None, *[True] * 10]
     assert retained_latitudes(subscribe, broker) == [51, 51]
@@ -116,3 +119,21 @@ def test_stored_reports_that_reach_another_depot_are_history_there(depot, broker
 def test_sharing_without_statuses_is_refused(cli, tmp_path):
     (tmp_path / "depot.toml").write_text("[plugins.mqtt]\nshare_receivers = true\ntopics = ['fix']")
     assert 'needs "status" in topics' in cli("check", tmp_path / "depot.toml", status=2).stderr
+
+
+def test_a_depot_that_reconnects_does_not_bring_back_its_fix_from_the_future(
+    depot, broker, subscribe, connect, closing
+):
+    subscriber = subscribe(broker.port)
+    relay = closing(Relay(broker.port))
+    first, second = depot("A", relay.url), depot("B", broker.url)
+    connect(first.port, position(86_400, latitude=50))
+    subscriber.await_json(FIX)
+    connect(second.port, position(-10, latitude=51))
+    subscriber.await_json(FIX, 2)
+    questions = []
+    relay.up = lambda data: questions.append(data) or data
+    relay.client.shutdown(socket.SHUT_RDWR)
+    first.process.until(lambda: b"".join(questions).count(FIX.encode()) >= 2)  # It has subscribed, and unsubscribed.
+    assert first.process.stop() == 0
+    assert retained_latitudes(subscribe, broker) == [51, 51]

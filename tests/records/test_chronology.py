@@ -129,3 +129,11 @@ def test_a_live_fix_after_a_stored_one_is_no_wrong_date_on_a_host_that_is_a_litt
     van.is_history(2 * HOUR)
     assert not van.is_history()
     assert van.is_history(HOUR)
+
+
+def test_a_fix_from_the_future_lets_no_stored_one_through():
+    van = Van()
+    van.is_history()
+    van.is_history(-86_400, after=1)
+    assert van.is_history(100)
+    assert not van.is_history(after=1)

@@ -4,6 +4,7 @@ import asyncio
 import random
 import re
 import socket
+import struct
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -413,3 +414,34 @@ async def test_only_the_first_kilobyte_is_searched(send):
     async with running(PGID + UDP) as depot:
         await send(depot, b"x" * 3000 + sentence("PGID,bus") + rmc(0))
         assert depot.counts == {"refused_bad_greeting": 1}
+
+
+@on_made_up_clock
+async def test_a_stored_report_without_a_fix_is_history_and_a_live_one_is_not():
+    void = sentence("GPRMC,115500,V,,,,,,,101226,,,N")
+    async with running(VAN + EVERY_30) as depot:
+        await call(depot, rmc(0) + void + rmc(-200))
+        await asyncio.sleep(30)
+        await call(depot, void)
+        assert [(fix.mode, fix.history) for fix in depot.positions("van")] == [
+            (2, False),
+            (1, True),
+            (2, True),
+            (1, False),
+        ]
+
+
+@on_made_up_clock
+async def test_nothing_is_written_to_a_modem_in_the_middle_of_its_backlog_and_a_reset_there_is_counted():
+    async with running(VAN) as depot:
+        with socket.create_connection(("127.0.0.1", depot.port), source_address=("127.0.1.1", 0)) as modem:
+            modem.setblocking(False)
+            for first in range(0, 400, 40):  # Each is read as one full read and one short one.
+                modem.sendall(b"".join(map(position, range(first, first + 40))))
+                await asyncio.sleep(0.3)
+            with pytest.raises(BlockingIOError):
+                modem.recv(100)
+            modem.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        await asyncio.sleep(0.3)
+        assert depot.counts == {"cut_short": 1}
+        assert "read_only" in depot.health.problem

@@ -69,6 +69,7 @@ class Receivers:
     def add_connection(self, name: str, source: str, behaviour: Behaviour, max_rate: int = 0) -> Connection:
         connection = Connection(name, source, behaviour, self._publish, max_rate)
         self.connections[name] = connection
+        self._chronologies[name].report_interval = behaviour.report_interval
         connection.session.decoder.demand = self._demand
         if self._qzss.values:
             connection.session.decoder.broadcast.adopt_qzss(self._qzss.values)

@@ -7,6 +7,7 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 
 from ...net.network import LISTEN_BACKLOG, Address
 from ...system.health_tracker import HealthTracker
@@ -183,8 +184,7 @@ class DialIn:
             self._note_refusal(f"a datagram from {address}", refusal)
             return
         if not lines.receive_datagram(identified.rest):
-            name = lines.connection.session.status.receiver
-            self._note_loss("datagrams_dropped", f"dropping datagrams of {name}, which exceeds dial_in.max_rate")
+            self._note_loss("datagrams_dropped", f"dropping datagrams of {lines.name}, which exceeds dial_in.max_rate")
 
     def _on_overflow(self, count: int) -> None:
         explanation = "datagrams came faster than they could be read; raise the kernel's net.core.rmem_max"
@@ -207,7 +207,9 @@ class DialIn:
         name = self.policy.name_for(address, identity)
         connection = self._connection_for(name, by_udp)
         if name not in self._receivers:
-            self._receivers[name] = ReceiverLines(connection, self._note_replaced)
+            self._receivers[name] = ReceiverLines(
+                connection, self._note_replaced, partial(self._note_loss, "cut_short")
+            )
         return self._receivers[name]
 
     def _end_if_outdated(self, lines: ReceiverLines) -> None:
@@ -232,13 +234,11 @@ class DialIn:
         self.counts[counter] += amount
         self._health.note_drop(counter, explanation, amount)
 
-    def _note_replaced(self, lines: ReceiverLines, is_cut_short: bool) -> None:
+    def _note_replaced(self, lines: ReceiverLines) -> None:
         """A line that is replaced while it still delivers, again and again, belongs to a second modem."""
         self.counts["replaced"] += 1
         session = lines.connection.session
-        name = session.status.receiver
-        if is_cut_short:
-            self._note_loss("cut_short", f"cut off a connection of {name} that still delivered, since newer ones wait")
+        name = lines.name
         now = time.monotonic()
         is_streaming = session.status.online and now - session.last_heard < STILL_DELIVERING_SECONDS
         if not is_streaming or self.policy.report_timeout:

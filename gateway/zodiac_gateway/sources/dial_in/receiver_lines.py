@@ -8,12 +8,14 @@ gives way to the next when it ends, or falls quiet: a modem that dials again oft
 """
 
 import asyncio
+import errno
 import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from ...dialogue.line import LONG_AGO
+from ...net.network import describe_error
 from ..connection import Connection
 from ..links.links import READ_SIZE, WRITE_BUFFER_LIMIT, Link
 from .caller import Caller, CallerState
@@ -27,9 +29,12 @@ BACKLOG_QUIET_SECONDS = 3.0
 """The same for one that is delivering a backlog, or has yet to begin, and so may be waiting for a lost packet."""
 BACKLOG_READ_BYTES = 1024
 """Few receivers make this much in one epoch."""
+FLUSH_READ_BYTES = 3 * READ_SIZE // 4
+"""A read this large, which no receiver makes live, has most likely left more behind."""
 LONGEST_WAIT_SECONDS = 300.0
 MAX_WAITING = 16
 """Lines. Beyond either limit the oldest line is cut off, though it still delivers."""
+RESET = describe_error(OSError(errno.ECONNRESET, ""))
 REPLACED = "replaced by a new connection with the same name"
 
 
@@ -70,8 +75,10 @@ class _Presence(Link):
 class ReceiverLines:
     """`line` is the one that is being read. No line waits unless there is one."""
 
-    def __init__(self, connection: Connection, on_replaced: Callable[["ReceiverLines", bool], None]) -> None:
-        """`on_replaced` is told of each line that we end for a newer one, and whether that cut it short."""
+    def __init__(
+        self, connection: Connection, on_replaced: Callable[["ReceiverLines"], None], on_loss: Callable[[str], None]
+    ) -> None:
+        """`on_replaced` is told of each line that we end for a newer one, and `on_loss` why one ended too soon."""
         self.connection = connection
         self.line: Caller | None = None
         self.address = ""
@@ -79,16 +86,21 @@ class ReceiverLines:
         """Those of whoever called last."""
         self.rhythm = ReportRhythm()
         self._on_replaced = on_replaced
+        self._on_loss = on_loss
         self._waiting: deque[_Waiting] = deque()
         self._review_timer: asyncio.TimerHandle | None = None
         self._quiet_at = LONG_AGO
         """When the line will count as quiet, unless more comes."""
         self._held_until = LONG_AGO
-        self._has_unread = False
-        """Whether the last read left more behind."""
+        self._flushing_until = LONG_AGO
+        """Until then the modem counts as sending faster than we read."""
         self._unwritten = b""
         self._datagrams: list[bytes] = []
         """Those that wait for the end of a frame on the line."""
+
+    @property
+    def name(self) -> str:
+        return self.connection.session.status.receiver
 
     @property
     def is_present(self) -> bool:
@@ -129,7 +141,7 @@ class ReceiverLines:
         """Writes wait while more is to be read. If the modem has hung up, they would make it discard the rest."""
         if not self.line:
             return False
-        if not self._has_unread:
+        if time.monotonic() > self._flushing_until:
             return self.line.write(data)
         if len(self._unwritten) > WRITE_BUFFER_LIMIT:
             return False
@@ -140,14 +152,16 @@ class ReceiverLines:
         self._held_until = time.monotonic() + seconds
         if self.line:
             self._quiet_at = self._held_until + BACKLOG_QUIET_SECONDS
+            self._flushing_until = self._quiet_at
             self.line.hold(seconds)
 
     def _receive(self, data: bytes) -> None:
         now = time.monotonic()
         size = len(data)
         self._quiet_at = now + (BACKLOG_QUIET_SECONDS if size >= BACKLOG_READ_BYTES else QUIET_SECONDS)
-        self._has_unread = size > READ_SIZE - BACKLOG_READ_BYTES  # An ID may have been taken off a full read.
-        if self._unwritten and not self._has_unread:
+        if size >= FLUSH_READ_BYTES:
+            self._flushing_until = self._quiet_at
+        if self._unwritten and now > self._flushing_until:
             self.connection.write(self._unwritten)
             self._unwritten = b""
         self._pass_on(data, now)
@@ -178,7 +192,9 @@ class ReceiverLines:
         now = time.monotonic()
         is_overdue = now - self._waiting[0].since > LONGEST_WAIT_SECONDS or len(self._waiting) > MAX_WAITING
         if is_overdue or now >= self._quiet_at:
-            self._on_replaced(self, now < self._quiet_at)
+            self._on_replaced(self)
+            if now < self._quiet_at:
+                self._on_loss(f"cut off a connection of {self.name} that still delivered, since newer ones wait")
             self.line.close(REPLACED)
         else:
             self._review_timer = asyncio.get_running_loop().call_later(self._quiet_at - now + 0.001, self._review)
@@ -201,7 +217,10 @@ class ReceiverLines:
 
     def _end_line(self, reason: str) -> None:
         self.line = None
-        self._has_unread = False
+        if reason == RESET and time.monotonic() < self._flushing_until:
+            remedy = "if the modem never reads what it is sent, set dial_in.read_only"
+            self._on_loss(f"{self.name} reset its connection within a backlog, whose end may be lost; {remedy}")
+        self._flushing_until = LONG_AGO
         self._pass_on_datagrams()
         if self._unwritten:
             self.connection.write(self._unwritten)  # Which counts them as dropped.

@@ -129,8 +129,8 @@ class RetainedCheck:
         durables = case.behind
         if isinstance(case.first, Durable):
             durables = [case.first, *durables]
-        elif surely_holds_none or -inf < theirs < self._form.time_of(case.first.entry.payload):
-            self.released.append(case.first)  # In doubt it is not, since the receiver may be at another gateway.
+        elif surely_holds_none or self._is_newer(case.first.entry, theirs):
+            self.released.append(case.first)
         for message in durables:
             entry = message.entry
             if self._ownership:
@@ -143,11 +143,16 @@ class RetainedCheck:
                 may_retain = surely_holds_none or self._retain_if_unknown
             self.released.append(Durable(message.topic, entry, may_retain))
 
+    def _is_newer(self, entry: Entry, retained: float) -> bool:
+        """In doubt it is not, since the receiver may have moved to another gateway."""
+        if self._ownership and not self._ownership.speaks_for_key(entry.key):
+            return False
+        return -inf < retained < self._form.time_of(entry.payload)
+
     def _may_retain_shared(self, ownership: Ownership, entry: Entry, retained: float) -> bool:
         """`retained` is the time of what the broker holds, if that could be read."""
-        if retained > time.time() + FUTURE_SECONDS:
-            retained = -inf
-        ours = self._form.time_of(entry.payload)
+        retained = _unless_future(retained)
+        ours = _unless_future(self._form.time_of(entry.payload))
         is_speaking = ownership.speaks_for_key(entry.key)
         if -inf < ours < max(retained, ownership.newest_time_of(entry.key)):
             return False
@@ -156,3 +161,7 @@ class RetainedCheck:
         # A gateway that keeps quiet may still hold the newest fix, as after a restart. Should the one that speaks get
         # a newer one within this round trip, ours stands until the report after that.
         return is_speaking or (ours > -inf and retained > -inf)
+
+
+def _unless_future(unix_time: float) -> float:
+    return -inf if unix_time > time.time() + FUTURE_SECONDS else unix_time
