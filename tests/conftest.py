@@ -42,6 +42,12 @@ def hosted(tmp_path, caplog, closing):
 
 
 @pytest.fixture
+def first_message_is_trusted(monkeypatch):
+    """For tests of what a single message makes of a clock's sample. test_clock_promise.py covers the waiting."""
+    monkeypatch.setattr("zodiac_gateway.records.time.punctuality.CONFIRM_SECONDS", 0)
+
+
+@pytest.fixture
 def clock(monkeypatch):
     return StillClock(monkeypatch)
 

@@ -9,6 +9,7 @@ from tests.support.frames import GPS_EPOCH, START, ionutc_page, position, time_m
 from tests.support.made_subframes import page_18, subframe_in_1102, ten_words
 from zodiac_gateway import Fix, Timing
 
+pytestmark = pytest.mark.usefixtures("first_message_is_trusted")
 WEEK = 2448
 NEW_YEAR = datetime(2027, 1, 1, tzinfo=UTC)
 """The end of day 5 of week 2451."""
@@ -67,15 +68,15 @@ def test_a_dropped_second_is_not_taken_for_an_added_one():
 @pytest.mark.parametrize(
     ("heard", "dated", "count", "expected"),
     [
-        (WEEK - 2, WEEK - 2, 15, 15),
+        (WEEK - 2, WEEK - 2, 15, 18),
         (WEEK - 3, WEEK, 15, 18),
         (WEEK, WEEK - 3, 16, 18),
-        (WEEK, WEEK - 3, 17, 17),
+        (WEEK, WEEK - 3, 17, 18),
         (WEEK, WEEK - 3, 19, 19),
     ],
     ids=["current", "heard long ago", "old and far behind", "old and one behind", "old and ahead"],
 )
-def test_which_pages_are_believed(heard, dated, count, expected):
+def test_a_page_can_only_raise_the_count(heard, dated, count, expected):
     assert last_fix(ionutc_page(page_18(dated, count), heard) + believing(13)).leap_seconds == expected
 
 

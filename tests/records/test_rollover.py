@@ -82,3 +82,18 @@ def test_nothing_is_logged_without_a_shift_or_without_a_fix(caplog, stream):
     caplog.set_level("INFO")
     events(stream, live=True)
     assert "rollover" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("host", "sent", "expected"),
+    [
+        ("1970-01-02", "2037-06-01", "2037-06-01"),
+        ("2026-12-10", "2037-06-01", "2037-06-01"),
+        ("2026-12-10", "2046-07-26", "2026-12-10"),
+    ],
+    ids=["no clock", "a clock that was restored", "exactly an era ahead of the host"],
+)
+def test_a_date_after_the_release_moves_back_only_onto_the_hosts_own_week(host, sent, expected):
+    clock = PinnedClock(datetime.fromisoformat(host).replace(tzinfo=UTC).timestamp())
+    rmc = sentence(f"GPRMC,120000,A,4500.0,N,00900.0,E,0,0,{datetime.fromisoformat(sent):%d%m%y},,")
+    assert f"{events(rmc, Fix, live=True, clock=clock)[0].time:%F}" == expected

@@ -8,6 +8,7 @@ from tests.support.world import shared
 from zodiac_gateway import Timing
 from zodiac_gateway.messages import TimeMark
 
+pytestmark = pytest.mark.usefixtures("first_message_is_trusted")
 PULSE = START + timedelta(seconds=2)
 TIMING_MODEL = message(1055, 26, {9: 2, 11: ("i", -70)})
 
@@ -59,8 +60,12 @@ def test_the_clock_offset_allows_for_the_marks_lead():
 
 
 def test_a_receiver_without_1108_gives_time_from_its_fixes():
-    clock = PinnedClock(START.timestamp() + 5 + 0.45 + 0.1 + 0.4 + 70 / 960)  # 1108, then 40 ticks.
-    timings = events(b"".join(map(position, range(6))), Timing, live=True, clock=clock)
+    clock = PinnedClock()
+    decoder = pinned_decoder(live=True, clock=clock)
+    timings = []
+    for second in range(6):
+        clock.now = START.timestamp() + second + 0.45 + 0.1 + 0.4 + 70 / 960  # 1108, then 40 ticks.
+        timings += fed(decoder, position(second), Timing)
     assert [(each.time.second, each.leap_seconds) for each in timings] == [(3, 18), (4, 18), (5, 18)]
     assert timings[-1].clock_offset == pytest.approx(0, abs=1e-6)
 
@@ -215,18 +220,6 @@ def test_a_fix_that_queued_behind_a_long_message_is_no_sample():
     assert (timing.time.second, timing.clock_offset) == (3, None)
 
 
-def test_a_lasting_delay_is_taken_as_normal_after_eight_samples():
-    clock = PinnedClock()
-    decoder = pinned_decoder(live=True, clock=clock)
-    decoder.feed(position())
-    sampled = []
-    for second, late in enumerate([0] + [0.5] * 9):
-        clock.now = START.timestamp() + second + late
-        (timing,) = fed(decoder, time_mark(PULSE + timedelta(seconds=second), ticks=1060 + 100 * second), Timing)
-        sampled.append(timing.clock_offset is not None)
-    assert sampled == [True] + [False] * 7 + [True] * 2
-
-
 def nmea_epoch(second):
     at = f"{START + timedelta(seconds=second):%H%M%S.%f}"[:9]
     gga = sentence(f"GPGGA,{at},4500.0,N,00900.0,E,1,08,0.9,120.0,M,47.0,M,,")
@@ -253,7 +246,7 @@ def test_nmea_time_is_a_sample_if_it_agrees_with_the_host_and_otherwise_says_why
 
 @pytest.mark.parametrize(("second", "is_sample"), [(15, True), (16, False), (-5, False)])
 def test_proven_nmea_time_stays_so_until_the_fixes_break_off(second, is_sample):
-    assert (nmea_timings((0, 0), (second, 5))[-1].withheld is None) == is_sample
+    assert (nmea_timings((0, 0), (second, 0.48))[-1].withheld is None) == is_sample
 
 
 def test_a_break_starts_the_25_minutes_again():

@@ -8,6 +8,7 @@ from tests.support.frames import GPS_EPOCH, PAGE_18, START, ionutc_page, message
 from zodiac_gateway import Fix, Timing
 from zodiac_gateway.dialogue.session import Behaviour
 
+pytestmark = pytest.mark.usefixtures("first_message_is_trusted")
 WEEK = (START - GPS_EPOCH).days // 7
 
 
@@ -43,9 +44,17 @@ def test_a_file_keeps_the_time_that_it_recorded():
     assert events(counting(13, 0), Fix)[0].time == START + timedelta(seconds=5)
 
 
+def test_a_leap_second_after_the_release_is_learnt_from_the_page():
+    assert errors(page(19) + counting(13, 0, 19) + counting(19, 1, 19)) == [0, 0]
+
+
+@pytest.mark.parametrize("reported", [17, 18])
+def test_a_stored_page_that_is_stamped_with_this_week_does_not_lower_the_count(reported):
+    assert errors(page(17) + counting(reported, 0)) == [0]
+
+
 @pytest.mark.parametrize("true", [17, 19])
-def test_a_future_leap_second_of_either_sign_is_learnt(true):
-    assert errors(page(true) + counting(13, 0, true) + counting(true, 1, true)) == [0, 0]
+def test_a_future_leap_second_of_either_sign_is_learnt_in_25_minutes(true):
     lasting = b"".join(counting(true, second, true) for second in range(1510))
     assert errors(lasting + counting(13, 1510, true))[-3:] == [0, 0, 0]
 
@@ -111,7 +120,7 @@ def test_a_mark_that_queued_behind_a_long_message_or_came_late_is_no_sample():
         assert (timing.clock_offset is None) == (late > 0.5)
 
 
-@pytest.mark.parametrize(("lead", "first_sample"), [(-1, 0), (4, 1501), (-(10**8), 1501)])
+@pytest.mark.parametrize(("lead", "first_sample"), [(-1, 0), (4, 1501), (-30, 1501)])
 def test_nmea_time_needs_the_hosts_clock_or_25_minutes_behind_it(lead, first_sample):
     clock = PinnedClock()
     decoder = pinned_decoder(live=True, clock=clock)

@@ -46,6 +46,8 @@ class Bench:
     def monotonic(self):
         return self.now
 
+    unsteered = monotonic
+
     def write(self, data):
         self.written.append((self.now, data))
         if "echo" in self.receiver.state.faults and self.baud != self.receiver.baud:

@@ -21,6 +21,8 @@ class PinnedClock:
     def monotonic(self):
         return self.now - START.timestamp()
 
+    unsteered = monotonic
+
 
 def pinned_decoder(receiver="gps", clock=None, **options):
     return Decoder(receiver, clock=clock or PinnedClock(), **options)

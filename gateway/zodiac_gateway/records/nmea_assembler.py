@@ -138,7 +138,8 @@ class NmeaAssembler:
                 self._diagnostics.counts["duplicate_fixes"] += 1
                 continue
             events.append(fix)
-            timing = self._merger.timing.from_nmea_fix(fix, is_prompt)
+            timing = self._merger.timing.from_nmea_fix(fix, is_prompt, self._epochs.repeated_seconds)
+            self._epochs.repeated_seconds = 0.0
             if timing:
                 events.append(timing)
         return events

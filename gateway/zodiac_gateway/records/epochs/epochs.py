@@ -43,6 +43,8 @@ class Epochs:
         """Its owner clears this once a date is known, after which ZDA is not waited for."""
         self.like_a_zodiac = True
         """Whether all so far could be a Zodiac's, whose epoch needs no learning: it is complete with GGA and RMC."""
+        self.repeated_seconds = 0.0
+        """How far the times have gone back over epochs that had their fix already. Its owner clears this."""
         self._diagnostics = diagnostics
         self._pace = Pace(is_steady=not sends_reports)
         self._schedule = SentenceSchedule()
@@ -249,6 +251,9 @@ class Epochs:
         if position.talker in epoch.void_talkers:
             self._count_contradiction()
         elif key_of(position) in epoch.sentences:
+            if self._latest.moment and epoch.moment:
+                gone_back = self._latest.moment.since(epoch.moment) + self._pace.step
+                self.repeated_seconds = max(self.repeated_seconds, gone_back)
             self._diagnostics.drop("repeated_sentences", "a position with the same time as an earlier one makes no fix")
         elif epoch.is_closed and isinstance(position, Gga | Rmc) and not epoch.best(type(position)):
             self._diagnostics.drop("late_sentences", "a sentence that was not expected came after its fix had gone out")

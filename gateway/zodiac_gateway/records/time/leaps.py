@@ -21,10 +21,10 @@ NEAR_LEAP_SECONDS = 5
 
 
 class LeapSeconds:
-    """Knows GPS time minus UTC. A current page 18 has the last word.
+    """Knows GPS time minus UTC. Anything stale counts too few, so the highest count wins.
 
-    Without one, the receiver's count stands unless it is below the last that settled or, if none has, below the one
-    that this release knows.
+    The candidates are the receiver's, a page 18's, and the last that settled or else the one that this release knows.
+    Only a current page that announces a leap second decides alone, since that may also take one away.
     """
 
     def __init__(self, receiver: str) -> None:
@@ -57,10 +57,12 @@ class LeapSeconds:
             self._settled_count = reported
 
     def true_count(self, reported: int, gps_time: int) -> int:
-        if self._page and self._is_current(self._page, gps_time):
-            count = _count_by_page(self._page, reported, gps_time)
+        least = self._settled_count or known_leap_seconds(gps_time)
+        page = self._page
+        if page and self._announces_leap(page, least, gps_time):
+            count = _count_by_page(page, reported, gps_time)
         else:
-            count = max(reported, self._settled_count or known_leap_seconds(gps_time))
+            count = max(reported, least, (page and page.deltat_ls) or 0)
         if count != reported and not self._has_warned:
             self._has_warned = True
             log.warning(
@@ -71,14 +73,10 @@ class LeapSeconds:
             )
         return count
 
-    def _is_current(self, page: IonUtc, gps_time: int) -> bool:
-        week = gps_time // WEEK_SECONDS
-        if abs(self._page_heard_in_week - week) > PAGE_LIFE_WEEKS:
+    def _announces_leap(self, page: IonUtc, least: int, gps_time: int) -> bool:
+        if not page.leap_step or (page.deltat_ls or 0) < least:
             return False
-        if abs((page.utc_wn or 0) - week) <= PAGE_LIFE_WEEKS:
-            return True
-        # Its own date is old, so it is believed only if its count is at most one behind ours.
-        return (page.deltat_ls or 0) >= known_leap_seconds(gps_time) - 1
+        return abs(self._page_heard_in_week - gps_time // WEEK_SECONDS) <= PAGE_LIFE_WEEKS
 
 
 def _count_by_page(page: IonUtc, reported: int, gps_time: int) -> int:

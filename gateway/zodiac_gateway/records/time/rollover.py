@@ -37,7 +37,10 @@ def _week_of(day: date) -> int:
 
 
 class Rollover:
-    """Moves every date and week by whole eras of 1024 weeks, to lie nearest to the reference week."""
+    """Moves every date and week by whole eras of 1024 weeks, to lie nearest to the reference week.
+
+    A live date after the release is not taken back, unless that makes it the host's own week: its clock may be unset.
+    """
 
     def __init__(self, receiver: str, near: date | None, clock: Clock) -> None:
         self._receiver = receiver
@@ -99,7 +102,12 @@ class Rollover:
         return replace(page, week=self._week(page.week))
 
     def _week(self, week: int) -> int:
-        return nearest_congruent(week, ERA_WEEKS, reference_week(self._near, self._clock))
+        reference = reference_week(self._near, self._clock)
+        nearest = nearest_congruent(week, ERA_WEEKS, reference)
+        if nearest >= week or self._near:
+            return nearest
+        is_hosts_week = abs(nearest - reference) <= 1 and self._clock.time() > _RELEASE_SECONDS
+        return nearest if is_hosts_week else week
 
     def _day(self, day: date) -> date:
         week = _week_of(day)

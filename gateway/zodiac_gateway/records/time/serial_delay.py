@@ -4,9 +4,6 @@ A receiver makes 1108 about 0.49 s before the pulse, and the solution some 40 ti
 for the line to be free, and takes ten bits a byte to cross it.
 """
 
-from collections import deque
-
-from .clock import Clock
 from .ticks import TICKS_PER_SECOND
 
 BITS_PER_BYTE = 10
@@ -16,10 +13,6 @@ MARK_LEAD_SECONDS = 0.45 + 40 / 960
 USUAL_SOLUTION_TICKS = 40
 MAX_QUEUED_SECONDS = 0.3
 """A message that waited longer for the line gives no clock sample, since the wait is only reckoned."""
-MAX_LATE_SECONDS = 0.25
-"""A message that is later than this, compared with the quickest recent one, gives no clock sample."""
-REMEMBERED_LAGS = 8
-"""After this many samples, a lasting change in the delay is taken as normal."""
 
 
 class SerialDelay:
@@ -53,17 +46,3 @@ class SerialDelay:
         if delay is None:
             return None
         return delay + 1 + self.solution_ticks / TICKS_PER_SECOND
-
-
-class Punctuality:
-    """A stall in the host or the network can only make a message late, so the quickest recent one is the measure."""
-
-    def __init__(self, clock: Clock) -> None:
-        self._clock = clock
-        self._lags: deque[float] = deque(maxlen=REMEMBERED_LAGS)
-
-    def is_on_time(self, due_at: float) -> bool:
-        """Call when a message arrives, with the true time at which it should have."""
-        lag = self._clock.monotonic() - due_at
-        self._lags.append(lag)
-        return lag - min(self._lags) <= MAX_LATE_SECONDS

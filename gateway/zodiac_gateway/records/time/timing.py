@@ -11,8 +11,9 @@ from ...protocol.binary.timing import TimeMark, TimingSettings, TimingStatus
 from ..records import Fix, Timing
 from .clock import Clock
 from .leaps import MAX_LEAP_SECONDS, LeapSeconds
-from .nmea_time import UNPROVEN, NmeaTimeCheck
-from .serial_delay import Punctuality, SerialDelay
+from .nmea_time import NmeaTimeCheck
+from .punctuality import Arrival, Punctuality
+from .serial_delay import SerialDelay
 from .ticks import TICKS_PER_SECOND, ticks_between
 
 EXTRA_MARK_TICKS = 21
@@ -43,7 +44,9 @@ _MODES = {
 class TimingTracker:
     """Makes timing records. One has a `clock_offset` only if its time is live, trustworthy and arrived punctually.
 
-    `leaps` is given for a live receiver.
+    Such a sample is within half a second of the truth, apart from a delay that the line has had from the start. NMEA's
+    may be ahead by leap seconds while the host's clock is over a minute off. tests/records/test_clock_promise.py holds
+    it to that. `leaps` is given for a live receiver.
     """
 
     def __init__(self, receiver: str, leaps: LeapSeconds | None, clock: Clock) -> None:
@@ -121,18 +124,21 @@ class TimingTracker:
         self._latest = Timing(self._receiver, time=fix.time, leap_seconds=fix.leap_seconds, **self._model_fields)
         return self._with_clock_offset(self._latest, self.line.solution_delay())
 
-    def from_nmea_fix(self, fix: Fix, is_prompt: bool) -> Timing | None:
+    def from_nmea_fix(self, fix: Fix, is_prompt: bool, repeated_seconds: float) -> Timing | None:
         """One record a second from a live receiver, however many fixes it makes."""
         if not (self._leaps and fix.time):
             return None
         unix_time = fix.time.timestamp()
-        if int(unix_time) == self._nmea_check.second:
+        check = self._nmea_check
+        if int(unix_time) == check.second:
+            check.note_same_second(unix_time)
             return None
-        self._nmea_check.note_fix(unix_time)
         self._latest = Timing(self._receiver, time=fix.time, **self._model_fields)
-        if not self._nmea_check.is_proven:
-            return replace(self._latest, withheld=UNPROVEN)
-        return self._with_clock_offset(self._latest, delay=0.0 if is_prompt else None)
+        is_sample = check.is_sample(unix_time, is_prompt, repeated_seconds)
+        timing, is_fit = self._screened(self._latest, fix.time)
+        if is_sample and is_fit:
+            return self._as_sample(timing, unix_time)
+        return replace(timing, withheld=timing.withheld or check.withheld)
 
     def from_settings(self, settings: TimingSettings) -> Timing:
         self._model_fields.update(mode=_MODES.get(settings.mode), cable_delay=settings.cable_delay / 1e9)
@@ -202,18 +208,30 @@ class TimingTracker:
         moment = timing.time
         if moment is None:
             return timing
-        if timing.traim_alarm:
-            return replace(timing, withheld="the receiver's integrity monitor (TRAIM) has raised an alarm")
-        if self.ionutc and self.ionutc.leap_midnight:
-            until_leap = self.ionutc.leap_midnight - moment
-            if abs(until_leap) < LEAP_MARGIN:
-                return timing
-            if timedelta(0) < until_leap <= timedelta(days=1):
-                timing = replace(timing, leap_pending=self.ionutc.leap_step)
-        if delay is None:
+        timing, is_fit = self._screened(timing, moment)
+        if delay is None or not is_fit:
             return timing
         true_time = moment.timestamp() + delay
-        if not self._punctuality.is_on_time(true_time):
-            return timing
+        # In GPS time, so that a leap second does not look like a delay.
+        if self._punctuality.judge(true_time + (timing.leap_seconds or 0)) is Arrival.ON_TIME:
+            return self._as_sample(timing, true_time)
+        return replace(timing, withheld=self._punctuality.complaint)
+
+    def _screened(self, timing: Timing, moment: datetime) -> tuple[Timing, bool]:
+        """With any alarm or leap second noted, and whether those leave it fit for a clock."""
+        if timing.traim_alarm:
+            return replace(timing, withheld="the receiver's integrity monitor (TRAIM) has raised an alarm"), False
+        page = self.ionutc
+        if not (page and page.leap_midnight):
+            return timing, True
+        until_leap = page.leap_midnight - moment
+        if abs(until_leap) < LEAP_MARGIN:
+            return timing, False
+        is_current = timing.leap_seconds in (None, page.deltat_ls)  # An old page's 8-bit week comes round again.
+        if is_current and timedelta(0) < until_leap <= timedelta(days=1):
+            return replace(timing, leap_pending=page.leap_step), True
+        return timing, True
+
+    def _as_sample(self, timing: Timing, true_time: float) -> Timing:
         host_time = self._clock.time()
         return replace(timing, host_time=host_time, clock_offset=true_time - host_time)
