@@ -1,21 +1,19 @@
 """Passes each trustworthy time on, and says why when it cannot."""
 
 import socket
-import struct
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from zodiac_gateway import Context, Timing, hookimpl
 from zodiac_gateway.toolkit import describe_error
 
-from .sample import LEAP_CODES, Sample, timeval
+from .sample import LEAP_CODES, TIME_T_BYTES, Sample, sock_sample_for, timeval
 from .settings import ChronySettings
 
 if TYPE_CHECKING:
     from .shm import SharedMemory
 
-SOCK_SAMPLE = struct.Struct("@lldiiii")
-"""chrony's `struct sock_sample`: a timeval, the offset, whether it is a pulse, the leap code, padding and `MAGIC`."""
+SOCK_SAMPLE = sock_sample_for(TIME_T_BYTES)
 MAGIC = 0x534F434B
 """The letters SOCK. chronyd ignores a sample without them."""
 SHM_SUBJECT = "shm:"
@@ -78,10 +76,19 @@ class Refclock:
         except OSError as error:
             problem = f"cannot use shared memory unit {unit}: {describe_error(error)}"
             if isinstance(error, PermissionError):
-                problem += "; units 0 and 1 are root's, so use shm = 2"
+                problem += f"; {_way_to_share(unit)}"
             self._context.count("samples_dropped")
             self._context.set_problem(problem, SHM_SUBJECT)
         else:
             self._segment.write(sample)
             self._context.count("samples_shared")
             self._context.set_problem(None, SHM_SUBJECT)
+
+
+def _way_to_share(unit: int) -> str:
+    from .shm import FIRST_KEY, FIRST_PUBLIC_UNIT
+
+    if unit < FIRST_PUBLIC_UNIT:
+        return "units 0 and 1 are root's, so use shm = 2"
+    renew = f"remove the old segment with 'ipcrm -M {FIRST_KEY + unit:#x}', and restart chronyd"
+    return f"write 'refclock SHM {unit}:perm=0666' in chrony.conf, {renew}"

@@ -1,10 +1,11 @@
 """The shared-memory segment through which gpsd feeds ntpd, NTPsec and chronyd."""
 
 import ctypes
+import errno
 import os
-from ctypes import c_int, c_long, c_uint
+from ctypes import c_int, c_int32, c_int64, c_uint
 
-from .sample import Sample, timeval
+from .sample import TIME_T_BYTES, Sample, timeval
 
 FIRST_KEY = 0x4E545030
 """The letters NTP0, which name unit 0. Each further unit has the next key."""
@@ -17,24 +18,31 @@ SERIAL_PRECISION = -1
 """As a power of two, in seconds. It is what gpsd gives for a time that came over a serial line."""
 
 
-class _Layout(ctypes.Structure):
+def layout_for(time_t_bytes: int) -> type[ctypes.Structure]:
     """ntpd's `struct shmTime`."""
+    time_t = c_int64 if time_t_bytes == 8 else c_int32
 
-    _fields_ = (
-        ("mode", c_int),
-        ("count", c_int),
-        ("true_seconds", c_long),
-        ("true_microseconds", c_int),
-        ("host_seconds", c_long),
-        ("host_microseconds", c_int),
-        ("leap", c_int),
-        ("precision", c_int),
-        ("samples", c_int),
-        ("valid", c_int),
-        ("true_nanoseconds", c_uint),
-        ("host_nanoseconds", c_uint),
-        ("spare", c_int * 8),
-    )
+    class Layout(ctypes.Structure):
+        _fields_ = (
+            ("mode", c_int),
+            ("count", c_int),
+            ("true_seconds", time_t),
+            ("true_microseconds", c_int),
+            ("host_seconds", time_t),
+            ("host_microseconds", c_int),
+            ("leap", c_int),
+            ("precision", c_int),
+            ("samples", c_int),
+            ("valid", c_int),
+            ("true_nanoseconds", c_uint),
+            ("host_nanoseconds", c_uint),
+            ("spare", c_int * 8),
+        )
+
+    return Layout
+
+
+_LAYOUT = layout_for(TIME_T_BYTES)
 
 
 class SharedMemory:
@@ -44,11 +52,18 @@ class SharedMemory:
         """Raises `OSError`."""
         self._libc = ctypes.CDLL(None, use_errno=True)
         self._libc.shmat.restype = ctypes.c_ssize_t  # An address does not fit the default, which is an int.
-        size = ctypes.c_size_t(ctypes.sizeof(_Layout))
+        key = FIRST_KEY + unit
+        size = ctypes.sizeof(_LAYOUT)
         rights = 0o666 if unit >= FIRST_PUBLIC_UNIT else 0o600
-        segment = _checked(self._libc.shmget(FIRST_KEY + unit, size, IPC_CREAT | rights))
+        segment = self._libc.shmget(key, ctypes.c_size_t(size), IPC_CREAT | rights)
+        is_smaller = segment == -1 and ctypes.get_errno() == errno.EINVAL
+        is_larger = segment != -1 and self._libc.shmget(key, ctypes.c_size_t(size + 1), 0) != -1
+        if is_smaller or is_larger:
+            cause = "its maker has another width of time_t; use the socket, or a Python built for this system"
+            raise OSError(f"the segment does not have {size} bytes: {cause}")
+        _checked(segment)
         address = _checked(self._libc.shmat(segment, None, 0))
-        self._shared = _Layout.from_address(address)
+        self._shared = _LAYOUT.from_address(address)
 
     def write(self, sample: Sample) -> None:
         shared = self._shared
