@@ -141,7 +141,8 @@ def ecef(number, metres_off, ticks=1000):
 )
 def test_ecef_agrees_within_five_metres_and_the_way_travelled(number, speed, ticks, metres, verdict):
     geodetic = position(latitude=0, longitude=0, speed=speed)
-    lines = agreements(ecef(number, 900, ticks=750), ecef(number, metres, ticks), ecef(number, 900, 9000), geodetic)
+    others = (ecef(number, 900, ticks=750), ecef(number, metres, ticks), ecef(number, 900, 9000))
+    lines = agreements(*(geodetic + each for each in others))
     assert lines == [f"{verdict} 1000 and {number}, on the position ({metres} m apart)"]
 
 
@@ -230,3 +231,22 @@ def test_only_the_first_200_of_a_kind_are_kept():
 
 def test_an_acknowledgement_is_not_taken_for_a_message_of_that_length():
     assert "not shown 1040 has 425 words" in readings(position(), frame(1040, flags=0x0200))
+
+
+def test_messages_from_before_the_fix_are_no_evidence():
+    before = position(0, words={10: 4, 12: 0}) + channels() + visible()
+    lines = agreements(before, position(30))
+    assert lines and all(line.startswith("not shown") for line in lines)
+
+
+def test_a_1108_that_counts_gps_seconds_is_named_and_is_no_disagreement():
+    mark = time_mark(START + timedelta(seconds=2 + 18), flags=0b101, ticks=1060)
+    assert (
+        "agree 1000 and 1108, on the time (the pulse is 1.4 s after the solution; 1108 counts GPS seconds)"
+        in agreements(position(), mark)
+    )
+
+
+def test_the_report_says_that_motorola_mode_was_left():
+    assert "switched" in report(b"@@Cf%\r\n", position())[1]
+    assert report(position())[1] == ""

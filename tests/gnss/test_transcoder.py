@@ -253,6 +253,12 @@ def test_another_stations_ranges_do_not_disturb_the_one_whose_position_is_known(
     assert feed(engine, rtcm3.station(*BASE, 8), epoch(12, number=8))[0].station == 8
 
 
+def test_a_position_under_another_stations_number_is_named_as_that():
+    engine = Transcoder()
+    feed(engine, rtcm3.station(*BASE, 7), epoch(0, number=8))
+    assert engine.obstacle == "the base's position is for station 7, and its ranges are from station 8"
+
+
 def test_until_a_position_comes_every_stations_ranges_count():
     engine = Transcoder()
     feed(engine, epoch(0, number=0), epoch(1, number=8))

@@ -28,7 +28,8 @@ ANSWER_WAIT_SECONDS = 1.0
 def examine(port: str, output: Path | None, baud: int | None, seconds: float) -> None:
     """Send a receiver every harmless query, and report how it bears out this gateway's readings.
 
-    It changes no setting. For the fullest report, wait until the receiver has had a fix for a quarter of an hour.
+    It changes no setting, but it switches a Jupiter-T that is in Motorola mode to Zodiac binary.
+    For the fullest report, wait until the receiver has had a fix for a quarter of an hour.
     """
     log_to_stderr(logging.ERROR)
     _, where = split_name(port)
@@ -38,6 +39,7 @@ def examine(port: str, output: Path | None, baud: int | None, seconds: float) ->
     try:
         with output.open("xb") as file:
             file.write(RECORDING_HEADER)
+            click.echo("A Jupiter-T in Motorola mode will be switched to Zodiac binary. No setting changes.", err=True)
             report = asyncio.run(_examine(place, baud, seconds, file))
             click.echo("\n".join(report))
     except OSError as error:

@@ -14,6 +14,7 @@ from ..protocol.nmea.sentence import RawSentence
 from ..records.decoder import Decoder
 from ..records.records import Event, Fix, RawData, Status
 from .commands import Reply, asks_for
+from .search import LEAVE_MOTOROLA_MODE
 from .verdicts import Finding, Heard, agreements, readings
 
 QUERIES: dict[str | None, list[Message]] = {
@@ -28,7 +29,7 @@ MAX_KEPT_OF_A_KIND = 200
 """Each of one kind is compared with each of another, so the work grows with the square of this."""
 
 _NAMES = {message_id: name for name, message_id in OUTPUTS.items()}
-_AGREEMENT_WORDS = {True: "agree", False: "DISAGREE", None: "not seen"}
+_AGREEMENT_WORDS = {True: "agree", False: "DISAGREE", None: "not shown"}
 _READING_WORDS = {True: "confirmed", False: "REFUTED", None: "not shown"}
 
 
@@ -38,6 +39,10 @@ class Examination:
     def __init__(self) -> None:
         self.asked: dict[Message, Future[Reply]] = {}
         self._heard: Heard = {}
+        self._heard_with_fix: Heard = {}
+        """Before a fix, two messages agree on zeros, or differ because their values are made up."""
+        self._latest: Message | None = None
+        self._was_in_motorola_mode = False
         self._undecoded: set[int | str] = set()
         self._words: dict[int | str, int] = {}
         """The length of each binary message that came with data, as the vendor counts it."""
@@ -47,18 +52,37 @@ class Examination:
     def note(self, events: Sequence[Event]) -> None:
         for event in events:
             if isinstance(event, Fix):
-                self._has_fix = event.mode > 1
+                self._note_fix(event)
             elif isinstance(event, RawData):
                 self._note_lengths(event.data)
             elif type(event) is RawMessage or type(event) is RawSentence:  # A subclass has a layout.
                 self._undecoded.add(event.id)
             elif isinstance(event, Message) and not isinstance(event, Addressed):
-                kept = self._heard.setdefault(event.id, [])
-                if len(kept) < MAX_KEPT_OF_A_KIND:
-                    kept.append(event)
+                self._latest = event
+                _keep(self._heard, event)
+                if self._has_fix:
+                    _keep(self._heard_with_fix, event)
+
+    def _note_fix(self, fix: Fix) -> None:
+        """It follows the message that it was made from, which thus had a fix or lacked one."""
+        had_fix = self._has_fix
+        self._has_fix = fix.mode > 1
+        if self._latest and self._has_fix and not had_fix:
+            _keep(self._heard_with_fix, self._latest)
+        elif self._latest and had_fix and not self._has_fix:
+            kept = self._heard_with_fix[self._latest.id]
+            kept[:] = [each for each in kept if each is not self._latest]
+            if not kept:
+                del self._heard_with_fix[self._latest.id]
+            self._latest = None
 
     def report(self, status: Status, decoder: Decoder) -> list[str]:
-        lines = [self._summary(status), "", "Messages", *self._messages()]
+        lines = [self._summary(status)]
+        if self._was_in_motorola_mode:
+            lines.append("It was in Motorola mode, and has been switched to Zodiac binary.")
+        elif status.model == "jupiter-t":
+            lines.append("If it was silent in Motorola mode, it has been switched to Zodiac binary.")
+        lines += ["", "Messages", *self._messages()]
 
         damage = _damage(decoder.counts)
         if damage:
@@ -66,7 +90,10 @@ class Examination:
 
         lines += ["", "Do they agree?"]
         if self._has_fix:
-            lines += _verdict_lines(agreements(self._heard), _AGREEMENT_WORDS)
+            findings = list(agreements(self._heard_with_fix))
+            shown = {finding.claim for finding in findings}
+            findings += [Finding(each.claim, None) for each in agreements(self._heard) if each.claim not in shown]
+            lines += _verdict_lines(findings, _AGREEMENT_WORDS)
         else:
             lines.append("  That needs a fix.")
 
@@ -79,6 +106,8 @@ class Examination:
 
     def _note_lengths(self, data: bytes) -> None:
         for kind, frame in self._framer.feed(data):
+            if kind == "greeting" and frame.startswith(b"@@") and not LEAVE_MOTOROLA_MODE.startswith(frame):
+                self._was_in_motorola_mode = True
             if kind == "binary" and len(frame) > HEADER.size:
                 message_id = HEADER.unpack_from(frame)[1]
                 self._words[message_id] = len(frame) // 2
@@ -109,6 +138,12 @@ class Examination:
         if reply and reply.done() and not reply.exception() and reply.result().status == "refused":
             return "refused"
         return "no answer"
+
+
+def _keep(heard: Heard, message: Message) -> None:
+    kept = heard.setdefault(message.id, [])
+    if len(kept) < MAX_KEPT_OF_A_KIND:
+        kept.append(message)
 
 
 def _damage(counts: Mapping[str, int]) -> list[str]:

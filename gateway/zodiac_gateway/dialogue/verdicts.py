@@ -30,7 +30,7 @@ class Finding(NamedTuple):
 
 
 def agreements(heard: Heard) -> Iterator[Finding]:
-    """Compares the messages that should say the same, where both came."""
+    """Compares the messages that should say the same, where both came. Give it only those made with a fix."""
     yield from _gga_and_rmc(heard)
     yield from _geodetic_and_ecef(heard, 1001)
     yield from _geodetic_and_ecef(heard, 1009)
@@ -81,7 +81,7 @@ def _satellites(heard: Heard) -> Iterator[Finding]:
             holds=len(used) == solution.measurements_used,
             seen=f"1002 has {len(used)}",
         )
-    if 1000 in heard and 1003 in heard:
+    if pair and 1003 in heard:
         missing = used - {satellite.prn for satellite in heard[1003][-1].satellites}
         yield Finding(
             "1002 and 1003, on the satellites in view", holds=not missing, seen=f"{len(missing)} are not in 1003"
@@ -99,13 +99,21 @@ def _times(heard: Heard) -> Iterator[Finding]:
         "1108 and the calendar, on leap seconds", holds=counted >= known, seen=f"{counted}, and {known} are known"
     )
 
-    pulse_gps_seconds = mark.utc_seconds_of_week + counted
-    lead = _within_half_a_week(pulse_gps_seconds - solution.gps_seconds) - _seconds_between(solution, mark)
+    lead = _within_half_a_week(mark.utc_seconds_of_week - solution.gps_seconds) - _seconds_between(solution, mark)
+    reading = ""
+    if not mark.aligned_to_utc and _is_usual_lead(lead):  # As ntp's driver has it, and the vendor's text does not.
+        reading = "; 1108 counts GPS seconds"
+    else:
+        lead += counted
     yield Finding(
         "1000 and 1108, on the time",
-        holds=abs(lead - PULSE_LEAD_SECONDS) < PULSE_LEAD_SLACK_SECONDS,
-        seen=f"the pulse is {lead:.1f} s after the solution",
+        holds=_is_usual_lead(lead),
+        seen=f"the pulse is {lead:.1f} s after the solution{reading}",
     )
+
+
+def _is_usual_lead(seconds: float) -> bool:
+    return abs(seconds - PULSE_LEAD_SECONDS) < PULSE_LEAD_SLACK_SECONDS
 
 
 def _within_half_a_week(seconds: float) -> float:

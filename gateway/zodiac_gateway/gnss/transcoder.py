@@ -26,6 +26,7 @@ SUBSTITUTE_STATION = 1
 NO_RANGES = "it still lacks GPS L1 C/A ranges (message 1002, 1004 or 1074 to 1077)"
 NO_POSITION = "it still lacks the base's position (message 1005 or 1006)"
 NO_EPHEMERIDES = "it still lacks fresh ephemerides (message 1019) for four healthy satellites above 5 degrees"
+OTHER_STATION = "the base's position is for station {}, and its ranges are from station {}"
 MISPLACED = "the base's stated position does not fit its ranges"
 
 
@@ -146,8 +147,10 @@ class Transcoder:
                 self.lacks_ephemerides = True
             elif not orbit.health:
                 healthy.append((orbit, pseudorange))
-        if self.base is None or epoch.station != self._base_id:
+        if self.base is None:
             return [], NO_POSITION
+        if epoch.station != self._base_id:
+            return [], OTHER_STATION.format(self._base_id, epoch.station)
         try:
             corrections, implausible = self.base.corrections(healthy, epoch.seconds_of_week, self.ephemerides.clock)
         except dgps.Misplaced:
