@@ -1,10 +1,14 @@
 """The headers of navigation files, written here by the column tables of RINEX 2.11 and 3.04."""
 
+from collections import Counter
 from datetime import UTC, datetime
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from zodiac_gateway.protocol.rinex import RinexValues, is_navigation_file, read_header
+from zodiac_gateway.protocol.rinex4 import read_version_4
 
 ALPHA, BETA = (1.118e-8, 7.451e-9, -5.96e-8, -1.192e-7), (92160, 32770, -196600, -131100)
 ALPHA_TEXT, BETA_TEXT = ("".join(f"{term:12.4E}" for term in terms) for terms in (ALPHA, BETA))
@@ -72,7 +76,9 @@ def test_of_two_sets_the_first_counts():
 
 def test_zeros_stand_for_what_the_writer_did_not_know():
     values = gps_values(utc(week=0), line("     0     0     0     0", "LEAP SECONDS"))
-    assert values == RinexValues(receiver="roof", system="GPS", alpha=ALPHA, beta=BETA, time=RECORD_DAY, deltat_ls=0)
+    assert values == RinexValues(
+        receiver="roof", system="GPS", alpha=ALPHA, beta=BETA, time=RECORD_DAY, deltat_ls=0, recorded=RECORD_DAY
+    )
 
 
 @pytest.mark.parametrize(
@@ -115,8 +121,63 @@ def test_a_line_that_cannot_be_read_is_named(label):
         gps_values(line("GPUT 1.0", label))
 
 
-def test_only_gps_and_qzss_navigation_files_of_versions_2_and_3_are_recognised():
-    for good in (version("2"), version("2.12", "J"), "\ufeff" + version("3.04")):
+def test_only_gps_and_qzss_navigation_files_of_versions_2_to_4_are_recognised():
+    for good in (version("2"), version("4.02"), version("2.12", "J"), "\ufeff" + version("3.04")):
         assert is_navigation_file(good.encode())
-    for other in (version("4.00"), version("3.04", "O"), version("2.11", "G"), "3.04 N"):
+    for other in (version("5.00"), version("3.04", "O"), version("2.11", "G"), "3.04 N"):
         assert not is_navigation_file(other.encode())
+
+
+def record(title, epoch, *numbers):
+    """By the tables of RINEX 4.00: the epoch, three numbers, and then four a line."""
+    cells = [f"{epoch:19}", *(f"{each:19.12E}" for each in numbers)]
+    return [f"> {title}", *("    " + "".join(cells[start : start + 4]) for start in range(0, len(cells), 4))]
+
+
+def offset(title, epoch, name, a0):
+    return [f"> {title}", f"    {epoch} {name:18}", "    " + "".join(f"{each:19.12E}" for each in (500, a0, 1e-15, 0))]
+
+
+def version_4(*records):
+    counts = Counter()
+    lines = [each for lines in records for each in lines]
+    return read_version_4([version("4.00"), line("    18", "LEAP SECONDS")], lines, "roof", counts), counts
+
+
+def test_version_4_gives_the_latest_lnav_values_for_the_wide_area():
+    other = [2 * each for each in ALPHA]
+    (qzss,), counts = version_4(
+        record("ION J03 LNAV", "2026 12 10 05 00 00", *ALPHA, *BETA, 0),
+        record("ION J04 LNAV", "2026 12 10 04 00 00", *other, *BETA),
+        record("ION J04 LNAV", "2026 12 10 06 00 00", *other, *BETA, 1),
+        record("ION J04 LNAV JAPN", "2026 12 10 06 00 00", *other, *BETA),
+        record("ION J04 CNVX", "2026 12 10 07 00 00", *other, *BETA),
+        record("ION C08 D1D2", "2026 12 10 07 00 00", *other, *BETA),
+        record("ION J04 LNAV", "2026 12 10 08 00 00", *other),
+        record("EPH G01 LNAV", "2026 12 10 07 00 00", *other),
+        offset("STO J04 CNVX", "2026 12 12 00 00 00", "QZUT", 2e-9),
+        offset("STO J04 CNVX", "2026 12 12 01 00 00", "QZGP", 3e-9),
+    )
+    assert (qzss.system, qzss.alpha, qzss.beta, qzss.deltat_ls) == ("QZSS", ALPHA, BETA, 18)
+    assert (qzss.utc_a0, qzss.utc_a1, qzss.utc_wn, qzss.tot) == (2e-9, 1e-15, 2448, 6 * 86_400)
+    assert qzss.time == datetime(2026, 12, 10, 5, tzinfo=UTC)
+    assert counts == {"damaged_records": 1, "orbit_records_not_read": 1}
+
+
+def test_utc_comes_from_lnav_if_there_is_any():
+    (gps,), _ = version_4(
+        record("ION G01 LNAV", "2026 12 10 05 00 00", *ALPHA, *BETA),
+        offset("STO G01 LNAV", "2026 12 11 00 00 00", "GPUT", 1e-9),
+        offset("STO G01 CNVX", "2026 12 12 00 00 00", "GPUT", 2e-9),
+    )
+    assert gps.utc_a0 == 1e-9
+
+
+@given(st.integers(0, 400), st.text("0123456789 .E-+>JN\n", max_size=8))
+def test_damage_to_version_4_never_raises(at, damage):
+    text = "\n".join(
+        record("ION J03 LNAV", "2026 12 10 05 00 00", *ALPHA, *BETA)
+        + offset("STO J04 LNAV", "2026 12 12 00 00 00", "QZUT", 0)
+    )
+    found, _ = version_4((text[:at] + damage + text[at + len(damage) :]).split("\n"))
+    assert all(len(each.alpha) == len(each.beta) == 4 for each in found)

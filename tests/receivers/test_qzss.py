@@ -6,6 +6,7 @@ import pytest
 import time_machine
 
 from zodiac_gateway import IonUtc
+from zodiac_gateway.protocol.rinex import RinexValues
 from zodiac_gateway.receivers.qzss import TrueQzss
 from zodiac_gateway.system.health_tracker import HealthTracker
 
@@ -15,6 +16,10 @@ NOW = datetime(2026, 12, 13, tzinfo=UTC)
 
 def values(week=2449):
     return IonUtc("file", "qzss", "QZSS", alpha=(0.0,) * 4, beta=(0.0,) * 4, tot=0, utc_wn=week)
+
+
+def rinex_of(day):
+    return RinexValues(receiver="file", system="QZSS", alpha=(), beta=(), time=day, recorded=day)
 
 
 @pytest.fixture
@@ -35,7 +40,7 @@ def calendar():
 def test_a_live_gateway_refuses_rinex_values_that_are_over_a_week_old(calendar, dated, live, problem):
     health = HealthTracker()
     qzss = TrueQzss(health)
-    qzss.rinex_dates["file"] = dated
+    qzss.note_rinex(rinex_of(dated))
     assert qzss.offer(values(), from_file=True, to_live_gateway=live) == (problem is None)
     assert health.problem == (problem and f"the QZSS values in file {problem}")
     assert qzss.values == (None if problem else values())
@@ -53,7 +58,7 @@ def test_rinex_values_last_a_week_from_their_date_and_others_a_week_from_now(cal
     health = HealthTracker()
     qzss = TrueQzss(health)
     if is_rinex:
-        qzss.rinex_dates["file"] = NOW - timedelta(days=5)
+        qzss.note_rinex(rinex_of(NOW - timedelta(days=5)))
     qzss.offer(values(), from_file=True, to_live_gateway=True)
     calendar.shift(timedelta(days=days_left, hours=-1))
     assert not qzss.expire()

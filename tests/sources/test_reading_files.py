@@ -17,6 +17,7 @@ from zodiac_gateway import Fix, GatewayError, Status
 from zodiac_gateway.records.decoder import Decoder
 from zodiac_gateway.sources.files import hexdump, replay
 from zodiac_gateway.sources.files.containers import plain_contents
+from zodiac_gateway.sources.files.diagnosis import looks_like
 from zodiac_gateway.sources.files.file_decoder import FileDecoder
 
 DRIVE = b"".join(map(position, range(20)))
@@ -147,3 +148,16 @@ async def test_a_replay_ends_with_its_first_error_and_logs_the_others(tmp_path, 
     first, *_, last = (each for each in events if isinstance(each, Status))
     assert (first.online, first.live, last.online, last.protocol) == (True, False, False, "binary")
     assert "gzip file that was cut short" in last.problem
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        b"\xaa\x44\x12\x1c\x2a\x00" + bytes(100),
+        b"#BESTPOSA,COM1,0,60.5,FINESTEERING,2449,1.000;SOL*00000000\r\n",
+        b"<BESTPOS COM1 0 60.5 FINESTEERING 2449",
+    ],
+    ids=["binary", "ascii", "abbreviated"],
+)
+def test_a_novatel_file_without_ionutc_is_named_as_that(head):
+    assert looks_like(head).startswith("NovAtel logs, without IONUTC or QZSSIONUTC")

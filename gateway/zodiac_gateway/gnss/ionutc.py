@@ -5,6 +5,7 @@ from math import cos, pi, radians, sin
 from typing import Literal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from .bits import BitReader
 from .geodesy import SPEED_OF_LIGHT
@@ -21,6 +22,8 @@ WEEK_MODULUS = 256
 """The page has eight bits for a week."""
 MAX_WEEK = 0x7FFF
 """The most that a receiver's messages hold."""
+FIELD_GROUPS = (("utc_a0", "utc_a1", "tot", "utc_wn"), ("deltat_ls",), ("deltat_lsf", "wn_lsf", "dn"))
+"""Those that a file may lack. Each group's values make sense only together."""
 
 
 class IonUtc(Struct, frozen=True, omit_defaults=True):
@@ -127,6 +130,28 @@ def is_plausible(values: IonUtc) -> bool:
         and 0 <= (values.deltat_ls or 0) < 100
         and abs(values.leap_step) <= 1
     )
+
+
+def without_odd_fields(values: IonUtc) -> IonUtc:
+    """Keeps each group of fields that a satellite could have broadcast."""
+    kept = replace(values, **{name: None for group in FIELD_GROUPS for name in group})
+    for group in FIELD_GROUPS:
+        with_group = _with_group(kept, values, group)
+        if is_plausible(with_group):
+            kept = with_group
+    return kept
+
+
+def completed(values: IonUtc, other: IonUtc) -> IonUtc:
+    """With each group of fields that `values` lacks, wholly or in part, taken from the other."""
+    for group in FIELD_GROUPS:
+        if any(getattr(values, name) is None for name in group):
+            values = _with_group(values, other, group)
+    return values
+
+
+def _with_group(values: IonUtc, source: IonUtc, group: tuple[str, ...]) -> IonUtc:
+    return replace(values, **{name: getattr(source, name) for name in group})
 
 
 def decode_ionutc(receiver: str, page: bytes, week: int) -> IonUtc | None:

@@ -130,7 +130,7 @@ class Gateway:
     async def _watch(self) -> None:
         while True:
             await asyncio.sleep(WATCH_INTERVAL)
-            self._receivers.expire_qzss()
+            self._receivers.review_qzss()
             self._callers.dial_in.suggest_report_interval()
             await self._forgotten.review()
             for runner in self._bus.runners:

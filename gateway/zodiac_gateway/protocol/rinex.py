@@ -13,22 +13,23 @@ LABEL_COLUMN = 60
 MAX_TOT_SECONDS = 999_999
 """What the six columns for it hold."""
 
-_System = Literal["GPS", "QZSS"]
-_Fields = dict[str, Any]
+System = Literal["GPS", "QZSS"]
+Fields = dict[str, Any]
 """Some of the fields of `RinexValues`."""
 
-_START = re.compile(rb"\s*[23](?:\.\d+)?\s+([NJ]).*RINEX VERSION / TYPE")
+_START = re.compile(rb"\s*[234](?:\.\d+)?\s+([NJ]).*RINEX VERSION / TYPE")
+_VERSION_4 = re.compile(r"\W*4")
 _VERSION_2_QZSS = re.compile(r"\W*2\S*\s+J")
 # Numbers may touch one another, and have Fortran's D for an exponent.
 _NUMBER = re.compile(r"[-+]?\d*\.\d+(?:[DdEe][-+]\d\d)?|(?<=\s)[-+]?\d+")
 _RECORD_DATE = re.compile(r"[A-Z ]?[ \d]\d\s+(\d{4}|\d\d?)\s+(\d\d?)\s+(\d\d?)\s")
 # How a line of version 3 starts, as in GPSA and QZUT.
-_SYSTEMS: dict[str, _System] = {"GPS": "GPS", "GPU": "GPS", "QZS": "QZSS", "QZU": "QZSS"}
+_SYSTEMS: dict[str, System] = {"GPS": "GPS", "GPU": "GPS", "QZS": "QZSS", "QZU": "QZSS"}
 _OTHER_SYSTEMS = ("GAL", "BDS", "IRN")
 
 
 class RinexValues(Message, frozen=True, kw_only=True):
-    """One system's ION/UTC values from the header of a RINEX navigation file. What the file lacks is None."""
+    """One system's ION/UTC values from a RINEX navigation file. What the file lacks is None."""
 
     ID = "RINEX"
     NAME = "rinex-ionutc"
@@ -46,18 +47,36 @@ class RinexValues(Message, frozen=True, kw_only=True):
     dn: int | None = None
     deltat_ls: int | None = None
     deltat_lsf: int | None = None
+    recorded: datetime | None = None
+    """The date of the file's own records."""
 
 
 def is_navigation_file(head: bytes) -> bool:
     return bool(_START.match(head.removeprefix(b"\xef\xbb\xbf")))
 
 
+def is_version_4(header: list[str]) -> bool:
+    return bool(_VERSION_4.match(header[0].removeprefix("\xef\xbb\xbf")))
+
+
+def leap_fields_in(header: list[str]) -> Fields:
+    """Raises `ValueError` for a line that cannot be read."""
+    fields: Fields = {}
+    for line in header:
+        if line[LABEL_COLUMN:].strip() == "LEAP SECONDS" and "BDS" not in line[:LABEL_COLUMN]:
+            try:
+                fields = _leap_fields(line[:LABEL_COLUMN])
+            except ValueError:
+                raise ValueError("its LEAP SECONDS line cannot be read") from None
+    return fields
+
+
 def read_header(header: list[str], first_record: str, receiver: str) -> list[RinexValues]:
     """QZSS first. Raises `ValueError` for a line that cannot be read."""
     # A file of version 2 is about one system, which its first line names.
-    file_system: _System = "QZSS" if _VERSION_2_QZSS.match(header[0]) else "GPS"
-    found: dict[_System, _Fields] = {"QZSS": {}, "GPS": {}}
-    leap: _Fields = {}
+    file_system: System = "QZSS" if _VERSION_2_QZSS.match(header[0]) else "GPS"
+    found: dict[System, Fields] = {"QZSS": {}, "GPS": {}}
+    leap = leap_fields_in(header)
     for line in header:
         text = line[:LABEL_COLUMN]
         label = line[LABEL_COLUMN:].strip()
@@ -71,14 +90,12 @@ def read_header(header: list[str], first_record: str, receiver: str) -> list[Rin
                 fields.setdefault(name, _four_numbers(text))
             elif label.startswith("DELTA-UTC") or (label == "TIME SYSTEM CORR" and text.startswith(("GPUT", "QZUT"))):
                 fields.update(_utc_fields(text))
-            elif label == "LEAP SECONDS" and "BDS" not in text:
-                leap = _leap_fields(text)
         except ValueError:
             raise ValueError(f"its {label} line cannot be read") from None
 
     recorded = _day_of(first_record)
     return [
-        RinexValues(receiver=receiver, system=system, **_dated(fields | leap, recorded))
+        RinexValues(receiver=receiver, system=system, recorded=recorded, **_dated(fields | leap, recorded))
         for system, fields in found.items()
         if "alpha" in fields and "beta" in fields
     ]
@@ -91,14 +108,14 @@ def _four_numbers(text: str) -> tuple[float, ...]:
     return numbers[:4]
 
 
-def _utc_fields(text: str) -> _Fields:
+def _utc_fields(text: str) -> Fields:
     a0, a1, tot, week = _four_numbers(text)
     if week == 0:  # The writer did not know them.
         return {}
     return {"utc_a0": a0, "utc_a1": a1, "tot": int(tot), "utc_wn": int(week)}
 
 
-def _leap_fields(text: str) -> _Fields:
+def _leap_fields(text: str) -> Fields:
     """Cells of six columns. In all but the first, 0 means unknown."""
     fields = {}
     for name, cell in zip(("deltat_ls", "deltat_lsf", "wn_lsf", "dn"), re.findall(".{6}", text), strict=False):
@@ -117,7 +134,7 @@ def _day_of(record: str) -> datetime | None:
     return datetime(year, month, day, tzinfo=UTC)
 
 
-def _dated(fields: _Fields, recorded: datetime | None) -> _Fields:
+def _dated(fields: Fields, recorded: datetime | None) -> Fields:
     """Adds `time`, and completes the weeks, of which some writers keep only the broadcast bits."""
     if recorded:
         if 0 < fields.get("utc_wn", 0) < ERA_WEEKS:

@@ -10,14 +10,15 @@ from msgspec.structs import replace
 
 from ..config.file import ReceiverSettings
 from ..dialogue.commands import Reply
-from ..dialogue.session import Behaviour, Session
+from ..dialogue.session import Behaviour, Phase, Session
 from ..errors import CommandError, nearest
-from ..gnss.ionutc import IonUtc
+from ..gnss.ionutc import IonUtc, completed
 from ..protocol.message import Message
+from ..protocol.novatel import NovatelLog
 from ..protocol.rinex import RinexValues
 from ..records.decoder import Decoder
 from ..records.demand import Demand
-from ..records.records import Event, Fix
+from ..records.records import Event, Fix, Status
 from ..records.time.assumed_date import AssumedDate
 from ..records.time.chronology import Chronology
 from ..records.time.clock import HOST_CLOCK
@@ -53,6 +54,8 @@ class Receivers:
         """For each receiver that another gateway has heard last, that gateway's ID."""
         self._replays: dict[str, Replay] = {}
         self._chronologies: defaultdict[str, Chronology] = defaultdict(lambda: Chronology(HOST_CLOCK))
+        self._navigation_files: set[str] = set()
+        """The files that have held RINEX or NovAtel data, and so are there for QZSS values."""
         self._to_bus = publish
         self._demand = demand
         self._qzss = TrueQzss(health_tracker)
@@ -94,6 +97,8 @@ class Receivers:
         """Call once nothing reads it any more."""
         source = self._replays.pop(name, None) or self.connections.pop(name).session
         self._chronologies.pop(name, None)
+        self._qzss.forget(name)
+        self._navigation_files.discard(name)
         if for_good:
             status = replace(source.status, online=False, problem="removed from the configuration", removed=True)
             self._to_bus([status])
@@ -153,7 +158,10 @@ class Receivers:
     def _sources(self) -> list[Session | Replay]:
         return [*(connection.session for connection in self.connections.values()), *self._replays.values()]
 
-    def expire_qzss(self) -> None:
+    def review_qzss(self) -> None:
+        for name, connection in self.connections.items():
+            if connection.session.phase is Phase.NOVATEL:
+                self._qzss.note_live_novatel(name, time.monotonic())
         if self.is_live and self._qzss.expire():
             self._share_qzss()
 
@@ -174,8 +182,12 @@ class Receivers:
 
     def _publish_from_file(self, events: Sequence[Event]) -> None:
         for event in events:
+            if isinstance(event, RinexValues | NovatelLog):
+                self._navigation_files.add(event.receiver)
             if type(event) is RinexValues and event.system == "QZSS":
-                self._qzss.rinex_dates[event.receiver] = event.time
+                self._qzss.note_rinex(event)
+            if type(event) is Status and not event.online and event.receiver in self._navigation_files and self.is_live:
+                self._qzss.note_end_of_file(event.receiver)
             if type(event) is IonUtc and self._is_qzss_news(event):
                 self._offer_qzss_from_file(event)
             else:
@@ -185,7 +197,8 @@ class Receivers:
         if self._qzss.offer(values, from_file=True, to_live_gateway=self.is_live):
             self._to_bus([values])
             self._share_qzss()
-        else:  # They are too old, so the file's own record gets what every other has.
+        else:
+            # They are too old, or another source has newer ones, so the file's own record gets what every other has.
             decoder = self._replays[values.receiver].decoder
             self._to_bus(decoder.broadcast.adopt_qzss(self._qzss.values))
 
@@ -196,7 +209,7 @@ class Receivers:
         known = self._qzss.values
         if not known or known.receiver == values.receiver:
             return True
-        return replace(values, receiver=known.receiver) != known
+        return replace(values, receiver=known.receiver) not in (known, completed(known, values))
 
     def _share_qzss(self) -> None:
         """True QZSS values from one source replace every receiver's stand-in."""

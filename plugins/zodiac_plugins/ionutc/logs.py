@@ -15,7 +15,10 @@ NOT_IN_A_LOG = ("receiver", "record", "system")
 
 
 class LogMaker:
-    """Values that came in a log go out under that log's header; others are stamped with the latest fix's time."""
+    """Values that came in a log go out under that log's header; others are stamped with the latest fix's time.
+
+    Without a fix, they get their own reference time, as APPROXIMATE. RTKLIB passes over a log whose time is unknown.
+    """
 
     def __init__(self) -> None:
         self._logs_read: dict[str, NovatelLog] = {}
@@ -44,6 +47,8 @@ class LogMaker:
             log = original
         elif fix and fix.time:
             log = _stamped(log, fix.time)
+        else:
+            log = replace(log, time_status="APPROXIMATE", week=log.utc_wn, seconds=float(log.tot))
         if ionutc.record == "qzss" and ionutc.system == "GPS":
             return log.as_stand_in()
         return log

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from zodiac_gateway import Context, IonUtc, hookimpl
+from zodiac_gateway import Context, IonUtc, Status, hookimpl
 from zodiac_gateway.toolkit import Broadcast, describe_error
 
 from .logs import LogMaker
@@ -14,7 +14,10 @@ from .settings import IonUtcSettings
 
 
 class LogOutlet(LogMaker):
-    """Writes a log when its values change, so a fleet, or a year, adds few. A new client gets the latest at once."""
+    """Writes a log when its values change, so a fleet, or a year, adds few. A new client gets the latest at once.
+
+    Once a live receiver has given a record, files no longer do. Their true QZSS values reach that receiver's anyway.
+    """
 
     def __init__(self, context: Context, settings: IonUtcSettings, clients: Broadcast | None) -> None:
         super().__init__()
@@ -24,19 +27,35 @@ class LogOutlet(LogMaker):
         self._latest_values: dict[str, IonUtc] = {}
         """By record, and without the receiver's name: the same values from another receiver are no change."""
         self._latest_logs: dict[str, bytes] = {}
+        self._files: set[str] = set()
+        self._records_given_live: set[str] = set()
+
+    @hookimpl
+    def on_status(self, status: Status) -> None:
+        if status.live:
+            self._files.discard(status.receiver)
+        else:
+            self._files.add(status.receiver)
 
     @hookimpl
     def on_ionutc(self, ionutc: IonUtc) -> None:
         if self._settings.receiver not in (None, ionutc.receiver):
             return
+        if ionutc.receiver not in self._files:
+            self._records_given_live.add(ionutc.record)
+        elif ionutc.record in self._records_given_live:
+            return
         values = replace(ionutc, receiver="")
         if values == self._latest_values.get(ionutc.record):
+            self._context.set_problem(None, ionutc.record)
             return
         try:
             log = self.log_for(ionutc)
         except ValueError as error:
-            self._context.count_drop("logs_dropped", str(error))
+            self._context.count("logs_dropped")
+            self._context.set_problem(str(error), ionutc.record)
             return
+        self._context.set_problem(None, ionutc.record)
         data = log.encode_binary() if self._settings.encoding == "binary" else log.encode()
         self._latest_values[ionutc.record] = values
         self._latest_logs[ionutc.record] = data

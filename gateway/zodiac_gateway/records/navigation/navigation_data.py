@@ -9,7 +9,7 @@ from typing import TypeVar
 from msgspec.structs import replace
 
 from ...gnss.gpstime import DAY_SECONDS, ERA_WEEKS, WEEK_SECONDS, nearest_congruent
-from ...gnss.ionutc import PAGE_ID, IonUtc, decode_ionutc, is_plausible
+from ...gnss.ionutc import PAGE_ID, IonUtc, completed, decode_ionutc, is_plausible, without_odd_fields
 from ...gnss.orbits import Almanac, Ephemeris, decode_almanac, decode_ephemeris
 from ...protocol.binary.aiding import RawAlmanac, RawEphemeris, RawIonUtc
 from ...protocol.novatel import NovatelLog
@@ -65,10 +65,14 @@ class NavigationData:
         return bool(self._undated_ephemerides or self._undated_pages)
 
     def records(self) -> list[IonUtc]:
-        """The "gps" record and the "qzss" one, in which GPS values stand in unless true ones are known."""
+        """The "gps" record and the "qzss" one, in which GPS values stand in wherever true ones are unknown."""
         if self.gps is None:
             return []
-        return [self.gps, self._true_qzss or replace(self.gps, record="qzss")]
+        if self._true_qzss is None:
+            return [self.gps, replace(self.gps, record="qzss")]
+        if self.gps_week:  # The receiver has heard them, as opposed to a file that has the same gaps.
+            return [self.gps, completed(self._true_qzss, self.gps)]
+        return [self.gps, self._true_qzss]
 
     def from_page(self, message: RawIonUtc) -> list[IonUtc]:
         values = self._decode(1042, message.words, lambda page: decode_ionutc(self._receiver, page, message.week))
@@ -79,6 +83,9 @@ class NavigationData:
 
     def from_log(self, log: NovatelLog | RinexValues) -> list[IonUtc]:
         values = IonUtc(log.receiver, "gps", "GPS", **{name: getattr(log, name) for name in _BROADCAST_VALUES})
+        if isinstance(log, RinexValues) and without_odd_fields(values) != values:
+            self._diagnostics.drop("odd_fields", "leaving out impossible UTC or leap second values of a RINEX file")
+            values = without_odd_fields(values)
         if not is_plausible(values):
             self._diagnostics.drop("implausible_logs", f"ignoring the empty or implausible values in {log.id}")
             return []

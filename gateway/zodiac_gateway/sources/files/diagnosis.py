@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ...dialogue.search import NOVATEL
 from ...gnss.rtcm2 import Rtcm2Splitter
 from ...gnss.rtcm3 import contains_rtcm3
 from ...protocol.binary.frame import SYNC
@@ -36,7 +37,7 @@ _BY_CONTENT = {
     rb"\$G[A-Z]{4},": "NMEA whose checksums are all wrong",
     rb"\xc3\xbf\xc2\x81|(\xef\xbf\xbd){2}": "binary data that a text editor has re-encoded; capture it again",
     rb"\xff\x81[\x00-\xff][\x03-\x05]": "Zodiac binary whose frames are all damaged; was it saved in text mode?",
-    rb"RINEX VERSION": "a RINEX file, but not a navigation file of version 2 or 3",
+    rb"RINEX VERSION": "a RINEX file, but not a navigation file of version 2, 3 or 4",
 }
 
 
@@ -79,6 +80,8 @@ def looks_like(head: bytes) -> str:
     """Words that complete "it looks like", with the remedy if there is one."""
     if not head.strip():
         return "an empty file"
+    if NOVATEL.search(head[:SAMPLE]):
+        return "NovAtel logs, without IONUTC or QZSSIONUTC whole among them; have the receiver log those"
     for start, description in _BY_START.items():
         if head.lstrip().startswith(start):
             return description

@@ -7,6 +7,7 @@ from itertools import islice, takewhile
 
 from ...errors import GatewayError
 from ...protocol import rinex
+from ...protocol.rinex4 import read_version_4
 from ...records.decoder import Decoder
 from ...records.records import Event
 from .captures import Capture
@@ -99,21 +100,27 @@ class FileDecoder:
     def _rinex_events(self, capture: Capture) -> list[Event]:
         lines = (line.decode("latin-1") for line in text_lines(capture))
         header = list(islice(takewhile(lambda line: "END OF HEADER" not in line, lines), LONGEST_HEADER))
-        record_starts = (line for line in lines if line[:3].strip())  # A record's further lines are indented.
-        first_record = next(record_starts, "")
         try:
-            found = rinex.read_header(header, first_record, self.decoder.diagnostics.receiver)
+            found = self._rinex_values(header, lines)
         except ValueError as error:
             raise GatewayError(f"{capture.name} is a RINEX file, but {error}") from None
         if not found:
-            raise GatewayError(f"the RINEX header of {capture.name} has no ionosphere values for GPS or QZSS")
-        if first_record:
-            self.decoder.counts["orbit_records_not_read"] += 1 + sum(1 for _ in record_starts)
+            raise GatewayError(f"the RINEX file {capture.name} has no ionosphere values for GPS or QZSS")
         self.messages += len(found)
         events: list[Event] = []
         for values in found:  # The decoder takes them in the header's order, and the last one's events go out first.
             events = [values, *self.decoder.broadcast.from_log(values), *events]
         return events
+
+    def _rinex_values(self, header: list[str], body: Iterator[str]) -> list[rinex.RinexValues]:
+        receiver = self.decoder.diagnostics.receiver
+        if rinex.is_version_4(header):
+            return read_version_4(header, body, receiver, self.decoder.counts)
+        record_starts = (line for line in body if line[:3].strip())  # A record's further lines are indented.
+        first_record = next(record_starts, "")
+        if first_record:
+            self.decoder.counts["orbit_records_not_read"] += 1 + sum(1 for _ in record_starts)
+        return rinex.read_header(header, first_record, receiver)
 
     def _flush(self) -> Piece:
         return self._counted(b"", self.decoder.flush())
