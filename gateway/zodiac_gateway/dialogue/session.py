@@ -114,6 +114,8 @@ class Session:
         """Only while SEARCHING."""
         self._switch: _Switch | None = None
         """While SWITCHING, and while an order that was sent BLIND takes effect."""
+        self.rival: str | None = None
+        """What its owner has found, while another program reads the same port. That explains whatever else is wrong."""
         self.has_been_online = False
         self.last_heard = 0.0
         """When the last readable message came, or else when the link opened."""
@@ -143,6 +145,8 @@ class Session:
 
     def diagnosis(self, now: float) -> str | None:
         """Why the search finds nothing, if one is under way and can say."""
+        if self.search and self.rival:
+            return self.rival
         fault = self.search.diagnosis(now, self._behaviour.read_only) if self.search else None
         return self._behaviour.medium.reworded(fault) if fault else None
 
@@ -359,7 +363,7 @@ class Session:
             self.last_heard = now
         elif silence > timeout:
             bytes_still_come = now - self._last_read <= timeout / 2
-            self._go_offline(f"nothing {'readable' if bytes_still_come else 'heard'} for {timeout:g} s")
+            self._go_offline(self.rival or f"nothing {'readable' if bytes_still_come else 'heard'} for {timeout:g} s")
             self._begin_search(now)
         elif silence > timeout / 2 and now - self._prompter.probed_at > timeout / 2:
             self._prompter.probe(now)  # It may only have been told to keep quiet.

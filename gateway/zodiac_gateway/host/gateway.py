@@ -61,7 +61,7 @@ class Gateway:
             receivers=self._receivers.health(),
             plugins=tuple(runner.health() for runner in self._bus.runners),
             dial_in=dict(self._callers.dial_in.counts),
-            problems=(*self._health.problems, *logs.problems()),
+            problems=(*self._health.problems, *self._receivers.problems(), *logs.problems()),
             awaited=self._callers.awaited,
             elsewhere=dict(self._receivers.elsewhere),
         )

@@ -7,6 +7,7 @@ from ..config.fingerprints import Fingerprint
 from ..errors import GatewayError
 from ..outbox.entry import count_abandoned
 from ..plugin_api.context import Services
+from ..records.records import Status
 from ..system.health_tracker import HealthTracker
 from .bus import Bus
 from .life_cycle import PluginState
@@ -131,7 +132,10 @@ class Plugins:
 async def _stop_for_good(runner: Runner) -> None:
     """No runner follows it, so what it has not delivered or saved is lost, and is counted."""
     tracker = runner.health_tracker
+    has_run = runner.state is PluginState.RUNNING
     undelivered = await runner.stop()
+    if not has_run:  # Each receiver's first status is no loss to a plugin that never started.
+        undelivered = [event for event in undelivered if not isinstance(event, Status)]
     if undelivered:
         tracker.counts["dropped"] += len(undelivered)
     count_abandoned(tracker, [entry for entries in runner.resources.unsaved for entry in entries])

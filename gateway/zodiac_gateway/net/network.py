@@ -8,6 +8,7 @@ import random
 import socket
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import NamedTuple, Self
 from urllib.parse import unquote, urlsplit
 from weakref import WeakSet
@@ -25,6 +26,12 @@ JITTER = 0.2
 PORT_IN_USE_REMEDY = (
     "stop the program that has the port (gpsd, or another gateway?), or choose another; "
     "a gpsd that keeps running can be the source, as gpsd://HOST:PORT"
+)
+GPSD_PORT = 2947
+GPSD_SOCKET_ENABLED = Path("/etc/systemd/system/sockets.target.wants/gpsd.socket")
+GPSD_SOCKET_REMEDY = (
+    "systemd's gpsd.socket holds this port, even while gpsd does not run; free it with "
+    "'systemctl disable --now gpsd.socket gpsd', or keep gpsd and read from it with gpsd://127.0.0.1:2947"
 )
 
 _listeners: WeakSet[socket.socket] = WeakSet()
@@ -152,6 +159,8 @@ def explaining_bind(address: Address, if_in_use: str = PORT_IN_USE_REMEDY) -> It
     try:
         yield
     except OSError as error:
+        if address.port == GPSD_PORT and GPSD_SOCKET_ENABLED.exists():
+            if_in_use = GPSD_SOCKET_REMEDY
         remedies = {
             errno.EADDRINUSE: if_in_use,
             errno.EACCES: "choose a port above 1023",

@@ -155,6 +155,11 @@ class Receivers:
         files = (ReceiverHealth(replay.status, dict(replay.counts)) for replay in self._replays.values())
         return (*live, *files)
 
+    def problems(self) -> list[str]:
+        """Of receivers that are online all the same. The others' status says it."""
+        sessions = (connection.session for connection in self.connections.values())
+        return [f"{each.status.receiver}: {each.rival}" for each in sessions if each.rival and each.status.online]
+
     def _sources(self) -> list[Session | Replay]:
         return [*(connection.session for connection in self.connections.values()), *self._replays.values()]
 

@@ -13,6 +13,7 @@ from ..records.records import Event, Status
 from .links.links import Link
 from .links.one_way_links import END_OF_INPUT, Wait
 from .links.opening import open_link
+from .links.ports import IN_USE_REMEDY, holder_of
 from .place import Place, medium_of
 
 log = logging.getLogger("zodiac_gateway.sources")
@@ -25,6 +26,8 @@ LONGEST_NETWORK_RETRY_SECONDS = 10.0
 """The waits between tries to open. Trying a local port costs nothing, and an adapter should be found promptly."""
 USEFUL_LINK_SECONDS = 1.0
 """A link counts as a success if the receiver was still heard this long after it opened."""
+RIVAL_CHECK_SECONDS = 5.0
+"""Between two looks for another reader of a serial port."""
 BURST_SECONDS = 16.0
 """A caller that has been quiet may send this many seconds' worth of its `max_rate` at once."""
 
@@ -95,9 +98,34 @@ class Connection:
     async def _use(self, link: Link, place: Place) -> None:
         self.attach(link, self._patience_at(place))
         try:
+            if place.kind == "serial":
+                await self._watch_for_rivals(link, place.where)
             await asyncio.shield(link.lost)
         finally:
+            self.session.rival = None
             self.detach(link, STOPPED)
+
+    async def _watch_for_rivals(self, link: Link, port: str) -> None:
+        """Until the link is lost. Other processes are looked through only while something is amiss."""
+        damaged = 0
+        while not (await asyncio.wait([link.lost], timeout=RIVAL_CHECK_SECONDS))[0]:
+            has_lost_bytes = link.has_lost_bytes()
+            damaged_before = damaged
+            damaged = self.session.counts["damaged_frames"]
+            is_amiss = (
+                has_lost_bytes or self.session.rival or damaged > damaged_before or not self.session.status.online
+            )
+            holder = await asyncio.to_thread(holder_of, port) if is_amiss else None
+            rival = None
+            if holder:
+                rival = f"{holder} also has {port} open, and may be taking its bytes; {IN_USE_REMEDY}"
+            elif has_lost_bytes:  # A service cannot see other users' processes.
+                rival = (
+                    f"another program is taking bytes from {port}, and 'sudo fuser -v {port}' names it; {IN_USE_REMEDY}"
+                )
+            if rival and not self.session.rival:
+                log.warning("%s: %s", self.session.status.receiver, rival)
+            self.session.rival = rival
 
     def _patience_at(self, place: Place) -> float:
         if medium_of(place).is_one_way:  # Opening it anew would wake nobody, and could lose bytes.

@@ -9,6 +9,11 @@ FEEDS_PER_TIMEOUT = 3
 """How often the watchdog is fed within its timeout, so that one late turn does not get the process killed."""
 
 
+def is_service() -> bool:
+    """Whether systemd has started this very process."""
+    return os.environ.get("SYSTEMD_EXEC_PID") == str(os.getpid())
+
+
 def notify(state: str) -> None:
     """Tell systemd of a state such as "READY=1"."""
     address = os.environ.get("NOTIFY_SOCKET")

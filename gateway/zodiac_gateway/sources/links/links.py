@@ -43,6 +43,10 @@ class Link:
     def catch_up(self) -> None:
         """Pass on bytes that were too few to wake us."""
 
+    def has_lost_bytes(self) -> bool:
+        """Whether, since the last call, another reader has taken bytes that were meant for us."""
+        return False
+
     def hold(self, seconds: float) -> None:
         """Read nothing for a while, where the sender can be made to wait."""
 

@@ -2,10 +2,12 @@
 
 A port delivers 1 to 16 bytes at a time, and waking for each would cost far more than decoding does. So the terminal's
 VMIN is set to what the frame under way still lacks, and Linux then reports the port readable only once that has come.
-If the frame was cut off and the rest never comes, a timer passes on what there is.
+If the frame was cut off and the rest never comes, a timer passes on what there is. With a driver for which
+changing VMIN is not free, it stays at 1.
 """
 
 import asyncio
+import fcntl
 import os
 import sys
 import termios
@@ -15,7 +17,9 @@ from contextlib import suppress
 import serial
 
 from ...records.time.serial_delay import BITS_PER_BYTE
+from . import ports
 from .links import READ_SIZE, Link
+from .rivals import ByteAccount
 
 MOST_AWAITED = 100
 """Fewer bytes than a position message has, so that a cut frame can never hold up a fix behind it."""
@@ -39,6 +43,11 @@ class PolledLink(Link):
         """Set while the awaited bytes are due."""
         with suppress(Exception):  # Only some USB adapters know it.
             port.set_low_latency_mode(True)
+        # This keeps out all but root. A pty would stay locked after a crash, for as long as its maker lives.
+        self._is_exclusive = not ports.is_pty(port.name or "")
+        self._set_exclusive(termios.TIOCEXCL)
+        self._may_vary_vmin = sys.platform == "linux" and ports.may_vary_vmin(port.name or "")
+        self._account = ByteAccount(self._descriptor)
         self._note_settings()
         self._loop.add_reader(self._descriptor, self._read)
 
@@ -69,12 +78,20 @@ class PolledLink(Link):
             if self._awaited > 1 and not self._timer and self._port.in_waiting:
                 self._read()
 
+    def has_lost_bytes(self) -> bool:
+        return sys.platform == "linux" and self._port.is_open and self._account.has_lost_bytes()
+
+    def _set_exclusive(self, request: int) -> None:
+        if self._is_exclusive:
+            with suppress(OSError):
+                fcntl.ioctl(self._descriptor, request)
+
     def _note_settings(self) -> None:
         """Call whenever pyserial has configured the port, which overwrites VMIN."""
         self._settings = termios.tcgetattr(self._descriptor)
         self._awaited = 0
         self._byte_time = BITS_PER_BYTE / self._port.baudrate
-        if sys.platform == "linux":
+        if self._may_vary_vmin:
             self._most_awaited = min(MOST_AWAITED, int(LONGEST_WAIT / self._byte_time))
         else:
             self._most_awaited = 1
@@ -97,10 +114,12 @@ class PolledLink(Link):
         try:
             data = os.read(self._descriptor, READ_SIZE)
         except BlockingIOError:
+            self._account.empty_reads += 1
             return
         except OSError:
             data = b""
         if data:
+            self._account.bytes_read += len(data)
             self.on_data(data)
         else:
             self.close("the port was unplugged")
@@ -112,5 +131,6 @@ class PolledLink(Link):
             self._loop.remove_reader(self._descriptor)
             self._wake_at(1)
             self._most_awaited = 1
+            self._set_exclusive(termios.TIOCNXCL)
             with suppress(OSError):
                 self._port.close()

@@ -13,8 +13,9 @@ from typing import Any
 import serial
 
 from ...errors import GatewayError
+from ...system.systemd import is_service
 from .links import READ_SIZE, Link
-from .ports import IN_USE_REMEDY
+from .ports import IN_USE_REMEDY, has_console
 
 THREAD_POLL = 0.02
 """Seconds for which a port's thread waits for a byte, and so the longest that a write waits for the thread."""
@@ -62,11 +63,21 @@ def _explain(where: str, error: Exception) -> str:
         case errno.ENOENT:
             return f"{where} does not exist; plug the receiver in, or check the path"
         case errno.EACCES | errno.EPERM:
-            group = _group_with_access(where)
-            return f"no permission to open {where}; run 'sudo usermod -aG {group} $USER' and log in again"
+            return f"no permission to open {where}; {_way_to_access(where, error)}"
         case errno.EBUSY | errno.EAGAIN:
             return f"{where} is in use; {IN_USE_REMEDY}"
     return f"cannot open {where}: {error}"
+
+
+def _way_to_access(device: str, error: Exception) -> str:
+    if has_console(device):
+        return "it has a login console, so turn the console off: on a Raspberry Pi with raspi-config, under Serial Port"
+    group = _group_with_access(device)
+    if not is_service():
+        return f"run 'sudo usermod -aG {group} $USER' and log in again"
+    if getattr(error, "errno", None) == errno.EPERM:  # The file's own rights would give EACCES.
+        return f"add DeviceAllow={os.path.realpath(device)} to the service with 'systemctl edit', and restart it"
+    return f"add SupplementaryGroups={group} to the service with 'systemctl edit', and let that group read and write"
 
 
 def _group_with_access(device: str) -> str:
