@@ -4,7 +4,7 @@ BIN := .venv/bin
 NEEDS_PYTHON := zodiac-gateway needs Python 3.11 or later, which $(PYTHON) is not. Name one, as in: make PYTHON=python3.11
 is_recent = $(1) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null
 
-.PHONY: demo test lint bench fuzz peers reference
+.PHONY: demo test lint bench fuzz peers box reference
 
 demo: .venv/.broker
 	@$(BIN)/zodiac-gateway demo
@@ -28,6 +28,10 @@ fuzz: .venv/.fuzz
 
 peers: .venv/.dev .venv/home-assistant/bin/hass
 	.venv/home-assistant/bin/python tests/peers/home_assistant.py $(BIN)/zodiac-gateway
+
+box: .venv/.dev
+	tests/box/build.sh
+	$(BIN)/pytest -x -v tests/box/checks.py
 
 .venv/home-assistant/bin/hass:
 	$(PYTHON313) -m venv .venv/home-assistant

@@ -107,3 +107,8 @@ def test_a_gateway_that_cannot_start_has_dropped_nothing(run, line, port):
         gateway = run(line.path, "--gpsd", port, "--plugin", "recorder")
         assert gateway.wait() == 1
     assert "cannot listen" in gateway.log and "dropped" not in gateway.log
+
+
+def test_a_port_that_udev_has_yet_to_hand_over_needs_no_remedy(tmp_path):
+    (tmp_path / "ttyUSB0").touch()
+    assert "has only just appeared" in _explain(str(tmp_path / "ttyUSB0"), serial.SerialException(errno.EACCES, ""))

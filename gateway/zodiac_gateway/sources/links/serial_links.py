@@ -5,6 +5,7 @@ import errno
 import os
 import queue
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -19,6 +20,8 @@ from .ports import IN_USE_REMEDY, has_console
 
 THREAD_POLL = 0.02
 """Seconds for which a port's thread waits for a byte, and so the longest that a write waits for the thread."""
+UDEV_SECONDS = 3.0
+"""A new device belongs to root for a moment, until udev has applied its rules."""
 MAX_PENDING_WRITES = 64
 """Writes and changes of rate that may wait for a port's thread. Further ones are dropped."""
 
@@ -70,6 +73,9 @@ def _explain(where: str, error: Exception) -> str:
 
 
 def _way_to_access(device: str, error: Exception) -> str:
+    with suppress(OSError):
+        if 0 <= time.time() - Path(device).stat().st_ctime < UDEV_SECONDS:
+            return "it has only just appeared, and may not have its group yet"
     if has_console(device):
         return "it has a login console, so turn the console off: on a Raspberry Pi with raspi-config, under Serial Port"
     group = _group_with_access(device)
