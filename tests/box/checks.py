@@ -135,7 +135,7 @@ def has_right_time(box):
     return abs(error) + doubt < 0.5
 
 
-@pytest.mark.parametrize("driver", ["SOCK /run/chrony.zodiac.sock", "SHM 2:perm=0666"], ids=["socket", "shared memory"])
+@pytest.mark.parametrize("driver", ["SHM 2:perm=0666", "SOCK /run/chrony.zodiac.sock"], ids=["shared memory", "socket"])
 def test_chronyd_sets_a_wrong_clock_from_us(box, driver):
     assert f"refclock {driver}" in (ROOT / "docs/timing.md").read_text()
     if "SOCK" in driver:

@@ -24,7 +24,7 @@ class Guest:
     def power_on(self):
         servers = [self._listen(name) for name in ("commands", "monitor")]
         options = f"""
-            -accel tcg -m 1024 -nic none -nodefaults -display none -kernel {BOX}/kernel -initrd {BOX}/initrd
+            -accel tcg -m 1024 -nic none -no-reboot -nodefaults -display none -kernel {BOX}/kernel -initrd {BOX}/initrd
             -drive file={BOX}/disk,format=raw,if=virtio -serial file:{BOX}/console.log
             -chardev socket,id=uart,host=127.0.0.1,port={self._uart_port} -device isa-serial,chardev=uart
             -device qemu-xhci -device virtio-serial -chardev socket,id=commands,path={self._folder}/commands
@@ -44,7 +44,8 @@ class Guest:
 
     def reboot(self):
         self.run("systemd-run --on-active=1 --timer-property=AccuracySec=100ms systemctl reboot")
-        self._await_boot()
+        self._qemu.wait(PATIENCE)  # A new QEMU, since after a warm reset this one's guest stalls for minutes.
+        self.power_on()
 
     def plug(self):
         address = {"type": "inet", "data": {"host": "127.0.0.1", "port": str(self._usb_port)}}

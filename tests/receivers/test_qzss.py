@@ -33,7 +33,7 @@ def calendar():
     [
         (NOW - timedelta(days=6), True, None),
         (NOW - timedelta(days=8), True, "are of 2026-12-05, and are not used; give it a newer file"),
-        (None, True, "have no date, and are not used; give it a newer file"),
+        (None, True, "have no date, and are not used; it may be cut short"),
         (NOW - timedelta(days=8), False, None),
     ],
 )

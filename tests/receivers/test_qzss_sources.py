@@ -12,14 +12,15 @@ from types import SimpleNamespace
 import pytest
 import time_machine
 
-from tests.support.decoding import events
+from tests.support.decoding import events, fed
 from tests.support.frames import ionutc_page, position
 from tests.support.made_subframes import page_18
 from tests.support.plugin_host import Host, deliver, on_made_up_clock
 from tests.support.world import program, shared
-from zodiac_gateway import IonUtc
+from zodiac_gateway import IonUtc, Status
 from zodiac_gateway.config.file import ReceiverSettings
 from zodiac_gateway.dialogue.session import Behaviour
+from zodiac_gateway.messages import NovatelLog
 from zodiac_gateway.receivers.receivers import Receivers
 from zodiac_gateway.records.demand import Demand
 from zodiac_gateway.simulator import subframes
@@ -197,3 +198,42 @@ def an_ephemeris_log():
         body += b"\x8b\0\0" + (number << 2).to_bytes(3) + words
     header = struct.pack("<3sBHBBHHBBHIIHH", b"\xaa\x44\x12", 28, 41, 0, 32, len(body), 0, 0, 180, 2449, 0, 0, 0, 0)
     return header + body + struct.pack("<I", zlib.crc32(header + body, 0xFFFFFFFF) ^ 0xFFFFFFFF)
+
+
+@on_made_up_clock
+async def test_a_leap_line_of_one_wrong_number_invents_no_leap_second(tmp_path):
+    result = await station(tmp_path, rinex(*QZSS, qzut(), ("    17", "LEAP SECONDS")))
+    assert (result.record.deltat_ls, result.record.deltat_lsf) == (18, 18)
+
+
+@on_made_up_clock
+async def test_two_files_that_agree_are_no_problem_and_a_qzut_from_the_future_is(tmp_path):
+    good = rinex(*QZSS, qzut(), LEAP)
+    assert (await station(tmp_path, good, good)).problem == ""
+    result = await station(tmp_path, good, rinex(*QZSS, qzut(2705), LEAP))
+    assert result.record.utc_wn == 2449 and "daily1 lacks current QZSS values" in result.problem
+
+
+@on_made_up_clock
+async def test_a_novatels_own_gps_values_fill_the_gaps_too(tmp_path):
+    result = await station(tmp_path, rinex(*QZSS, qzut(), ("    18", "LEAP SECONDS")))
+    novatel = result.receivers.add_connection("oem7", "test", Behaviour(read_only=True))
+    values = {name: getattr(result.logs["gps"], name) for name in IonUtc.__struct_fields__[3:]}
+    records = fed(novatel.session.decoder, NovatelLog(log="IONUTC", **values).encode(), IonUtc)
+    assert (records[1].system, records[1].dn) == ("QZSS", 7)
+
+
+@on_made_up_clock
+async def test_a_stale_leap_line_and_a_file_from_the_future_lose_to_the_receiver(tmp_path):
+    result = await station(tmp_path, rinex(*QZSS, qzut(), ("    17    17  1851     3", "LEAP SECONDS")))
+    assert (result.record.system, result.record.deltat_ls) == ("QZSS", 18)
+    result = await station(tmp_path, rinex(*QZSS, qzut(2460), LEAP, day="2027 03 04"))
+    assert result.record.system == "GPS" and "are of 2027-03-05, and are not used" in result.problem
+
+
+def test_an_old_files_gps_values_are_not_logged_beside_a_live_receiver():
+    host = Host()
+    old = IonUtc("daily", "gps", "GPS", (1e-8,) * 4, (1e5,) * 4, 0.0, 0.0, 0, 2253, 1929, 7, 18, 18)
+    outlet = ionutc.start(host, ionutc.IonUtcSettings(listen=1))
+    deliver(outlet, Status("roof", False, "COM1", live=True), Status("daily", True, "file", live=False), old)
+    assert host.clients.greeting == b""

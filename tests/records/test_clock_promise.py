@@ -93,7 +93,9 @@ def test_no_sample_is_wrong_whatever_happens(protocol, seed):
     for _ in range(25):
         span = range(second, second + chance.choice([3, 12, 40]))
         second = span.stop
-        match chance.choice(["calm", "stall", "delay", "ramp", "bursts", "step", "restart", "page", "learns"]):
+        match chance.choice(
+            ["calm", "stall", "delay", "ramp", "bursts", "step", "restart", "page", "learns", "outage"]
+        ):
             case "stall":
                 world.play(span, not_before=span.stop)
             case "delay":
@@ -109,6 +111,8 @@ def test_no_sample_is_wrong_whatever_happens(protocol, seed):
             case "restart":
                 world.booted_at = second
                 world.missed_leaps = chance.choice([0, 2, 5, 18])
+            case "outage":
+                second += chance.choice([0, 2000])
             case "learns":
                 world.missed_leaps = 0
             case "page":
@@ -117,8 +121,10 @@ def test_no_sample_is_wrong_whatever_happens(protocol, seed):
         world.play(range(second, second + 6))
         second += 6
     assert world.wrong_samples() == []
-    if protocol != "nmea":
-        assert len(world.samples) > 60
+    world.missed_leaps = 0
+    world.host_error = -HOUR  # So that unproven NMEA counts too.
+    world.play(range(second, second + 40))
+    assert world.sampled([second + 39]), "samples have not resumed"
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
@@ -188,3 +194,47 @@ def test_a_stale_page_announces_no_leap_second():
     world.decoder.feed(ionutc_page(page_18(1900, 17, leap=(WEEK, 5, 18)), WEEK))
     timings = [fed(world.decoder, data, Timing) for _, data in world.frames(0)]
     assert (timings[1][0].leap_seconds, timings[1][0].leap_pending) == (18, None)
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+@pytest.mark.parametrize(("silence", "late"), [(0, 1300), (1300, 5)])
+def test_a_long_silence_excuses_no_more_delay_than_a_crystal_explains(protocol, silence, late):
+    world = World(protocol)
+    world.play(range(20))
+    world.play(range(20 + silence, 120 + silence), late=late)
+    assert world.sampled(range(20, 2000)) == []
+
+
+@pytest.mark.parametrize("stale_from", [0, 20])
+def test_nmea_goes_on_after_it_has_learnt_the_leap_seconds_without_a_fix(stale_from):
+    world = World("nmea")
+    world.play(range(stale_from))
+    world.missed_leaps = 3
+    world.play(range(stale_from, 60))
+    world.missed_leaps = 0
+    world.play(range(70, 90))
+    assert world.wrong_samples() == [] and world.sampled([89])
+
+
+def test_nmea_goes_on_after_a_leap_second_that_it_did_not_see():
+    world = World("nmea", start=datetime(2026, 12, 31, 23, 59, 40, tzinfo=UTC))
+    world.play(range(15))
+    world.host_error = -1
+    world.play(range(25, 35), late=1)
+    assert world.sampled([34])
+
+
+def test_samples_resume_after_a_receiver_has_run_ahead_for_a_while():
+    world = World("marks")
+    world.play(range(20))
+    world.play(range(22, 27), late=-2)
+    world.play(range(25, 40))
+    assert world.sampled([39])
+
+
+def test_nmea_that_jumps_a_second_ahead_is_withheld_even_if_that_brings_it_nearer_to_the_host():
+    world = World("nmea")
+    world.play(range(20), late=0.8)
+    world.missed_leaps = 1
+    world.play(range(25, 100), late=0.8)
+    assert world.sampled([19]) and not world.sampled(range(25, 100))

@@ -12,11 +12,13 @@ import serial.tools.list_ports_common
 
 from tests.support.async_tests import on_loop
 from tests.support.frames import position
+from tests.support.in_process import Machine
 from tests.support.peers import health, repeat_until
 from zodiac_gateway import GatewayError
 from zodiac_gateway.net import network
 from zodiac_gateway.sources.links import ports
 from zodiac_gateway.sources.links.opening import open_link
+from zodiac_gateway.sources.links.rivals import ByteAccount
 from zodiac_gateway.sources.links.serial_links import _explain
 from zodiac_gateway.sources.place import Place
 
@@ -112,3 +114,19 @@ def test_a_gateway_that_cannot_start_has_dropped_nothing(run, line, port):
 def test_a_port_that_udev_has_yet_to_hand_over_needs_no_remedy(tmp_path):
     (tmp_path / "ttyUSB0").touch()
     assert "has only just appeared" in _explain(str(tmp_path / "ttyUSB0"), serial.SerialException(errno.EACCES, ""))
+
+
+@pytest.mark.parametrize(
+    ("missing", "verdicts"), [([5000, 5000, 0], [False] * 3), ([500, 1000, 1000], [False, True, False])]
+)
+def test_bytes_count_as_taken_only_if_they_keep_going_missing(monkeypatch, missing, verdicts):
+    """A backlog is counted by the driver before it can be read."""
+    monkeypatch.setattr(ByteAccount, "_missing_now", lambda self, figures=iter([0, *missing]): next(figures))  # noqa: B008
+    account = ByteAccount(-1)
+    assert [account.has_lost_bytes() for _ in missing] == verdicts
+
+
+def test_examine_and_scan_name_another_reader_too(line, spawn, closing, capfd):
+    thief = spawn("cat", line.path)
+    thief.until(lambda: ports.holder_of(str(line.path)))
+    assert "cat also has" in closing(Machine(capfd)).command("scan", line.path, status=1).stdout

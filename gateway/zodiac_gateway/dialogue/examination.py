@@ -48,6 +48,7 @@ class Examination:
         """The length of each binary message that came with data, as the vendor counts it."""
         self._framer = Framer()
         self._has_fix = False
+        self._has_lacked_fix = False
 
     def note(self, events: Sequence[Event]) -> None:
         for event in events:
@@ -67,6 +68,7 @@ class Examination:
         """It follows the message that it was made from, which thus had a fix or lacked one."""
         had_fix = self._has_fix
         self._has_fix = fix.mode > 1
+        self._has_lacked_fix |= not self._has_fix
         if self._latest and self._has_fix and not had_fix:
             _keep(self._heard_with_fix, self._latest)
         elif self._latest and had_fix and not self._has_fix:
@@ -82,6 +84,8 @@ class Examination:
             lines.append("It was in Motorola mode, and has been switched to Zodiac binary.")
         elif status.model == "jupiter-t":
             lines.append("If it was silent in Motorola mode, it has been switched to Zodiac binary.")
+        if self._has_fix and self._has_lacked_fix:
+            lines.append("The fix came only during the run, so another run would show more.")
         lines += ["", "Messages", *self._messages()]
 
         damage = _damage(decoder.counts)

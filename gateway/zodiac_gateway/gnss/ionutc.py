@@ -22,7 +22,8 @@ WEEK_MODULUS = 256
 """The page has eight bits for a week."""
 MAX_WEEK = 0x7FFF
 """The most that a receiver's messages hold."""
-FIELD_GROUPS = (("utc_a0", "utc_a1", "tot", "utc_wn"), ("deltat_ls",), ("deltat_lsf", "wn_lsf", "dn"))
+UTC_FIELDS = ("utc_a0", "utc_a1", "tot", "utc_wn")
+LEAP_FIELDS = ("deltat_ls", "deltat_lsf", "wn_lsf", "dn")
 """Those that a file may lack. Each group's values make sense only together."""
 
 
@@ -134,8 +135,8 @@ def is_plausible(values: IonUtc) -> bool:
 
 def without_odd_fields(values: IonUtc) -> IonUtc:
     """Keeps each group of fields that a satellite could have broadcast."""
-    kept = replace(values, **{name: None for group in FIELD_GROUPS for name in group})
-    for group in FIELD_GROUPS:
+    kept = replace(values, **dict.fromkeys(UTC_FIELDS + LEAP_FIELDS))
+    for group in (UTC_FIELDS, LEAP_FIELDS[:1], LEAP_FIELDS):  # The present count is of some use by itself.
         with_group = _with_group(kept, values, group)
         if is_plausible(with_group):
             kept = with_group
@@ -143,8 +144,13 @@ def without_odd_fields(values: IonUtc) -> IonUtc:
 
 
 def completed(values: IonUtc, other: IonUtc) -> IonUtc:
-    """With each group of fields that `values` lacks, wholly or in part, taken from the other."""
-    for group in FIELD_GROUPS:
+    """With each group of fields that `values` lacks, wholly or in part, taken from the other.
+
+    A lower count of leap seconds is a stale one, and counts as lacking.
+    """
+    if (values.deltat_ls or 0) < (other.deltat_ls or 0):
+        values = _with_group(values, other, LEAP_FIELDS)
+    for group in (UTC_FIELDS, LEAP_FIELDS):
         if any(getattr(values, name) is None for name in group):
             values = _with_group(values, other, group)
     return values

@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime, timedelta
 
-from ..gnss.gpstime import RELEASE_DATE, from_gps
+from ..gnss.gpstime import RELEASE_DATE, clock_is_credible, from_gps
 from ..gnss.ionutc import IonUtc
 from ..protocol.rinex import RinexValues
 from ..system.health_tracker import HealthTracker
@@ -49,7 +49,7 @@ class TrueQzss:
         rinex = self._rinex.get(source)
         dated = rinex.time if rinex else from_gps(values.utc_wn or 0, values.tot or 0)
         is_checked = from_file and to_live_gateway
-        if not is_checked or _is_current(dated):
+        if not is_checked or (_is_current(dated) and not _is_at_odds(rinex)):
             self._set_problem(source, None)
         elif rinex:
             self._set_problem(source, _why_unused(rinex))
@@ -58,25 +58,29 @@ class TrueQzss:
             self._set_problem(
                 source, f"the QZSS values in {source} {_age(dated)}, and should be replaced by a newer log"
             )
-        if is_checked and self._has_newer_than(source, dated):
+        # A reference time lies days after its broadcast, so a file's own date ranks it better.
+        broadcast_at = (rinex and rinex.recorded) or dated
+        if is_checked and self._has_newer_than(source, broadcast_at):
             return False
         self._health.set_problem(EXPIRED, None)
         self.values = values
-        self._dated = dated
+        self._dated = broadcast_at
         if rinex and dated and to_live_gateway:
             self._expires = dated + LIFE
         else:
             self._expires = _now() + LIFE
         return True
 
-    def note_end_of_file(self, source: str) -> None:
-        """For a file of navigation data that was read beside a live receiver."""
-        if source not in self._have_offered:
-            self._set_problem(source, f"{source} has no QZSS values, so GPS's stand in; {GOOD_FILES}")
+    def note_end_of_file(self, source: str, had_values: bool) -> None:
+        """For a file of navigation data beside a live receiver. Values that were known already are not offered."""
+        if not had_values and source not in self._have_offered:
+            self._set_problem(source, f"{source} has no QZSS values, or is cut short before them; {GOOD_FILES}")
 
-    def note_live_novatel(self, source: str, now: float) -> None:
+    def note_live_novatel(self, source: str, has_values: bool, now: float) -> None:
         waited = now - self._novatel_since.setdefault(source, now)
-        if waited > NOVATEL_PATIENCE_SECONDS and source not in self._have_offered:
+        if has_values:
+            self._set_problem(source, None)
+        elif waited > NOVATEL_PATIENCE_SECONDS:
             remedy = "give it LOG QZSSIONUTCA ONCHANGED, and a view of a QZSS satellite"
             self._set_problem(source, f"{source} has sent no QZSS values; {remedy}")
 
@@ -105,7 +109,14 @@ class TrueQzss:
 
 
 def _is_current(dated: datetime | None) -> bool:
-    return dated is not None and _now() - dated <= LIFE
+    if dated is None or _now() - dated > LIFE:
+        return False
+    return dated - _now() <= LIFE or not clock_is_credible()
+
+
+def _is_at_odds(rinex: RinexValues | None) -> bool:
+    """Whether its QZUT lies further after the file's own date than a reference time does."""
+    return bool(rinex and rinex.time and rinex.recorded and rinex.time - rinex.recorded > LIFE)
 
 
 def _age(dated: datetime | None) -> str:
@@ -113,7 +124,13 @@ def _age(dated: datetime | None) -> str:
 
 
 def _why_unused(rinex: RinexValues) -> str:
-    if _is_current(rinex.recorded):  # Some archives repeat one old line in each day's file.
+    if _is_current(rinex.recorded) or _is_at_odds(rinex):  # Some archives repeat one old line in each day's file.
         dates = f"its QZUT is of {rinex.time:%Y-%m-%d}, though the file is of {rinex.recorded:%Y-%m-%d}"
         return f"{rinex.receiver} lacks current QZSS values: {dates}; {GOOD_FILES}"
-    return f"the QZSS values in {rinex.receiver} {_age(rinex.time)}, and are not used; give it a newer file"
+    if rinex.time is None:
+        remedy = "it may be cut short"
+    elif rinex.time > _now():
+        remedy = "check this host's clock"
+    else:
+        remedy = "give it a newer file"
+    return f"the QZSS values in {rinex.receiver} {_age(rinex.time)}, and are not used; {remedy}"

@@ -165,8 +165,9 @@ class Receivers:
 
     def review_qzss(self) -> None:
         for name, connection in self.connections.items():
-            if connection.session.phase is Phase.NOVATEL:
-                self._qzss.note_live_novatel(name, time.monotonic())
+            session = connection.session
+            if session.phase is Phase.NOVATEL:
+                self._qzss.note_live_novatel(name, session.decoder.broadcast.has_own_qzss, time.monotonic())
         if self.is_live and self._qzss.expire():
             self._share_qzss()
 
@@ -192,7 +193,9 @@ class Receivers:
             if type(event) is RinexValues and event.system == "QZSS":
                 self._qzss.note_rinex(event)
             if type(event) is Status and not event.online and event.receiver in self._navigation_files and self.is_live:
-                self._qzss.note_end_of_file(event.receiver)
+                self._qzss.note_end_of_file(
+                    event.receiver, self._replays[event.receiver].decoder.broadcast.has_own_qzss
+                )
             if type(event) is IonUtc and self._is_qzss_news(event):
                 self._offer_qzss_from_file(event)
             else:

@@ -11,6 +11,7 @@ from ..errors import GatewayError
 from ..records.records import Event
 from .connection import Connection
 from .links.opening import open_link
+from .links.ports import named_rival
 from .place import Place, has_baud_rate, medium_of
 
 SILENT_FOR = 14.0
@@ -39,6 +40,8 @@ async def visiting(
     )
     connection = Connection(name, place.where, behaviour, publish)
     link = await open_link(place, baud or RATES[0], connection.receive, connection.note_refusal)
+    if place.kind == "serial":
+        connection.session.rival = named_rival(place.where)
     connection.attach(link, give_up_after=float("inf"))
     link.lost.add_done_callback(lambda _: connection.detach(link, ""))
     try:

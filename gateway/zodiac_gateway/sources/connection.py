@@ -13,7 +13,7 @@ from ..records.records import Event, Status
 from .links.links import Link
 from .links.one_way_links import END_OF_INPUT, Wait
 from .links.opening import open_link
-from .links.ports import IN_USE_REMEDY, holder_of
+from .links.ports import IN_USE_REMEDY, named_rival
 from .place import Place, medium_of
 
 log = logging.getLogger("zodiac_gateway.sources")
@@ -115,11 +115,8 @@ class Connection:
             is_amiss = (
                 has_lost_bytes or self.session.rival or damaged > damaged_before or not self.session.status.online
             )
-            holder = await asyncio.to_thread(holder_of, port) if is_amiss else None
-            rival = None
-            if holder:
-                rival = f"{holder} also has {port} open, and may be taking its bytes; {IN_USE_REMEDY}"
-            elif has_lost_bytes:  # A service cannot see other users' processes.
+            rival = await asyncio.to_thread(named_rival, port) if is_amiss else None
+            if has_lost_bytes and not rival:  # A service cannot see other users' processes.
                 rival = (
                     f"another program is taking bytes from {port}, and 'sudo fuser -v {port}' names it; {IN_USE_REMEDY}"
                 )

@@ -2,12 +2,13 @@
 
 import errno
 import os
+from datetime import UTC, datetime
 from pathlib import Path
 
 from msgspec.structs import replace
 
 from zodiac_gateway import Context, IonUtc, Status, hookimpl
-from zodiac_gateway.toolkit import Broadcast, describe_error
+from zodiac_gateway.toolkit import Broadcast, describe_error, gps_week
 
 from .logs import LogMaker
 from .settings import IonUtcSettings
@@ -28,11 +29,13 @@ class LogOutlet(LogMaker):
         """By record, and without the receiver's name: the same values from another receiver are no change."""
         self._latest_logs: dict[str, bytes] = {}
         self._files: set[str] = set()
+        self._has_live_source = False
         self._records_given_live: set[str] = set()
 
     @hookimpl
     def on_status(self, status: Status) -> None:
         if status.live:
+            self._has_live_source = True
             self._files.discard(status.receiver)
         else:
             self._files.add(status.receiver)
@@ -43,7 +46,7 @@ class LogOutlet(LogMaker):
             return
         if ionutc.receiver not in self._files:
             self._records_given_live.add(ionutc.record)
-        elif ionutc.record in self._records_given_live:
+        elif ionutc.record in self._records_given_live or (self._has_live_source and _is_old_gps(ionutc)):
             return
         values = replace(ionutc, receiver="")
         if values == self._latest_values.get(ionutc.record):
@@ -75,6 +78,11 @@ class LogOutlet(LogMaker):
             self._context.set_problem(f"cannot write {file}: {reason}")
         else:
             self._context.set_problem(None)
+
+
+def _is_old_gps(values: IonUtc) -> bool:
+    """Such values would pass for the receiver's, until that has heard its own."""
+    return values.system == "GPS" and (values.utc_wn or 0) < gps_week(datetime.now(UTC)) - 1
 
 
 def _open_without_waiting(path: str, flags: int) -> int:

@@ -43,6 +43,8 @@ class NavigationData:
         """In which `gps` was heard, or 0 if it came from a log or a file's header."""
         self.pages = 0
         """How often a page 18 has come."""
+        self.has_own_qzss = False
+        """Whether this source itself has given true QZSS values."""
         self.latest_ephemerides: dict[int, Ephemeris] = {}
         self._diagnostics = diagnostics
         self._receiver = diagnostics.receiver
@@ -50,6 +52,7 @@ class NavigationData:
         self._near = near
         self._clock = clock
         self._true_qzss: IonUtc | None = None
+        self._is_rinex = False
         self._stated_week: int | None = None
         """The full week in the latest 1040 or 1042."""
         self._broadcast_week: int | None = None
@@ -70,7 +73,7 @@ class NavigationData:
             return []
         if self._true_qzss is None:
             return [self.gps, replace(self.gps, record="qzss")]
-        if self.gps_week:  # The receiver has heard them, as opposed to a file that has the same gaps.
+        if not self._is_rinex:  # Whose GPS values have the same gaps, or are no part of what QZSS sent.
             return [self.gps, completed(self._true_qzss, self.gps)]
         return [self.gps, self._true_qzss]
 
@@ -90,6 +93,7 @@ class NavigationData:
             self._diagnostics.drop("implausible_logs", f"ignoring the empty or implausible values in {log.id}")
             return []
         if isinstance(log, RinexValues):
+            self._is_rinex = True
             if log.system == "GPS":
                 records = self._adopt_gps(values, week=0)
                 return records[:1] if self._true_qzss else records  # The header's QZSS record has gone out already.
@@ -97,6 +101,7 @@ class NavigationData:
             return self._adopt_gps(values, week=0)
         elif log.is_stand_in:  # Our own output, read back.
             return [] if self.gps or self._true_qzss else [replace(values, record="qzss")]
+        self.has_own_qzss = True
         self._true_qzss = replace(values, record="qzss", system="QZSS")
         return [self._true_qzss]
 

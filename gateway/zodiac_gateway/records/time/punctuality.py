@@ -4,7 +4,8 @@ A stall in the host or the network makes a message late, and nothing but a wrong
 lag behind the time that it names is compared with the line's usual lag, on a clock that no time daemon steers.
 
 The usual lag is first taken from two messages that agree, since a line may begin with a backlog. It falls when two
-messages agree on less. It rises only as fast as a crystal drifts: a delay that begins later is never taken as normal.
+messages agree on less. It rises only back to where it began, or as fast as a crystal drifts. So a delay that begins
+later is not taken as normal, unless it is no more than the crystal could have drifted while nothing came.
 """
 
 from collections import deque
@@ -18,8 +19,7 @@ MAX_EARLY_SECONDS = 0.5
 """Half of the smallest error that a wrong count of leap seconds makes."""
 MAX_DRIFT = 2e-4
 """Seconds a second, of the host's crystal."""
-FORGET_AFTER_SECONDS = 1200.0
-"""In a silence this long it may drift by nearly `MAX_LATE_SECONDS`, so the line counts as new."""
+SILENCE_SECONDS = 60.0
 CONFIRM_SECONDS = 1.5
 """Two messages bear each other out only if they came this far apart, as those of a backlog do not."""
 REMEMBERED_LAGS = 8
@@ -34,15 +34,21 @@ class Arrival(Enum):
     ON_TIME = auto()
     LATE = auto()
     EARLY = auto()  # Its time has jumped ahead, or the line had a delay that has now gone.
-    UNSURE = auto()  # The usual lag is not known yet.
+    UNSURE = auto()  # The usual lag is not known yet, or may have drifted.
 
 
 class Punctuality:
     """One line's. It must be told of every message that could give a sample."""
 
     def __init__(self, clock: Clock) -> None:
+        self.lateness = 0.0
+        """Of the latest message, compared with the usual lag."""
         self._clock = clock
         self._usual_lag: float | None = None
+        self._jumped_ahead = 0.0
+        """By how much jumps have lowered the usual lag since the start. The receiver may take them back."""
+        self._slack = 0.0
+        """What the crystal may have drifted in silences since the last message that was on time."""
         self._recent: deque[tuple[float, float]] = deque(maxlen=REMEMBERED_LAGS)
         """When each came, and its lag."""
         self._last_at = -inf
@@ -55,6 +61,7 @@ class Punctuality:
     def note_step_back(self, seconds: float) -> None:
         """The times that messages name have gone back by this much, which is no delay."""
         self._recent.clear()
+        self._jumped_ahead = max(0.0, self._jumped_ahead - seconds)
         if self._usual_lag is not None:
             self._usual_lag += seconds
 
@@ -63,28 +70,43 @@ class Punctuality:
         now = self._clock.unsteered()
         silence = now - self._last_at
         self._last_at = now
-        if silence > FORGET_AFTER_SECONDS:
-            self._usual_lag = None
-            self._late_since = inf
-            self._recent.clear()
         lag = now - due_at
         self._recent.append((now, lag))
         if self._usual_lag is None:
             self._usual_lag = self._confirmed(now, lag)
             return Arrival.UNSURE if self._usual_lag is None else Arrival.ON_TIME
 
-        lateness = lag - self._usual_lag
         drift = MAX_DRIFT * silence
-        if lateness > MAX_LATE_SECONDS + drift:
-            self._late_since = min(self._late_since, now)
-            return Arrival.LATE
+        if silence > SILENCE_SECONDS:
+            self._slack += drift
+        self.lateness = lag - self._usual_lag
+        if self.lateness > MAX_LATE_SECONDS:
+            if not (self._is_explained() and self._confirmed(now, lag) is not None):
+                self._late_since = min(self._late_since, now)
+                return Arrival.LATE
+            self.note_step_back(self.lateness)
+            return self._note_on_time()
+
+        self._usual_lag += max(-drift, min(drift, self.lateness))
+        has_jumped = self.lateness < -MAX_EARLY_SECONDS - self._slack
+        confirmed = self._confirmed(now, lag) if self.lateness < -drift else None
+        if confirmed is not None and confirmed < self._usual_lag:
+            if has_jumped:
+                self._jumped_ahead += self._usual_lag - confirmed
+            self._usual_lag = confirmed
+        if self.lateness < -MAX_EARLY_SECONDS:
+            self._late_since = inf
+            return Arrival.EARLY if has_jumped else Arrival.UNSURE
+        return self._note_on_time()
+
+    def _note_on_time(self) -> Arrival:
         self._late_since = inf
-        self._usual_lag += max(-drift, min(drift, lateness))
-        if lateness < -drift:
-            confirmed = self._confirmed(now, lag)
-            if confirmed is not None:
-                self._usual_lag = min(self._usual_lag, confirmed)
-        return Arrival.EARLY if lateness < -MAX_EARLY_SECONDS else Arrival.ON_TIME
+        self._slack = 0.0
+        return Arrival.ON_TIME
+
+    def _is_explained(self) -> bool:
+        is_drift = self.lateness <= MAX_LATE_SECONDS + self._slack
+        return is_drift or abs(self.lateness - self._jumped_ahead) <= MAX_LATE_SECONDS + self._slack
 
     def _confirmed(self, now: float, lag: float) -> float | None:
         """The greater of two lags that agree, if this is one of them and no recent message was much quicker."""

@@ -131,10 +131,9 @@ class TimingTracker:
         unix_time = fix.time.timestamp()
         check = self._nmea_check
         if int(unix_time) == check.second:
-            check.note_same_second(unix_time)
             return None
         self._latest = Timing(self._receiver, time=fix.time, **self._model_fields)
-        is_sample = check.is_sample(unix_time, is_prompt, repeated_seconds)
+        is_sample = check.take_fix(unix_time, is_prompt, repeated_seconds)
         timing, is_fit = self._screened(self._latest, fix.time)
         if is_sample and is_fit:
             return self._as_sample(timing, unix_time)

@@ -68,6 +68,12 @@ def holder_of(port: str) -> str | None:
     return None
 
 
+def named_rival(port: str) -> str | None:
+    """The problem, if another program is seen to have the port open."""
+    holder = holder_of(port)
+    return f"{holder} also has {port} open, and may be taking its bytes; {IN_USE_REMEDY}" if holder else None
+
+
 @contextmanager
 def left_as_found(port: str) -> Iterator[bool]:
     """Puts the port's settings back afterwards. Yields whether another program has claimed it, as gpsd does."""

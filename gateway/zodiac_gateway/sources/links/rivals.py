@@ -21,16 +21,19 @@ class ByteAccount:
         self.empty_reads = 0
         """Those for which we were woken, and that found the bytes gone. Not every driver counts."""
         self._descriptor = descriptor
+        self._is_losing = False
         self._missing = self._missing_now()
 
     def has_lost_bytes(self) -> bool:
-        """Since the last call."""
+        """In each of the last two periods between calls. In one alone, they may be a backlog on its way to us."""
         missing = self._missing_now()
         lost = missing - self._missing
         self._missing = missing
         was_forestalled = self.empty_reads >= EMPTY_READS
         self.empty_reads = 0
-        return lost > MISSING_BYTES or was_forestalled
+        was_losing = self._is_losing
+        self._is_losing = lost > MISSING_BYTES or was_forestalled
+        return was_losing and self._is_losing
 
     def _missing_now(self) -> int:
         try:
