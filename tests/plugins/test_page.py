@@ -1,53 +1,18 @@
 """The page, in Chromium."""
 
 import json
-import os
 import random
 import signal
 import socket
-
-import pytest
 
 from tests.support.eras import live_time
 from tests.support.frames import START, channels, identity, message, no_fix, position, visible
 from tests.support.peers import Pty, get
 from tests.support.plugin_host import with_constants
-from tests.support.world import free_port, program, wait_for
+from tests.support.world import free_port
 
 HOSTILE = b"<img src=x id=evil>"
 PHONE = {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": True}
-
-
-@pytest.fixture
-def browser(tmp_path, monkeypatch):
-    from selenium import webdriver
-
-    monkeypatch.setenv("no_proxy", "localhost,127.0.0.1")
-    options = webdriver.ChromeOptions()
-    options.binary_location = program("chromium")
-    quiet = "headless disable-gpu disable-quic no-first-run"
-    quiet += " disable-background-networking disable-component-update disable-sync"
-    for flag in [*quiet.split(), f"user-data-dir={tmp_path}/profile"]:
-        options.add_argument(f"--{flag}")
-    if os.geteuid() == 0:
-        options.add_argument("--no-sandbox")
-    options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
-    driver = webdriver.Chrome(options, webdriver.ChromeService(program("chromedriver")))
-
-    def evaluate(expression):
-        return driver.execute_script(
-            f"const all = (query) => [...document.querySelectorAll(query)]; return {expression}"
-        )
-
-    def shows(*texts):
-        return wait_for(
-            lambda: all(text in evaluate("document.body.innerText") for text in texts),
-            lambda: evaluate("document.body.innerText"),
-        )
-
-    driver.evaluate, driver.shows = evaluate, shows
-    yield driver
-    driver.quit()
 
 
 def test_the_page_in_chromium(run, line, port, browser, closing, tmp_path):
@@ -69,7 +34,8 @@ def test_the_page_in_chromium(run, line, port, browser, closing, tmp_path):
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", PHONE)
     assert evaluate("document.documentElement.scrollWidth") <= 360
     evaluate("all('#receivers a').find((each) => each.text == 'spare').click()")
-    shows("no position yet", str(other.path))
+    shows(str(other.path))
+    assert evaluate("all('.detail:not([hidden]) h2').map((each) => each.innerText)") == ["Receiver"]
     assert evaluate("performance.getEntriesByType('resource').every((each) => each.name.startsWith(location.origin))")
     assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
     gateway.stop()

@@ -3,6 +3,7 @@
 from zodiac_gateway import Context, Settings, hookimpl
 from zodiac_gateway.toolkit import Address
 
+from .leaflet import read_leaflet
 from .settings import HttpSettings
 
 RUNS_ON_LOOP = True
@@ -28,3 +29,14 @@ async def start(context: Context, settings: HttpSettings) -> object:
     context.note_audience()
     context.log.info("serving http://%s/", address)
     return view
+
+
+@hookimpl
+def preview(settings: HttpSettings) -> list[str]:
+    if not settings.tiles:
+        return []
+    try:
+        read_leaflet(settings.leaflet)
+    except ValueError as error:
+        return [f"warning: {error}"]
+    return [f"the page's map comes from {settings.tile_servers()}"]

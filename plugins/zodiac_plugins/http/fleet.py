@@ -20,6 +20,8 @@ DAMAGE_PERIOD_SECONDS = 300.0
 MIN_DAMAGED_FRAMES = 5
 MIN_DAMAGED_PER_EPOCH = 0.05
 """Damage is trouble only when it reaches both, so that the odd bad frame does not mark a receiver."""
+MOVING_SPEED = 1.0
+"""In m/s. Below this, a track is noise."""
 POSITION_DECIMALS = 6
 """About 0.1 m. More would only lengthen a fleet's list."""
 
@@ -40,6 +42,8 @@ class Row(Struct, omit_defaults=True, gc=False):
     """Of the position, if that is not the current one."""
     gateway: str | None = None
     """The one that has heard it last, if that is another."""
+    track: int | None = None
+    """In degrees, while it moves."""
 
 
 class _Totals(NamedTuple):
@@ -103,6 +107,8 @@ class Fleet:
         if fix:
             row.mode = fix.mode
             row.speed = fix.speed
+            if fix.track is not None and (fix.speed or 0) >= MOVING_SPEED:
+                row.track = round(fix.track)
         if status.live and sighting:
             _add_sighting(row, sighting)
         elif fix and not status.live:  # A file has no sightings.

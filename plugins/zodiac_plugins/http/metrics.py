@@ -22,10 +22,12 @@ class _Snapshot(Collector):
         return self._metrics
 
 
-def snapshot(health: Health, view: View) -> CollectorRegistry:
+def snapshot(health: Health, view: View, version: str) -> CollectorRegistry:
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
-    registry.register(_Snapshot([*_receivers(health, view), _dial_in(health), *_plugins(health)]))
+    build = GaugeMetricFamily("zodiac_build_info", "1, with the release", labels=["version"])
+    build.add_metric([version], 1)
+    registry.register(_Snapshot([build, *_receivers(health, view), _dial_in(health), *_plugins(health)]))
     return registry
 
 

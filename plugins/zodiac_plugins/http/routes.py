@@ -3,6 +3,7 @@
 import asyncio
 import time
 from http import HTTPStatus
+from importlib.metadata import version
 from importlib.resources import files
 from typing import NamedTuple
 from urllib.parse import parse_qs
@@ -14,6 +15,7 @@ from zodiac_gateway import Context
 from zodiac_gateway.toolkit import Health, read_request
 
 from .fleet import Fleet
+from .leaflet import Leaflet, read_leaflet
 from .metrics import snapshot
 from .settings import HttpSettings
 from .verdict import judge
@@ -25,14 +27,16 @@ PAGE_FILES = {
     "/page.js": ("page.js", "text/javascript"),
     "/elements.js": ("elements.js", "text/javascript"),
     "/fleet.js": ("fleet.js", "text/javascript"),
+    "/map.js": ("map.js", "text/javascript"),
+    "/sky.js": ("sky.js", "text/javascript"),
+    "/units.js": ("units.js", "text/javascript"),
     "/plot.js": ("plot.js", "text/javascript"),
     "/receiver.js": ("receiver.js", "text/javascript"),
 }
-"""By path: the file and its type. No other file can be asked for."""
+"""By path: the file and its type. No other file can be asked for, but Leaflet's two."""
 HEADERS = (
     "Cache-Control: no-store",
     "Connection: close",
-    "Content-Security-Policy: default-src 'self'; img-src data:; frame-ancestors 'self'",
     "X-Content-Type-Options: nosniff",
     "Allow: GET, HEAD",
 )
@@ -47,10 +51,12 @@ class Response(NamedTuple):
     body: bytes
     content_type: str = "application/json"
 
-    def head(self) -> bytes:
+    def head(self, tile_servers: str) -> bytes:
+        images = f"data: {tile_servers}".strip()
         lines = [
             f"HTTP/1.1 {self.status.value} {self.status.phrase}",
             *HEADERS,
+            f"Content-Security-Policy: default-src 'self'; img-src {images}; frame-ancestors 'self'",
             f"Content-Type: {self.content_type}",
             f"Content-Length: {len(self.body)}",
         ]
@@ -71,6 +77,18 @@ class Routes:
         self._fleet = Fleet(context, view)
         self._clients: list[asyncio.StreamWriter] = []
         """The oldest first."""
+        self._version = version("zodiac-gateway")
+        self._leaflet: Leaflet | None = None
+        if settings.tiles:
+            self._read_leaflet()
+
+    def _read_leaflet(self) -> None:
+        try:
+            self._leaflet = read_leaflet(self._settings.leaflet)
+        except ValueError as error:  # The rest of the page, and the metrics, need no map.
+            self._context.set_problem(str(error), "leaflet")
+        else:
+            self._context.set_problem(None, "leaflet")
 
     async def attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         if len(self._clients) >= MAX_CLIENTS:
@@ -94,10 +112,11 @@ class Routes:
             response = _error(HTTPStatus.METHOD_NOT_ALLOWED, "only GET and HEAD are served")
         else:
             response = await self._respond(request.target, request.headers.get("host", ""))
+        head = response.head(self._settings.tile_servers())
         if request and request.method == "HEAD":
-            writer.write(response.head())
+            writer.write(head)
         else:
-            writer.write(response.head() + response.body)
+            writer.write(head + response.body)
         await asyncio.wait_for(writer.drain(), SEND_TIMEOUT_SECONDS)
 
     async def _respond(self, target: str, host: str) -> Response:
@@ -106,6 +125,10 @@ class Routes:
             name, content_type = PAGE_FILES[path]
             content = files(__package__).joinpath("page", name).read_bytes()
             return Response(HTTPStatus.OK, content, f"{content_type}; charset=utf-8")
+        if path == "/leaflet.js" and self._leaflet:
+            return Response(HTTPStatus.OK, self._leaflet.script, "text/javascript; charset=utf-8")
+        if path == "/leaflet.css" and self._leaflet:
+            return Response(HTTPStatus.OK, self._leaflet.style, "text/css; charset=utf-8")
         if path == "/healthz":
             return self._healthz()
         if path == "/readyz":
@@ -128,7 +151,7 @@ class Routes:
         return Response(status, encode({"takes_calls": takes_calls}))
 
     async def _metrics(self) -> Response:
-        registry = snapshot(self._context.health(), self._view)
+        registry = snapshot(self._context.health(), self._view, self._version)
         # Formatting a thousand receivers takes too long for the loop.
         text = await asyncio.to_thread(generate_latest, registry)
         return Response(HTTPStatus.OK, text, CONTENT_TYPE_LATEST)
@@ -139,6 +162,8 @@ class Routes:
             remedy = "behind a reverse proxy, add it to allowed_hosts in [plugins.http]"
             self._context.count_drop("foreign_hosts", f"refused a request for the host {host[:80]!r}; {remedy}")
             return _error(HTTPStatus.FORBIDDEN, f"positions are not served under this host name; {remedy}")
+        if self._settings.tiles and not self._leaflet:  # It may have been installed since.
+            self._read_leaflet()
         health = self._context.health()
         state: dict[str, object] = {
             "gateway": self._context.gateway_id,
@@ -147,7 +172,10 @@ class Routes:
             "plugins": health.plugins,
             "problems": health.problems,
             "events": list(self._view.events),
+            "version": self._version,
         }
+        if self._leaflet:
+            state["tiles"] = {"url": self._settings.tiles, "attribution": self._settings.attribution}
         chosen = parse_qs(query).get("receiver", [""])[0]
         details = self._details(health, chosen)
         if details:

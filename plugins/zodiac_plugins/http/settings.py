@@ -1,17 +1,47 @@
 """The `[plugins.http]` table."""
 
+import re
 from ipaddress import ip_address
+from pathlib import Path
 
 from zodiac_gateway import Settings
 from zodiac_gateway.toolkit import Address
+
+DEBIANS_LEAFLET = Path("/usr/share/javascript/leaflet")
+_TILE_URL = re.compile(
+    r"(?P<scheme>https?://)(?P<varying>[\w-]*\{s\}[\w-]*)?(?P<host>[\w.-]+(?::\d+)?)/[!-~]*", re.ASCII
+)
+_PLACEHOLDERS = {"z", "x", "y", "-y", "s", "r"}
+"""Those that Leaflet fills in."""
 
 
 class HttpSettings(Settings, frozen=True):
     listen: str | int = 8080
     allowed_hosts: tuple[str, ...] = ()
+    tiles: str | None = None
+    attribution: str | None = None
+    leaflet: Path = DEBIANS_LEAFLET
 
     def __post_init__(self) -> None:
         Address.parse(self.listen)
+        if self.tiles is None:
+            return
+        # No error repeats the URL, which may hold a key.
+        used = set(re.findall(r"\{([^}]*)\}", self.tiles))
+        if not _TILE_URL.fullmatch(self.tiles) or not {"z", "x"} <= used <= _PLACEHOLDERS or not used & {"y", "-y"}:
+            example = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
+            raise ValueError(f"tiles must be a URL such as {example}, with no placeholder but those, {{s}} and {{r}}")
+        if not self.attribution:
+            raise ValueError(
+                'tiles needs attribution, the credit that its server asks for: "© OpenStreetMap contributors"'
+            )
+
+    def tile_servers(self) -> str:
+        """As a content security policy names them."""
+        url = _TILE_URL.fullmatch(self.tiles or "")
+        if not url:
+            return ""
+        return url["scheme"] + ("*" if url["varying"] else "") + url["host"]
 
     def allows(self, host_header: str) -> bool:
         """Any web site can point a name of its own at 127.0.0.1, and then have a browser read what is served there."""

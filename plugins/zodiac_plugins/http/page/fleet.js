@@ -1,7 +1,9 @@
 // The table of all receivers, with trouble first.
 
-import { byId, clock, html, measure, show, toned } from "./elements.js";
+import { byId, clock, html, show, toned } from "./elements.js";
+import { maps } from "./map.js";
 import { showPlot } from "./plot.js";
+import { speedText } from "./units.js";
 
 const ROWS_AT_A_TIME = 200;
 const TROUBLES = ["offline", "never seen", "no fix", "damaged frames"];
@@ -29,8 +31,13 @@ function stateText(row) {
 }
 
 export const stateOf = (row) => toned(stateText(row), toneOf(row));
-export const placeOf = ({ latitude, longitude }) =>
-  longitude === undefined ? undefined : `${latitude.toFixed(4)}, ${longitude.toFixed(4)}`;
+
+export function placeOf({ latitude, longitude }) {
+  if (longitude === undefined) return undefined;
+  const href = `https://www.openstreetmap.org/?mlat=${latitude}&mlon=${longitude}#map=16/${latitude}/${longitude}`;
+  const link = { href, target: "_blank", rel: "noreferrer", title: "Show on OpenStreetMap" };
+  return html("a", link, `${latitude.toFixed(4)}, ${longitude.toFixed(4)}`);
+}
 
 function ago(seconds) {
   const [size, unit] = [[86400, "d"], [3600, "h"], [60, "min"], [1, "s"]].find(([each]) => seconds >= each) ?? [];
@@ -44,7 +51,7 @@ function tableRow(row) {
     html("td", {}, stateOf(row)),
     html("td", row.trouble && heard ? { title: heard } : {}, heard ? ago(view.now - row.heard) : "–"),
     html("td", {}, placeOf(row) ?? "–"),
-    html("td", { class: "extra" }, measure(row.speed, 1, " m/s") ?? "–"));
+    html("td", { class: "extra" }, speedText(row.speed) ?? "–"));
 }
 
 function draw() {
@@ -70,7 +77,15 @@ function draw() {
     button.parentElement.setAttribute("aria-sort", sorted);
   }
   byId("fleet").classList.toggle("alone", rows.length < 2);
-  showPlot(matching, view.chosen, toneOf);
+  showPlaces(matching.filter((row) => row.longitude !== undefined && !row.gateway), wanted);
+}
+
+function showPlaces(rows, filter) {
+  if (!maps.fleet) return showPlot(rows, view.chosen, toneOf);
+  if (view.rows.length < 2) return; // The map of its track is enough.
+  const marks = rows.map((row) => ({ ...row, tone: toneOf(row), isChosen: row.name === view.chosen }));
+  const onTop = (mark) => (mark.isChosen ? 2 : mark.trouble ? 1 : 0);
+  maps.fleet.show(filter, marks.sort((a, b) => onTop(a) - onTop(b)));
 }
 
 export function showFleet(rows, now, chosen) {

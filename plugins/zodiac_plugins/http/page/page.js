@@ -2,6 +2,7 @@
 
 import { byId, clock, html, show, toned, words } from "./elements.js";
 import { showFleet } from "./fleet.js";
+import { prepareMaps } from "./map.js";
 import { showReceiver } from "./receiver.js";
 
 const REFRESH_MS = 1000;
@@ -26,10 +27,11 @@ function showEvents(events) {
   }));
 }
 
-function render({ gateway, now, receivers, plugins, problems, events, shown }) {
+function render({ gateway, version, now, receivers, plugins, problems, events, shown }) {
   const name = shown?.status.receiver ?? chosenName();
   showProblems(problems);
   showEvents(events);
+  byId("version").textContent = version;
   byId("gateway").textContent = gateway;
   showFleet(receivers, now, name);
   showReceiver(name, receivers.find((row) => row.name === name), shown);
@@ -52,10 +54,12 @@ async function refresh() {
   byId("link").className = `badge ${isLive ? "good" : "bad"}`;
   document.querySelector("main").classList.toggle("stale", !state);
   if (state?.error) showProblems([state.error]);
+  if (isLive) await prepareMaps(state.tiles);
   if (isLive && receiver === chosenName()) render(state);
   return state?.receivers?.length ?? 0;
 }
 
+byId("unit").addEventListener("change", refresh);
 addEventListener("hashchange", async () => {
   await refresh();
   byId("fix").closest("section").scrollIntoView({ block: "nearest" });

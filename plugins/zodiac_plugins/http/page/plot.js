@@ -1,4 +1,4 @@
-// Where all the receivers are, or last were. There is no map, since the page needs no internet.
+// Where all the receivers are, or last were. This is for a page without a map, which needs no internet.
 
 import { METRES_PER_DEGREE, byId, scaleBar, show, svg } from "./elements.js";
 
@@ -24,8 +24,7 @@ function project(rows) {
   return span * METRES_PER_DEGREE;
 }
 
-export function showPlot(rows, chosen, toneOf) {
-  const placed = rows.filter((row) => row.longitude !== undefined && !row.gateway);
+export function showPlot(placed, chosen, toneOf) {
   dots = [];
   if (!placed.length) return show("plot", [svg("text", {}, "no positions yet")]);
   const span = project(placed);

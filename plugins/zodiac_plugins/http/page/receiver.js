@@ -2,11 +2,11 @@
 
 import { METRES_PER_DEGREE, byId, clock, measure, scaleBar, show, showList, svg, toned, words } from "./elements.js";
 import { placeOf, stateOf } from "./fleet.js";
+import { maps } from "./map.js";
+import { isPlaced, showSignal, showSky } from "./sky.js";
+import { speedText } from "./units.js";
 
-// RINEX's letters; GPS needs none.
-const SYSTEM_LETTERS = { SBAS: "S", GLONASS: "R", Galileo: "E", BeiDou: "C", QZSS: "J", NavIC: "I" };
 const QUALITIES = { sbas: "SBAS", "rtk-float": "RTK float", "rtk-fixed": "RTK fixed" };
-const label = ({ system, svid, prn }) => (system ? SYSTEM_LETTERS[system] + (svid % 100) : prn);
 
 function showFix(row, fix, sky) {
   showList("fix", {
@@ -16,58 +16,29 @@ function showFix(row, fix, sky) {
     "Taken at": clock(row.time),
     Quality: QUALITIES[fix.quality],
     Time: clock(fix.time),
+    Place: row.mode > 1 ? placeOf(row) : undefined,
     Latitude: measure(fix.latitude, 6, "°"),
     Longitude: measure(fix.longitude, 6, "°"),
     Altitude: measure(fix.altitude_msl, 1, " m above sea level"),
-    Speed: measure(fix.speed, 1, " m/s"),
+    Speed: speedText(fix.speed),
     Track: measure(fix.track, 0, "°"),
     Climb: measure(fix.climb, 1, " m/s"),
     "Error (1σ)": measure(fix.horizontal_error, 1, " m"),
     Satellites: sky.satellites.length
       ? `${sky.satellites.filter((each) => each.used).length} in use of ${sky.satellites.length}`
       : undefined,
-    Systems: sky.satellites.some((each) => each.system)
-      ? [...new Set(sky.satellites.map(({ system }) => (system ? `${system} (${SYSTEM_LETTERS[system]})` : "GPS")))].join(", ")
-      : undefined,
     HDOP: measure(sky.hdop ?? fix.hdop, 1, ""),
   });
 }
 
-function showSky(satellites) {
-  const nodes = [96, 64, 32].map((r) => svg("circle", { r, class: "grid" }));
-  nodes.push(svg("path", { d: "M-96 0H96M0 -96V96", class: "grid" }));
-  for (const [name, x, y] of [["N", 0, -105], ["E", 105, 0], ["S", 0, 105], ["W", -105, 0]]) {
-    nodes.push(svg("text", { x, y }, name));
-  }
-  const placed = satellites.filter((each) => each.elevation >= 0);
-  for (const satellite of placed) {
-    const { used, azimuth, elevation } = satellite;
-    const radius = (96 * (90 - elevation)) / 90;
-    const [x, y] = [Math.sin, (angle) => -Math.cos(angle)].map((f) => radius * f((azimuth * Math.PI) / 180));
-    nodes.push(svg("circle", { cx: x, cy: y, r: 8, class: used ? "used" : "unused" }));
-    nodes.push(svg("text", { x, y, class: used ? "on-used" : "" }, label(satellite)));
-  }
-  if (!placed.length) nodes.push(svg("text", { y: -12 }, "no satellite positions yet"));
-  show("sky", nodes);
+function showTrackOnMap(track, row) {
+  const line = [];
+  for (let index = 0; index < track.length; index += 2) line.push(track.slice(index, index + 2));
+  const [latitude, longitude] = line.at(-1);
+  maps.track.show(row.name, [{ latitude, longitude, track: row.track, tone: "accent", isChosen: true }], line);
 }
 
-function showSignal(satellites) {
-  const [step, perRow, rowHeight] = [25, 12, satellites.length > 12 ? 70 : 170];
-  byId("signal").setAttribute("viewBox", `0 0 300 ${rowHeight * Math.max(1, Math.ceil(satellites.length / perRow))}`);
-  show("signal", satellites.flatMap((satellite, index) => {
-    const { used, snr = 0 } = satellite;
-    const [x, height] = [((index % perRow) + 0.5) * step, (Math.min(snr, 55) * (rowHeight - 33)) / 55];
-    const base = rowHeight * (1 + Math.floor(index / perRow)) - 18;
-    return [
-      svg("rect", { x: x - 0.34 * step, y: base - height, width: 0.68 * step, height, rx: 2, class: used ? "used" : "unused" }),
-      svg("text", { x, y: base - 8 - height }, snr || "–"),
-      svg("text", { x, y: base + 11 }, label(satellite)),
-    ];
-  }));
-}
-
-function showTrack(track) {
-  if (!track.length) return show("track", [svg("text", {}, "no position yet")]);
+function plotTrack(track) {
   const [latitude, longitude] = track.slice(-2);
   const [east, south] = [[], []];
   for (let index = 0; index < track.length; index += 2) {
@@ -95,7 +66,6 @@ function showTiming(timing, fix, counts, relayed) {
     Pulse: timing.pulse_valid ? toned(`valid, on ${timing.aligned_to.toUpperCase()}`, "good")
       : timing.pulse_valid === false ? toned("not valid", "warn") : "not reported",
     "Leap seconds": timing.leap_seconds,
-    "Clock offset": measure(timing.clock_offset, 3, " s"),
     Mode: timing.mode,
     Survey: timing.mode === "survey" ? `${timing.survey_measurements ?? 0}${target} fixes` : undefined,
     TRAIM: alarm || timing.traim_status,
@@ -108,7 +78,7 @@ function showTiming(timing, fix, counts, relayed) {
   });
 }
 
-function showStatus(status, counts) {
+function showStatus(status, counts, timing) {
   const losses = Object.entries(counts).filter(([name]) => name !== "rtcm_bytes_sent");
   showList("status", {
     Name: status.receiver,
@@ -119,6 +89,7 @@ function showStatus(status, counts) {
     Model: status.model,
     Firmware: status.software_version && `${status.software_version} of ${status.software_date ?? "unknown date"}`,
     Restarts: status.restarts,
+    "Clock offset": measure(timing.clock_offset, 3, " s"),
     ...Object.fromEntries(losses.map(([name, count]) => [words(name).replace(/^./, (c) => c.toUpperCase()), count])),
   });
 }
@@ -134,9 +105,17 @@ export function showReceiver(name, row, shown) {
   const [fix, sky] = [(row?.mode > 1 && shown?.fix) || { mode: 1 }, shown?.sky ?? { satellites: [] }];
   if (row) showFix(row, fix, sky);
   if (!shown) return;
+  const timing = shown.timing ?? {};
+  const hasTiming = [timing.pulse_valid, timing.leap_seconds, timing.mode].some((each) => each !== undefined);
+  const hasCorrections = fix.dgps || shown.relayed || shown.counts.rtcm_bytes_sent;
+  // A card for which the receiver sends nothing is left out.
+  byId("sky").closest("section").hidden = !sky.satellites.some(isPlaced);
+  byId("signal").closest("section").hidden = !sky.satellites.some((each) => each.snr !== undefined);
+  byId("track-card").hidden = !shown.track.length;
+  byId("timing").closest("section").hidden = !(hasTiming || hasCorrections);
   showSky(sky.satellites);
   showSignal(sky.satellites);
-  showTrack(shown.track);
-  showTiming(shown.timing ?? {}, fix, shown.counts, shown.relayed);
-  showStatus(shown.status, shown.counts);
+  if (shown.track.length) maps.track ? showTrackOnMap(shown.track, row) : plotTrack(shown.track);
+  showTiming(timing, fix, shown.counts, shown.relayed);
+  showStatus(shown.status, shown.counts, timing);
 }
