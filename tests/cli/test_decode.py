@@ -3,12 +3,9 @@ import csv
 import gzip
 import json
 import lzma
-import os
-import pty
 import random
 import re
 import subprocess
-import sys
 import zipfile
 from xml.etree import ElementTree
 
@@ -16,7 +13,6 @@ import pytest
 
 from tests.support.decoding import gpsdecode
 from tests.support.frames import channels, no_fix, position, sentence
-from tests.support.peers import Stream
 from tests.support.world import GATEWAY, program, shared
 from zodiac_gateway import GatewayError, StreamDecoder
 from zodiac_gateway.simulator.rtcm import Beacon
@@ -175,24 +171,6 @@ def test_an_unreadable_folder_entry_is_an_error(tmp_path):
 
 
 @pytest.fixture
-def on_a_terminal(command, closing, monkeypatch):
-    """Runs a command with the named streams on a pty, and returns what the pty shows."""
-
-    def call(streams, *arguments):
-        master, slave = pty.openpty()
-        screen = closing(Stream(master))
-        with os.fdopen(slave, "w") as terminal, monkeypatch.context() as patch:
-            for name in streams:
-                patch.setattr(sys, name, terminal)
-            command(*arguments)
-        screen.until(lambda: screen.ended)
-        os.close(master)
-        return screen.data.decode()
-
-    return call
-
-
-@pytest.fixture
 def long_file(tmp_path, monkeypatch):
     monkeypatch.setattr("zodiac_gateway.cli.decode.LONG_FILE_BYTES", 200_000)
     (path := tmp_path / "long.log").write_bytes(b"".join(map(position, range(2000))))
@@ -204,6 +182,10 @@ def test_a_long_file_shows_progress_on_a_terminal(on_a_terminal, long_file):
     percentages = [int(each) for each in re.findall(r"Decoding .*?(\d+)%", shown)]
     assert percentages == sorted(percentages) and percentages[0] < 100 and percentages[-1] == 100
     assert shown.endswith("\nlong: 2000 messages, 2000 fixes\r\n")
+
+
+def test_it_shows_while_the_results_go_to_a_named_file(on_a_terminal, long_file, tmp_path):
+    assert "100%" in on_a_terminal(["stdout", "stderr"], "decode", long_file, "-o", tmp_path / "drive.gpx")
 
 
 def test_no_progress_is_shown_in_a_pipe_among_results_or_for_a_short_file(command, on_a_terminal, long_file):

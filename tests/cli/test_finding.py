@@ -138,3 +138,13 @@ def test_examine_overwrites_nothing_and_leaves_no_empty_file(command, line, tmp_
     saved.write_text("precious")
     assert "cannot write" in command("examine", line.path, "-o", saved, status=1).stderr
     assert saved.read_text() == "precious"
+
+
+def test_scan_and_examine_show_their_progress_on_a_terminal_only(machine, on_a_terminal, tmp_path):
+    port = machine.simulate(baud=19200)
+    shown = on_a_terminal(["stdout", "stderr"], "scan", port)
+    assert "trying 9600 baud" in shown and "trying 4800 baud" in shown
+    assert f"\r\x1b[K{port}: binary at 19200 baud" in shown
+    shown = on_a_terminal(["stderr"], "examine", port, "-o", tmp_path / "bytes")
+    assert "trying 4800 baud" in shown and "query " in shown and "watching for 8 s" in shown
+    assert machine.command("scan", port).stderr == ""

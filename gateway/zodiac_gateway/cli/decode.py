@@ -70,6 +70,8 @@ def decode(
         _check_source(where, output_file)
         sources.append((given_name or _default_name(where), where))
 
+    results_go_to_terminal = _is_stdout(output_file) and sys.stdout.isatty()
+    shows_progress = sys.stderr.isatty() and not results_go_to_terminal
     errors: list[GatewayError] = []
     with ExitStack() as stack:
         writer = _Writer(make_format, lambda: stack.enter_context(_opened(output_file)))
@@ -77,7 +79,7 @@ def decode(
             for name, where in sources:
                 assumed_date = AssumedDate(first_day) if first_day else None
                 new_decoder = partial(Decoder, name, near=near, demand=writer.demand, assumed_date=assumed_date)
-                errors += _decode_one(name, FileDecoder(where, new_decoder), writer)
+                errors += _decode_one(name, FileDecoder(where, new_decoder), writer, shows_progress)
         finally:
             with suppress(BrokenPipeError):
                 writer.finish()
@@ -107,9 +109,13 @@ def _check_source(where: str, output: Path | None) -> None:
         raise ConfigError(f"writing {output} would spoil what is being read; choose another place")
 
 
+def _is_stdout(file: Path | None) -> bool:
+    return file is None or str(file) == "-"
+
+
 @contextmanager
 def _opened(file: Path | None) -> Iterator[BinaryIO]:
-    to_stdout = file is None or str(file) == "-"
+    to_stdout = _is_stdout(file)
     target = sys.stdout.fileno() if to_stdout else str(file)
     try:
         with open(target, "wb", OUTPUT_BUFFER_BYTES, closefd=not to_stdout) as output:
@@ -120,10 +126,10 @@ def _opened(file: Path | None) -> Iterator[BinaryIO]:
         raise GatewayError(f"cannot write {file or 'the output'}: {describe_error(error)}") from None
 
 
-def _decode_one(name: str, reading: FileDecoder, writer: "_Writer") -> list[GatewayError]:
+def _decode_one(name: str, reading: FileDecoder, writer: "_Writer", shows_progress: bool) -> list[GatewayError]:
     """Writes one source's events and its summary, and returns what went wrong."""
     try:
-        for piece in _with_progress(reading):
+        for piece in _with_progress(reading) if shows_progress else reading:
             if piece is None:
                 writer.end_stream(name)
             else:
@@ -189,12 +195,11 @@ def _find_format(name: str, plugin_files: tuple[Path, ...]) -> MakeFormat:
 
 
 def _with_progress(reading: FileDecoder) -> Iterator[tuple[bytes, list[Event]] | None]:
-    """The pieces of `reading`. A long file gets a bar, if stderr is a terminal that the results do not go to."""
+    """The pieces of `reading`. A long file gets a bar."""
     pieces = iter(reading)
     yield from islice(pieces, 1)  # This opens the container, which knows the size.
     container = reading.container
-    has_free_terminal = sys.stderr.isatty() and not sys.stdout.isatty()
-    if not (has_free_terminal and container and container.size and container.size >= LONG_FILE_BYTES):
+    if not (container and container.size and container.size >= LONG_FILE_BYTES):
         yield from pieces
         return
     fit_to_terminal = 0

@@ -15,6 +15,7 @@ from ..sources.brief_session import until, until_online, visiting
 from ..sources.files.captures import RECORDING_HEADER
 from ..sources.place import Place, check_writable, split_name
 from ..system.logs import log_to_stderr
+from .progress import describe_search, showing_progress
 
 ANSWER_WAIT_SECONDS = 1.0
 """Before the next query goes out. An answer that comes later still counts."""
@@ -60,16 +61,20 @@ async def _examine(place: Place, baud: int | None, seconds: float, file: BinaryI
         file.writelines(event.data for event in events if isinstance(event, RawData))
 
     async with visiting(place.default_name, place, baud, note) as connection:
-        session = await until_online(connection)
+        with showing_progress(lambda: describe_search(connection.session)):
+            session = await until_online(connection)
         click.echo(f"Examining {place.where}, which takes about half a minute.", err=True)
         protocol = session.status.protocol
-        for query in QUERIES[protocol]:
-            reply = session.submit(query)
-            examination.asked[query] = reply
-            await until(reply.done, ANSWER_WAIT_SECONDS)
-        for _ in range(round(seconds)):
-            if protocol == "binary":
-                for query in STREAMED:
-                    session.submit(query)
-            await asyncio.sleep(1)
+        queries = QUERIES[protocol]
+        with showing_progress(lambda: f"query {len(examination.asked)} of {len(queries)}"):
+            for query in queries:
+                reply = session.submit(query)
+                examination.asked[query] = reply
+                await until(reply.done, ANSWER_WAIT_SECONDS)
+        with showing_progress(lambda: f"watching for {seconds:g} s"):
+            for _ in range(round(seconds)):
+                if protocol == "binary":
+                    for query in STREAMED:
+                        session.submit(query)
+                await asyncio.sleep(1)
         return examination.report(session.status, session.decoder)

@@ -18,6 +18,7 @@ from ..sources.links.ports import IN_USE_REMEDY
 from ..sources.place import Place
 from ..system.logs import log_to_stderr
 from ..system.threads import ThreadPerCall
+from .progress import describe_search, erase_progress, showing_progress
 
 DETAILS_WAIT_SECONDS = 3.0
 """How long a receiver that was found gets to say who it is, and then to send a fix."""
@@ -56,14 +57,22 @@ def find_receivers(named: Sequence[str], probe: bool, baud: int | None, to_stder
         if place.kind == "file":
             raise ConfigError(f"{place.where} is a file; read it with 'decode'")
 
+    sessions: dict[str, Session] = {}
+
     async def look_at(place: Place) -> _Finding:
-        finding = await _look(place, baud, named=bool(named), probe=probe)
+        finding = await _look(place, baud, named=bool(named), probe=probe, sessions=sessions)
+        sessions.pop(place.where, None)
+        erase_progress()
         click.echo(f"{place.where}: {finding.description}", err=to_stderr)
         return finding
 
+    def describe() -> str:
+        return "; ".join(f"{where.rpartition('/')[2]}: {describe_search(each)}" for where, each in sessions.items())
+
     async def look_at_all() -> list[_Finding]:
         asyncio.get_running_loop().set_default_executor(ThreadPerCall())
-        return await asyncio.gather(*map(look_at, places))
+        with showing_progress(describe):
+            return await asyncio.gather(*map(look_at, places))
 
     findings = asyncio.run(look_at_all())
     found = [place.where for place, finding in zip(places, findings, strict=True) if finding.has_receiver]
@@ -72,7 +81,8 @@ def find_receivers(named: Sequence[str], probe: bool, baud: int | None, to_stder
     return found
 
 
-async def _look(place: Place, baud: int | None, named: bool, probe: bool) -> _Finding:
+async def _look(place: Place, baud: int | None, named: bool, probe: bool, sessions: dict[str, Session]) -> _Finding:
+    """Puts its session in `sessions`, where its progress can be seen."""
     if not named and (holder := ports.holder_of(place.where)):
         return _Finding(has_receiver=False, description=f"in use by {holder}; {IN_USE_REMEDY}")
     read_only = not (named or probe)
@@ -88,6 +98,7 @@ async def _look(place: Place, baud: int | None, named: bool, probe: bool) -> _Fi
                 return _Finding(has_receiver=False, description=f"in use; {IN_USE_REMEDY}")
             async with visiting(place.default_name, place, baud, note, read_only) as connection:
                 session = connection.session
+                sessions[place.where] = session
                 await until_online(connection, read_only)
                 await _ask_who_it_is(session)
                 await until(lambda: fixes and (read_only or session.status.software_version), DETAILS_WAIT_SECONDS)

@@ -160,6 +160,11 @@ class Search:
         return NOVATEL.search(self._latest_bytes) is not None
 
     @property
+    def has_rates(self) -> bool:
+        """Whether there are several to try."""
+        return len(self._rates) > 1
+
+    @property
     def heard_taip(self) -> bool:
         return self._symptoms.is_taip
 
