@@ -1,6 +1,6 @@
 """Errors whose text is written for the user: one line, with the cause and the remedy."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 
 class GatewayError(Exception):
@@ -9,6 +9,17 @@ class GatewayError(Exception):
 
 class ConfigError(GatewayError, ValueError):
     """A wrong flag or setting. The command line prints it and exits 2."""
+
+
+class UnknownKey(ConfigError):
+    """A key that its table does not have. `host/misplaced.py` can say whether another table does."""
+
+    def __init__(self, complaint: str, table: str, key: str, choices: Collection[str]) -> None:
+        super().__init__(f"{complaint}; {nearest(key, choices)}")
+        self.complaint = complaint
+        self.table = table
+        self.key = key
+        self.choices = choices
 
 
 class CommandError(GatewayError):

@@ -7,7 +7,7 @@ import sys
 
 import click
 
-from ..errors import ConfigError, GatewayError
+from ..errors import ConfigError, GatewayError, UnknownKey
 
 COMMANDS = (
     "run",
@@ -55,7 +55,12 @@ class _Commands(click.Group):
 
 
 def report(error: GatewayError) -> None:
-    click.echo(f"error: {error}", err=True)
+    text = str(error)
+    if isinstance(error, UnknownKey):
+        from ..host.misplaced import explained  # It loads every plugin.
+
+        text = explained(error)
+    click.echo(f"error: {text}", err=True)
 
 
 def exit_status(error: GatewayError) -> int:

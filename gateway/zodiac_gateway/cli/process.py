@@ -12,7 +12,8 @@ from contextlib import suppress
 from functools import partial
 from typing import NoReturn
 
-from ..errors import GatewayError
+from ..errors import ConfigError, GatewayError, UnknownKey
+from ..host.misplaced import explained
 from ..system.health_tracker import HealthTracker
 from ..system.threads import run_to_end
 from . import exit_status, report
@@ -62,6 +63,8 @@ def run_and_exit(main: Callable[[], Awaitable[None]]) -> NoReturn:
         run_to_end(_new_loop(), main(), partial(HealthTracker().note_error, "a plugin's task"))
     except GatewayError as error:
         failure = error
+    if isinstance(failure, UnknownKey):  # That can take longer than the last words may.
+        failure = ConfigError(explained(failure))
     flusher = threading.Thread(target=_last_words, args=[failure], daemon=True)
     flusher.start()
     flusher.join(LAST_WORDS_SECONDS)

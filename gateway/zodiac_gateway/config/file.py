@@ -192,7 +192,7 @@ def _compiled_id_pattern(text: str) -> re.Pattern[bytes]:
     return pattern
 
 
-class _File(Settings, frozen=True):
+class FileSettings(Settings, frozen=True):
     """The top level. Named tables are converted one by one, since msgspec's errors would leave the name out."""
 
     id: str | None = None
@@ -219,7 +219,7 @@ class Config:
 
 def build_config(table: Table, folder: Path = Path()) -> Config:
     """Checks everything but the plugins' own tables."""
-    file = convert(table, _File, "", folder)
+    file = convert(table, FileSettings, "", folder)
     receivers = {}
     for name, entry in file.receivers.items():
         settings = convert(entry, ReceiverSettings, f"receivers.{check_name(name)}", folder)

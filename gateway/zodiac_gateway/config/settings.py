@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec import Struct
 
-from ..errors import ConfigError, nearest
+from ..errors import ConfigError, UnknownKey
 from ..net.network import describe_error
 from ..sources.place import resolve_path
 
@@ -76,10 +76,10 @@ def convert(table: object, kind: type[Kind], key: str, folder: Path) -> Kind:
     try:
         return msgspec.convert(table, kind, dec_hook=read_path)
     except msgspec.ValidationError as error:
-        raise ConfigError(_reworded(str(error), kind, key)) from None
+        raise _reworded(str(error), kind, key) from None
 
 
-def _reworded(complaint: str, kind: type, key: str) -> str:
+def _reworded(complaint: str, kind: type, key: str) -> ConfigError:
     """Puts msgspec's "PROBLEM - at `$.PATH`" in the terms of the TOML file."""
     problem, _, path = complaint.partition(" - at `$")
     path = path.rstrip("`")
@@ -87,15 +87,15 @@ def _reworded(complaint: str, kind: type, key: str) -> str:
 
     if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", problem, re.DOTALL):
         known = [field.encode_name for field in _type_at(kind, path).fields]
-        return f"unknown key {_dotted(where, unknown[1])!r}; {nearest(unknown[1], known)}"
+        return UnknownKey(f"unknown key {_dotted(where, unknown[1])!r}", where, unknown[1], known)
     if missing := re.fullmatch(r"Object missing required field `(.*)`", problem):
-        return f"{_dotted(where, missing[1])} is missing"
+        return ConfigError(f"{_dotted(where, missing[1])} is missing")
     if problem.startswith("Invalid enum value"):
         choices = getattr(_type_at(kind, path), "values", ())
         if choices:
             problem += f"; choose from {', '.join(map(repr, choices))}"
     problem = problem.replace(" | null", "").replace("`object`", "`table`")  # TOML has no null and no objects.
-    return f"{where or 'the configuration'}: {problem}"
+    return ConfigError(f"{where or 'the configuration'}: {problem}")
 
 
 def _dotted(table: str, key: str) -> str:

@@ -15,7 +15,7 @@ from typing import get_origin
 from ..config.file import Config, Table
 from ..config.fingerprints import Fingerprint, plugin_fingerprint, revision_of
 from ..config.settings import Settings, convert
-from ..errors import ConfigError, GatewayError, nearest
+from ..errors import ConfigError, GatewayError, UnknownKey
 from ..plugin_api.hooks import PROJECT
 from ..plugin_api.reporting import ReportSettings
 from ..system.threads import ThreadPerCall
@@ -157,7 +157,7 @@ def _plugin_of(instance: str, found: dict[str, PluginSource]) -> str:
     plugin, _, label = instance.rpartition(INSTANCE_MARK)
     if plugin not in found:
         unknown = plugin or instance
-        raise ConfigError(f"unknown plugin {unknown!r}; {nearest(unknown, found)}")
+        raise UnknownKey(f"unknown plugin {unknown!r}", "plugins", unknown, found)
     if not re.fullmatch(r"[A-Za-z0-9_.-]{1,32}", label):
         raise ConfigError(f"plugins.{instance}: after the {INSTANCE_MARK}, use up to 32 letters, digits and _.-")
     return plugin

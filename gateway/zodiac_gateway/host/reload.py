@@ -9,6 +9,7 @@ from ..config.file import Config
 from ..receivers.dial_in_registry import DialInRegistry, NewSockets
 from ..system.health_tracker import HealthTracker
 from .loading import PluginSource, configure
+from .misplaced import explained
 from .plugins import RELOAD_PROBLEM, Plugins
 from .readers import Readers
 from .runner import Runner
@@ -50,7 +51,8 @@ class Reloader:
         try:
             prepared = await self._prepare(read)
         except Exception as error:
-            self._show_fault(f"the configuration was not reloaded, and nothing changed: {error}")
+            reason = await asyncio.to_thread(explained, error)
+            self._show_fault(f"the configuration was not reloaded, and nothing changed: {reason}")
             return
         self._health.set_problem(RELOAD_PROBLEM, None)
         try:
