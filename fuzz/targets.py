@@ -1,13 +1,14 @@
 """One function a parser, each with its seeds. Some repair the checksums, so that the values behind them get tried."""
 
 import struct
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import date
+from datetime import UTC, date, datetime
 
 import msgspec
 
-from zodiac_gateway import CommandError, GatewayError, StreamDecoder
+from zodiac_gateway import CommandError, Fix, GatewayError, StreamDecoder
 from zodiac_gateway.gnss.rtcm2 import Rtcm2Encoder, Rtcm2Splitter
 from zodiac_gateway.gnss.rtcm3 import Rtcm3Splitter
 from zodiac_gateway.gnss.transcoder import Transcoder
@@ -17,10 +18,17 @@ from zodiac_gateway.protocol.binary.frame import build_frame
 from zodiac_gateway.protocol.commands import COMMANDS, OUTPUTS, command_fields
 from zodiac_gateway.protocol.framer import BUFFER_LIMIT, Framer
 from zodiac_gateway.protocol.nmea.standard import checksum
+from zodiac_gateway.protocol.rinex4 import read_version_4
 from zodiac_gateway.records.decoder import Decoder
 from zodiac_gateway.simulator.receiver import SimulatedReceiver
+from zodiac_gateway.sources.dial_in.policy import AdmissionPolicy, Rejection
+from zodiac_gateway.sources.dial_in.proxy_header import BINARY_START, split_header
+from zodiac_gateway.sources.place import is_name
+from zodiac_gateway.toolkit import Entry
 from zodiac_plugins.gpsd import requests
 from zodiac_plugins.mqtt import commands
+from zodiac_plugins.mqtt.payloads.fixes import stored_fix
+from zodiac_plugins.mqtt.settings import MqttSettings
 from zodiac_plugins.rtcm.ntrip_reply import BadReply, NtripReply
 
 from .checks import check_events
@@ -33,6 +41,13 @@ RINEX = f"""G01 2026 12 10 00 00 00
 {"GPSB   9.2160E+04  3.2768E+04 -1.9661E+05 -1.3107E+05":60}IONOSPHERIC CORR
 {"GPUT -1.8626451492E-09 2.664535259E-15 405504 2448":60}TIME SYSTEM CORR
 {"    18    18  2441     7":60}LEAP SECONDS"""
+RINEX_4 = b"""> ION J04 LNAV
+    2026 12 10 00 00 00 1.117587089539e-08 7.450580596924e-09-5.960464477539e-08
+    -5.960464477539e-08 9.216000000000e+04 3.276800000000e+04-1.966080000000e+05
+    -1.310720000000e+05 0.000000000000e+00
+> STO J04 CNVX
+    2026 12 12 00 00 00 QZUT
+     1.000000000000e+02-1.862645149231e-09 0.000000000000e+00 0.000000000000e+00"""
 
 
 def pieces(data: bytes) -> list[bytes]:
@@ -117,6 +132,41 @@ def rinex_header(data: bytes) -> None:
             check_events([values, *Decoder("gps").broadcast.from_log(values)])
 
 
+def rinex_4(data: bytes) -> None:
+    for values in read_version_4([f"{'4.00':60}"], data.decode("latin-1").split("\n"), "gps", Counter()):
+        with suppress(GatewayError):
+            check_events([values, *Decoder("gps").broadcast.from_log(values)])
+
+
+def proxy_headers(data: bytes) -> None:
+    with suppress(Rejection):
+        header = split_header(data)
+        if header:
+            assert data.endswith(header.rest)
+            assert split_header(data + b"more") == (header.address, header.rest + b"more")
+            assert is_name(AdmissionPolicy().name_for(header.address or "::1", header.address or "::1"))
+
+
+def payload_templates(data: bytes) -> None:
+    """JSON stands in for a TOML table, and any other text for a string."""
+    template: object = data.decode(errors="replace")
+    with suppress(ValueError, RecursionError):
+        template = msgspec.json.decode(data, type=dict | list)
+    try:
+        settings = MqttSettings(
+            fix_payload=template, fix_topic=data[:20].decode(errors="replace") if data[:1] == b"/" else None
+        )
+    except ValueError:
+        return
+    for fix in (Fix("van", 3, time=datetime.fromtimestamp(START, UTC), latitude=52.0, speed=1.0), Fix("van", 2)):
+        form = settings.payloads()
+        entry = Entry(1, "a-1", form.keys.of_fix("van"), stored_fix(fix, None), supersedes=True)
+        assert not {"+", "#"} & set(form.topic_of(entry))
+        payload = form.payload_of(entry, age=0)
+        if not isinstance(template, str):
+            msgspec.json.decode(payload)
+
+
 def ntrip(data: bytes) -> None:
     reply = NtripReply()
     with suppress(BadReply):
@@ -181,6 +231,15 @@ TARGETS: dict[str, tuple[Callable[[bytes], None], list[bytes]]] = {
     "rtcm2": (rtcm2, [bytes.fromhex("660401 000010 123456 789abc")]),
     "rtcm3": (rtcm3, [b"".join(b"\x50" + (kind << 4).to_bytes(2) + bytes(78) for kind in (1005, 1019, 1004, 1074))]),
     "rinex": (rinex_header, [RINEX.encode()]),
+    "rinex4": (rinex_4, [RINEX_4]),
+    "proxy": (
+        proxy_headers,
+        [b"PROXY TCP6 ::ffff:1.2.3.4 ::1 1 2\r\nrest", BINARY_START + b"\x21\x11\0\x0c" + bytes(14)],
+    ),
+    "templates": (
+        payload_templates,
+        [b'{"{receiver}":[{"ts":"{time_ms}","v":"at {latitude}"}]}', b"/{receiver}/a={speed}"],
+    ),
     "ntrip": (
         ntrip,
         [
