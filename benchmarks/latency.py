@@ -1,4 +1,8 @@
-"""From the last byte of a 1000, written to a pty, to the TPV at a client. The rivals take turns."""
+"""From the last byte of a 1000, written to a pty, to the TPV at a client. The rivals take turns.
+
+A Python process that has just woken runs several times slower than a busy one. That is most of the gap to gpsd, and
+neither mypyc nor an optimised build of Python narrows it. The bare bridge shows the least that Python can take.
+"""
 
 import os
 import socket

@@ -1,3 +1,10 @@
+"""The fixtures of every folder. The folders are those of the source.
+
+What is tested on a file from `../shared` also has a test on data of our own, since that folder may be missing. A test
+pins the date, and either runs on a made-up clock or shortens the delays that it would have to wait out. `stored/` keeps
+a sample of each stored format, which every later release must open.
+"""
+
 import json
 import os
 import subprocess

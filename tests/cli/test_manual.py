@@ -82,11 +82,12 @@ def test_the_ionutc_example_runs(tmp_path, capture, cli):
 
 
 def test_the_tutorials_webhook_outlasts_a_failure(tmp_path, capture, run):
-    posted = []
+    posted, labels = [], set()
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             posted.append(json.loads(self.rfile.read(int(self.headers["Content-Length"])))["time"])
+            labels.add(self.headers["Content-Type"])
             self.send_response(503 if len(posted) == 1 else 204)
             self.end_headers()
 
@@ -98,3 +99,4 @@ def test_the_tutorials_webhook_outlasts_a_failure(tmp_path, capture, run):
         wait_for(lambda: len(posted) == 4)
         server.shutdown()
     assert posted[0] == posted[1] < posted[2] < posted[3]
+    assert labels == {"application/json"}

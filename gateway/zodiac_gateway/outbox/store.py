@@ -235,6 +235,7 @@ class Store:
 
 
 def count_file(path: Path) -> Path:
+    """It holds only the number of rows, so that a rescue can tell how many were lost."""
     return path.with_suffix(".count")
 
 

@@ -3,6 +3,9 @@
 Between two sentences of one epoch, it belongs to that epoch. Between two epochs it follows its position, unless the
 pauses of a live line have shown that it leads. Either way it must be clear which one it is: the only one before the
 first pause or after the last, or one of as many as there are epochs in the gap. Otherwise it is left out.
+
+One case can deceive it. If a VTG and the position after it are both lost, the next VTG can be taken for the lost one,
+but only at the very end of a file, or of a read from a live line without pauses.
 """
 
 from dataclasses import dataclass, field
