@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from tests.support.frames import PAGE_18, ionutc_page, no_fix, position
+from tests.support.frames import position
 from tests.support.peers import Pty
 from tests.support.plugin_host import with_constants
 from tests.support.world import PATIENCE, ROOT, free_port, program
@@ -134,13 +134,13 @@ def test_a_fleet_is_cut_to_what_libgps_holds_with_fixes_first(run, closing, tmp_
     assert len(listed) == 4 and listed[0]["path"] == str(lines[4].path) and "max_devices" not in gateway.log
 
 
-def test_plain_watchers_get_only_the_listed_classes(run, line, port, watch, connect):
-    line.opened_by(run(line.path, config=f'[plugins.gpsd]\nlisten = {port}\nclasses = ["TPV"]'))
+def test_plain_watchers_get_only_the_listed_classes(run, simulate, port, watch, connect):
+    run(simulate(), config=f'[plugins.gpsd]\nlisten = {port}\nclasses = ["TPV"]').listens_on(port)
     plain, timed = watch(port), connect(port, b'?WATCH={"json":true,"pps":true}')
-    timed.await_reports("WATCH")
-    line.write(ionutc_page(PAGE_18) + b"".join(map(position, range(6))) + no_fix(6))
-    plain.await_reports("TPV", 7), timed.await_reports("TOFF")
-    assert not plain.reports("TOFF") and not plain.reports("SUBFRAME") and not watch(port).reports("SUBFRAME")
+    timed.await_reports("TOFF")
+    plain.await_reports("TPV", len(plain.reports("TPV")) + 2)
+    assert not plain.reports("TOFF") and not plain.reports("SKY")
+    assert not plain.reports("SUBFRAME") and not watch(port).reports("SUBFRAME")
 
 
 def test_a_bare_port_listens_on_both_loopback_addresses(run, line, port):
