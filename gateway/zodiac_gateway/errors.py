@@ -14,7 +14,7 @@ class ConfigError(GatewayError, ValueError):
 class UnknownKey(ConfigError):
     """A key that its table does not have. `host/misplaced.py` can say whether another table does."""
 
-    def __init__(self, complaint: str, table: str, key: str, choices: Collection[str]) -> None:
+    def __init__(self, complaint: str, table: tuple[str, ...], key: str, choices: Collection[str]) -> None:
         super().__init__(f"{complaint}; {nearest(key, choices)}")
         self.complaint = complaint
         self.table = table

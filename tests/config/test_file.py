@@ -105,7 +105,7 @@ def test_the_policy_of_dial_in():
         ({"id": "a/b"}, "'a/b' cannot be a name"),
         ({"id": ""}, "'' cannot be a name"),
         ({"plugins": {"gpsd": True}}, "plugins.gpsd must be a table, written [plugins.gpsd]"),
-        ({"receivers": {"roof": "COM1"}}, "receivers.roof: Expected `table`, got `str`"),
+        ({"receivers": {"roof": "COM1"}}, "each receiver needs a table"),
     ],
 )
 def test_wrong_tables(table, complaint):

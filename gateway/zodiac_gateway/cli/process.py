@@ -63,7 +63,7 @@ def run_and_exit(main: Callable[[], Awaitable[None]]) -> NoReturn:
         run_to_end(_new_loop(), main(), partial(HealthTracker().note_error, "a plugin's task"))
     except GatewayError as error:
         failure = error
-    if isinstance(failure, UnknownKey):  # That can take longer than the last words may.
+    if isinstance(failure, UnknownKey):  # Explained here, since that may take longer than `LAST_WORDS_SECONDS`.
         failure = ConfigError(explained(failure))
     flusher = threading.Thread(target=_last_words, args=[failure], daemon=True)
     flusher.start()

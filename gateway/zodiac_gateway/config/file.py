@@ -219,6 +219,7 @@ class Config:
 
 def build_config(table: Table, folder: Path = Path()) -> Config:
     """Checks everything but the plugins' own tables."""
+    _check_receivers_are_named(table.get("receivers", {}))
     file = convert(table, FileSettings, "", folder)
     receivers = {}
     for name, entry in file.receivers.items():
@@ -236,6 +237,11 @@ def build_config(table: Table, folder: Path = Path()) -> Config:
         plugin_files=file.plugin_files,
         plugins=file.plugins,
     )
+
+
+def _check_receivers_are_named(receivers: object) -> None:
+    if not isinstance(receivers, dict) or not all(isinstance(each, dict) for each in receivers.values()):
+        raise ConfigError("each receiver needs a table with its name, as in [receivers.roof]")
 
 
 def _gateway_id(given: str | None) -> str:

@@ -87,7 +87,9 @@ def _reworded(complaint: str, kind: type, key: str) -> ConfigError:
 
     if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", problem, re.DOTALL):
         known = [field.encode_name for field in _type_at(kind, path).fields]
-        return UnknownKey(f"unknown key {_dotted(where, unknown[1])!r}", where, unknown[1], known)
+        names = [*key.split(".", 1), *path.split(".")]  # The name of a receiver or a plugin may hold dots.
+        table = tuple(name for name in names if name)
+        return UnknownKey(f"unknown key {_dotted(where, unknown[1])!r}", table, unknown[1], known)
     if missing := re.fullmatch(r"Object missing required field `(.*)`", problem):
         return ConfigError(f"{_dotted(where, missing[1])} is missing")
     if problem.startswith("Invalid enum value"):
@@ -114,16 +116,16 @@ def _type_at(kind: type, path: str) -> Any:
             info = info.value_type
         else:
             info = getattr(info, "item_type", info)
-        info = _unwrapped(info)
+        info = unwrapped(info)
     return info
 
 
-def _unwrapped(info: Any) -> Any:
+def unwrapped(info: Any) -> Any:
     """The `X` of `X | None` or of `Annotated[X, ...]`."""
     from msgspec import inspect
 
     if isinstance(info, inspect.UnionType):
-        return _unwrapped(info.types[0])
+        return unwrapped(info.types[0])
     if isinstance(info, inspect.Metadata):
-        return _unwrapped(info.type)
+        return unwrapped(info.type)
     return info

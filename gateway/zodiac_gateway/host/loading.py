@@ -33,6 +33,12 @@ _imported: set[str] = set()
 """The entry points whose module some instance has already been given."""
 
 
+class _Reporting(Settings, frozen=True):
+    """The part of every plugin's table that is the host's."""
+
+    report: ReportSettings
+
+
 @dataclass(frozen=True)
 class PluginSource:
     """A plugin that has been found, and not yet imported."""
@@ -91,7 +97,7 @@ class Plugin:
         own = dict(table)
         report = None
         if "report" in own:
-            report = convert(own.pop("report"), ReportSettings, f"{key}.report", folder)
+            report = convert({"report": own.pop("report")}, _Reporting, key, folder).report
         return convert(own, self.settings_type, key, folder), report
 
 
@@ -157,7 +163,7 @@ def _plugin_of(instance: str, found: dict[str, PluginSource]) -> str:
     plugin, _, label = instance.rpartition(INSTANCE_MARK)
     if plugin not in found:
         unknown = plugin or instance
-        raise UnknownKey(f"unknown plugin {unknown!r}", "plugins", unknown, found)
+        raise UnknownKey(f"unknown plugin {unknown!r}", ("plugins",), unknown, found)
     if not re.fullmatch(r"[A-Za-z0-9_.-]{1,32}", label):
         raise ConfigError(f"plugins.{instance}: after the {INSTANCE_MARK}, use up to 32 letters, digits and _.-")
     return plugin
