@@ -1,6 +1,7 @@
 import bz2
 import csv
 import gzip
+import io
 import json
 import lzma
 import random
@@ -172,9 +173,21 @@ def test_an_unreadable_folder_entry_is_an_error(tmp_path):
 
 @pytest.fixture
 def long_file(tmp_path, monkeypatch):
-    monkeypatch.setattr("zodiac_gateway.cli.decode.LONG_FILE_BYTES", 200_000)
+    monkeypatch.setattr("zodiac_gateway.cli.decode.LONG_FILE_BYTES", 100_000)
     (path := tmp_path / "long.log").write_bytes(b"".join(map(position, range(2000))))
     return path
+
+
+def zipped(data):
+    with zipfile.ZipFile(memory := io.BytesIO(), "w", zipfile.ZIP_STORED) as archive:
+        archive.writestr("long", data)
+    return memory.getvalue()
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, zipped])
+def test_a_packed_file_shows_progress_too(on_a_terminal, long_file, pack):
+    long_file.write_bytes(pack(long_file.read_bytes()))
+    assert "100%" in on_a_terminal(["stderr"], "decode", long_file, "-f", "csv")
 
 
 def test_a_long_file_shows_progress_on_a_terminal(on_a_terminal, long_file):

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import date
 from functools import partial
-from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
@@ -24,8 +23,8 @@ from ..system.logs import log_to_stderr
 from . import report
 from .options import date_option, near_option
 
-LONG_FILE_BYTES = 2_000_000
-"""A shorter file is decoded too soon to need a progress bar."""
+LONG_FILE_BYTES = 1_000_000
+"""The progress bar appears after this many have been decoded. A file's size does not tell, since it may be packed."""
 OUTPUT_BUFFER_BYTES = 1 << 16
 """Gathers a format's many small writes into few system calls."""
 DEFAULT_FORMAT = "messages"
@@ -197,9 +196,14 @@ def _find_format(name: str, plugin_files: tuple[Path, ...]) -> MakeFormat:
 def _with_progress(reading: FileDecoder) -> Iterator[tuple[bytes, list[Event]] | None]:
     """The pieces of `reading`. A long file gets a bar."""
     pieces = iter(reading)
-    yield from islice(pieces, 1)  # This opens the container, which knows the size.
+    decoded = 0
+    for piece in pieces:
+        yield piece
+        decoded += len(piece[0]) if piece else 0
+        if decoded >= LONG_FILE_BYTES:
+            break
     container = reading.container
-    if not (container and container.size and container.size >= LONG_FILE_BYTES):
+    if decoded < LONG_FILE_BYTES or not (container and container.size):
         yield from pieces
         return
     fit_to_terminal = 0
@@ -209,3 +213,4 @@ def _with_progress(reading: FileDecoder) -> Iterator[tuple[bytes, list[Event]] |
             bar.update(container.bytes_read - bytes_shown)
             bytes_shown = container.bytes_read
             yield piece
+        bar.update(container.size - bytes_shown)  # An archive's index is never counted.

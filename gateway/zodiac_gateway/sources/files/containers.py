@@ -71,10 +71,13 @@ class Container:
         try:
             head, chunks = peek(self.read_file(file))
             if head.startswith(ZIP_START):
-                return _unzipped(file, chunks)
+                return _unzipped(file, chunks, self._count)
         except GatewayError as error:
             return [Member(name=str(file), read=partial(failing, error))]
         return [Member(name=str(file), read=lambda: chunks)]
+
+    def _count(self, stored_bytes: int) -> None:
+        self.bytes_read += stored_bytes
 
     def read_file(self, file: Path) -> Chunks:
         """Unbuffered, so that a pipe's bytes are passed on as they come."""
@@ -82,7 +85,7 @@ class Container:
             with open(0 if self._is_stdin else file, "rb", buffering=0, closefd=not self._is_stdin) as stream:
                 chunk = stream.read(HEAD)
                 while chunk:
-                    self.bytes_read += len(chunk)
+                    self._count(len(chunk))
                     yield chunk
                     chunk = stream.read(CHUNK)
         except OSError as error:
@@ -100,13 +103,16 @@ def plain_contents(where: str) -> Chunks:
         yield from decompressed(member.name, head, chunks) or chunks
 
 
-def _unzipped(file: Path, chunks: Chunks) -> list[Member]:
+def _unzipped(file: Path, chunks: Chunks, count: Callable[[int], None]) -> list[Member]:
     import zipfile
 
     def read(name: str) -> Chunks:
         try:
             with archive.open(name) as stream:
-                yield from iter(partial(stream.read, HEAD), b"")
+                sizes = archive.getinfo(name)
+                for chunk in iter(partial(stream.read, HEAD), b""):
+                    count(len(chunk) * sizes.compress_size // sizes.file_size)
+                    yield chunk
         except Exception as error:  # Each method of compression has its own.
             raise GatewayError(f"cannot unpack {name} from {file}: {error}") from None
 
