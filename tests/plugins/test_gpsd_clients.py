@@ -135,12 +135,16 @@ def test_a_fleet_is_cut_to_what_libgps_holds_with_fixes_first(run, closing, tmp_
 
 
 def test_plain_watchers_get_only_the_listed_classes(run, simulate, port, watch, connect):
-    run(simulate(), config=f'[plugins.gpsd]\nlisten = {port}\nclasses = ["TPV"]').listens_on(port)
-    plain, timed = watch(port), connect(port, b'?WATCH={"json":true,"pps":true}')
+    logs = free_port()
+    config = f'[plugins.gpsd]\nlisten = {port}\nclasses = ["TPV"]\n[plugins.ionutc]\nlisten = {logs}'
+    run(simulate(), config=config).listens_on(port).listens_on(logs)
+    plain, timed, ionutc = watch(port), connect(port, b'?WATCH={"json":true,"pps":true}'), connect(logs)
     timed.await_reports("TOFF")
-    plain.await_reports("TPV", len(plain.reports("TPV")) + 2)
-    assert not plain.reports("TOFF") and not plain.reports("SKY")
-    assert not plain.reports("SUBFRAME") and not watch(port).reports("SUBFRAME")
+    ionutc.until(lambda: b"IONUTC" in ionutc.data)
+    late = watch(port)
+    late.await_reports("TPV", 2)
+    for watcher in (plain, late):
+        assert not watcher.reports("TOFF") + watcher.reports("SKY") + watcher.reports("SUBFRAME")
 
 
 def test_a_bare_port_listens_on_both_loopback_addresses(run, line, port):

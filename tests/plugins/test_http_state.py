@@ -101,6 +101,17 @@ async def test_a_fix_goes_stale_after_a_minute_and_damage_is_forgotten_after_ten
 
 
 @on_made_up_clock
+async def test_a_reload_does_not_take_a_vans_fix_for_lost_until_its_report_is_overdue(tmp_path):
+    _, view = await showing(tmp_path, health_of(ONLINE), ONLINE, FIX)
+    await view.stop()
+    host, _ = await showing(tmp_path, health_of(ONLINE), ONLINE)
+    for wait, trouble in [(59, None), (2, "no fix")]:
+        await asyncio.sleep(wait)
+        row = await only_row(host)
+        assert (row.get("trouble"), row["latitude"]) == (trouble, 52)
+
+
+@on_made_up_clock
 async def test_the_chosen_receiver_is_shown_with_its_last_300_points(tmp_path):
     fixes = [replace(FIX, latitude=number / 10) for number in range(301)]
     host, _ = await showing(tmp_path, health_of(replace(ONLINE, receiver="first"), ONLINE), *fixes)

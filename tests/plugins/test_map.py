@@ -2,10 +2,13 @@
 
 import json
 import math
+import re
 import socket
 import struct
 import tomllib
 import zlib
+from contextlib import closing
+from http.client import HTTPConnection
 from importlib.metadata import version
 
 import pytest
@@ -147,26 +150,70 @@ def test_without_leaflet_the_problem_says_where_to_get_it_until_it_is_there(run,
     assert get(port, "/leaflet.js") == (200, "leaflet.js")
 
 
+def test_a_click_does_not_stop_the_map_from_following_but_a_zoom_does(run, line, port, browser, tiles):
+    gateway = run(line.path, config=f"[plugins.http]\nlisten = {port}\n{tiles.table}")
+    line.opened_by(gateway).write(position())
+    browser.get(f"http://127.0.0.1:{port}/")
+
+    def in_view_after(second, latitude):
+        line.write(position(second, latitude))
+        browser.shows(f"{latitude:.4f}")
+        return browser.evaluate("all('#track-map canvas')[0].ariaLabel")
+
+    wait_for(lambda: tiles.asked)
+    browser.find_element("id", "track-map").click()
+    assert in_view_after(1, 52.1) == "1 of 1 in view"
+    browser.find_element("css selector", "#track-map .leaflet-control-zoom-in").click()
+    assert in_view_after(2, 53.1) == "0 of 1 in view"
+
+
+def test_a_script_that_is_not_leaflet_leaves_the_plain_page_and_says_so(run, line, port, browser, tmp_path, tiles):
+    for name in ("leaflet.js", "leaflet.css"):
+        (tmp_path / name).write_text("")
+    gateway = run(line.path, config=f"[plugins.http]\nlisten = {port}\nleaflet = '.'\n{tiles.table}")
+    line.opened_by(gateway).write(position())
+    browser.get(f"http://127.0.0.1:{port}/")
+    browser.shows("no map: leaflet.js did not give Leaflet", "3D fix")
+    assert browser.evaluate("all('#track').length") == 1
+
+
 @pytest.mark.parametrize(
     ("url", "servers"),
     [
         ("https://{s}.tile.example.org/{z}/{x}/{y}{r}.png?key=SECRET", "https://*.tile.example.org"),
         ("http://127.0.0.1:81/{z}/{x}/{-y}", "http://127.0.0.1:81"),
-        ("https://example.org/{z}/{x}?key=SECRET", None),
-        ("https://example.org/{z}/{x}/{y}?key={SECRET}", None),
-        ("https://a; script-src */{z}/{x}/{y}", None),
-        ("example.org/{z}/{x}/{y}", None),
     ],
 )
-def test_the_page_may_ask_only_the_tile_server(url, servers):
-    if servers:
-        assert HttpSettings(tiles=url, attribution="a").tile_servers() == servers
-        with pytest.raises(ValueError, match="needs attribution"):
-            HttpSettings(tiles=url)
-    else:
-        with pytest.raises(ValueError, match="tiles must be a URL") as raised:
-            HttpSettings(tiles=url, attribution="a")
-        assert "SECRET" not in str(raised.value)
+def test_the_page_may_ask_only_the_tile_server(run, cli, line, port, tmp_path, tiles, url, servers):
+    config = f"[plugins.http]\nlisten = {port}\ntiles = '{url}'\nattribution = '&copy; Maps'"
+    run(line.path, config=config).listens_on(port)
+    with closing(HTTPConnection("127.0.0.1", port)) as connection:
+        connection.request("GET", "/")
+        assert f" img-src data: {servers};" in connection.getresponse().getheader("Content-Security-Policy")
+    (tmp_path / "map.toml").write_text(config)
+    checked = cli("check", tmp_path / "map.toml").stdout
+    assert f"map comes from {servers}\n" in checked and "attribution is shown as plain text" in checked
+
+
+@pytest.mark.parametrize(
+    ("url", "cause"),
+    [
+        ("https://example.org/{z}/{x}?key=SECRET", "needs {z}, {x} and {y}"),
+        ("https://example.org/{z}/{x}/{y}?key={SECRET}", "no placeholder but"),
+        ("https://example.org/${z}/${x}/${y}", "without a $"),
+        ("https://a; script-src */{z}/{x}/{y}", "no spaces"),
+        (" https://example.org/{z}/{x}/{y}", "no spaces"),
+        ("example.org/{z}/{x}/{y}", "must start with http"),
+        ("http://{s}localhost:81/{z}/{x}/{y}", "a host name or an IPv4 address"),
+        ("http://[::1]:81/{z}/{x}/{y}", "a host name or an IPv4 address"),
+        ("http://me:SECRET@example.org/{z}/{x}/{y}", "without a login"),
+        ("https://example.org/{z}/{x}/{y}", "needs attribution"),
+    ],
+)
+def test_a_wrong_tile_url_is_refused_with_its_cause_and_not_repeated(url, cause):
+    with pytest.raises(ValueError, match=re.escape(cause)) as raised:
+        HttpSettings(tiles=url)
+    assert "SECRET" not in str(raised.value)
 
 
 def test_every_output_names_the_release(run, cli, line, port, connect):

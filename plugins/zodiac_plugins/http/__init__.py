@@ -1,5 +1,7 @@
 """Serves a live page, /healthz, /readyz and Prometheus /metrics."""
 
+import re
+
 from zodiac_gateway import Context, Settings, hookimpl
 from zodiac_gateway.toolkit import Address
 
@@ -35,8 +37,11 @@ async def start(context: Context, settings: HttpSettings) -> object:
 def preview(settings: HttpSettings) -> list[str]:
     if not settings.tiles:
         return []
+    lines = [f"the page's map comes from {settings.tile_servers()}"]
+    if re.search(r"<\w|&#?\w+;", settings.attribution or ""):
+        lines.append("warning: attribution is shown as plain text, so write it without HTML")
     try:
         read_leaflet(settings.leaflet)
     except ValueError as error:
-        return [f"warning: {error}"]
-    return [f"the page's map comes from {settings.tile_servers()}"]
+        lines.append(f"warning: {error}")
+    return lines

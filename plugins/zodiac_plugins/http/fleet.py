@@ -62,6 +62,7 @@ class Fleet:
     def __init__(self, context: Context, view: View) -> None:
         self._context = context
         self._view = view
+        self._started_at = asyncio.get_running_loop().time()
         self._newer_totals: dict[str, _Totals] = {}
         """When this period began."""
         self._older_totals: dict[str, _Totals] = {}
@@ -119,7 +120,10 @@ class Fleet:
         if status.live and not status.online:
             row.trouble = "offline" if sighting else "never seen"
         elif row.mode == 1:
-            row.trouble = "no fix"
+            # A reload makes this plugin forget each fix. A van that had a position keeps the benefit of the doubt.
+            has_had_time = asyncio.get_running_loop().time() - self._started_at >= stale_after
+            is_awaited = not latest.epochs and row.latitude is not None and not has_had_time
+            row.trouble = None if is_awaited else "no fix"
         elif row.damaged >= max(MIN_DAMAGED_FRAMES, MIN_DAMAGED_PER_EPOCH * recent_epochs):
             row.trouble = "damaged frames"
         return row

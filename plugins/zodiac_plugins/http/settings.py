@@ -9,8 +9,9 @@ from zodiac_gateway.toolkit import Address
 
 DEBIANS_LEAFLET = Path("/usr/share/javascript/leaflet")
 _TILE_URL = re.compile(
-    r"(?P<scheme>https?://)(?P<varying>[\w-]*\{s\}[\w-]*)?(?P<host>[\w.-]+(?::\d+)?)/[!-~]*", re.ASCII
+    r"(?P<scheme>https?://)(?P<varying>[\w-]*\{s\}[\w-]*(?=\.))?(?P<host>[\w.-]+(?::\d+)?)/[!-~]*", re.ASCII
 )
+"""Only a host that a content security policy can name. That leaves out IPv6 addresses."""
 _PLACEHOLDERS = {"z", "x", "y", "-y", "s", "r"}
 """Those that Leaflet fills in."""
 
@@ -26,11 +27,7 @@ class HttpSettings(Settings, frozen=True):
         Address.parse(self.listen)
         if self.tiles is None:
             return
-        # No error repeats the URL, which may hold a key.
-        used = set(re.findall(r"\{([^}]*)\}", self.tiles))
-        if not _TILE_URL.fullmatch(self.tiles) or not {"z", "x"} <= used <= _PLACEHOLDERS or not used & {"y", "-y"}:
-            example = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
-            raise ValueError(f"tiles must be a URL such as {example}, with no placeholder but those, {{s}} and {{r}}")
+        _check_tile_url(self.tiles)
         if not self.attribution:
             raise ValueError(
                 'tiles needs attribution, the credit that its server asks for: "© OpenStreetMap contributors"'
@@ -52,6 +49,24 @@ class HttpSettings(Settings, frozen=True):
             return "*" in self.allowed_hosts or host in map(_without_port, self.allowed_hosts)
         # Whoever opens the port to the network reaches it under names that we cannot know.
         return not Address.parse(self.listen).is_loopback
+
+
+def _check_tile_url(url: str) -> None:
+    """No error repeats the URL, which may hold a key."""
+    used = set(re.findall(r"\{([^}]*)\}", url))
+    if not re.fullmatch(r"[!-~]*", url):
+        fault = "may hold only ASCII, and no spaces"
+    elif not url.startswith(("http://", "https://")):
+        fault = "must start with http:// or https://"
+    elif not used <= _PLACEHOLDERS:
+        fault = "may hold no placeholder but {z}, {x}, {y}, {-y}, {s} and {r}"
+    elif not {"z", "x"} <= used or not used & {"y", "-y"} or "${" in url:
+        fault = "needs {z}, {x} and {y}, without a $"
+    elif not _TILE_URL.fullmatch(url):
+        fault = "needs a host name or an IPv4 address, without a login"
+    else:
+        return
+    raise ValueError(f"tiles {fault}, as in https://tile.openstreetmap.org/{{z}}/{{x}}/{{y}}.png")
 
 
 def _without_port(host: str) -> str:

@@ -27,7 +27,7 @@ function toneOf(row) {
 function stateText(row) {
   if (row.gateway) return `moved to ${row.gateway}`;
   if (row.trouble === "damaged frames") return `${row.damaged} damaged frames`;
-  return row.trouble ?? `${row.mode}D fix`;
+  return row.trouble ?? (row.mode > 1 ? `${row.mode}D fix` : "awaiting a report");
 }
 
 export const stateOf = (row) => toned(stateText(row), toneOf(row));

@@ -33,9 +33,7 @@ class MapView {
 
     L.DomEvent.disableClickPropagation(fit);
     fit.addEventListener("click", () => this.#follow());
-    for (const type of ["pointerdown", "wheel", "keydown"]) {
-      this.element.addEventListener(type, () => (this.#isFollowing = false), { capture: true, passive: true });
-    }
+    this.map.on("dragstart zoomstart keydown", () => (this.#isFollowing = false));
     this.map.on("move resize", () => this.#draw());
     this.tiles.on("loading", () => (this.#failedTiles = 0));
     this.tiles.on("tileerror", () => (this.#failedTiles += 1));
@@ -69,10 +67,10 @@ class MapView {
   }
 
   #follow() {
-    this.#isFollowing = true;
     const places = this.#places();
     if (!places.length) return;
     this.map.fitBounds(places, { padding: [24, 24], maxZoom: FITTED_ZOOM, animate: false });
+    this.#isFollowing = true; // After the fit, whose own zoom ends it.
     this.tiles.addTo(this.map); // Only now, so that no tile of the whole world is fetched.
   }
 
@@ -132,16 +130,16 @@ function drawLabel(pen, { x, y, name }, colours) {
   pen.fillText(name, x, y - 15);
 }
 
+// Whether it loaded shows in what it has defined.
 function load(element) {
-  return new Promise((resolve, reject) => {
-    element.addEventListener("load", resolve);
-    element.addEventListener("error", reject);
+  return new Promise((resolve) => {
+    for (const type of ["load", "error"]) element.addEventListener(type, resolve);
     document.head.prepend(element); // Ahead of our own style, which then has the last word.
   });
 }
 
-// Both are undefined without a tile server, and the page then draws its plain plots.
-export const maps = { fleet: undefined, track: undefined };
+// The two maps are undefined without a tile server, and the page then draws its plain plots.
+export const maps = { fleet: undefined, track: undefined, problem: undefined };
 let tilesInUse;
 
 export async function prepareMaps(tiles) {
@@ -151,6 +149,10 @@ export async function prepareMaps(tiles) {
   tilesInUse = wanted;
   if (!tiles) return;
   await Promise.all([load(html("link", { rel: "stylesheet", href: "leaflet.css" })), load(html("script", { src: "leaflet.js" }))]);
+  if (!window.L?.map) {
+    maps.problem = "no map: leaflet.js did not give Leaflet 1.x. Check the setting leaflet, and load this page again.";
+    return;
+  }
   for (const id of ["plot", "track"]) byId(id).remove();
   maps.fleet = new MapView("fleet-map", tiles);
   maps.track = new MapView("track-map", tiles);

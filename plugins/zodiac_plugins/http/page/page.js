@@ -2,7 +2,7 @@
 
 import { byId, clock, html, show, toned, words } from "./elements.js";
 import { showFleet } from "./fleet.js";
-import { prepareMaps } from "./map.js";
+import { maps, prepareMaps } from "./map.js";
 import { showReceiver } from "./receiver.js";
 
 const REFRESH_MS = 1000;
@@ -29,7 +29,7 @@ function showEvents(events) {
 
 function render({ gateway, version, now, receivers, plugins, problems, events, shown }) {
   const name = shown?.status.receiver ?? chosenName();
-  showProblems(problems);
+  showProblems(maps.problem ? [...problems, maps.problem] : problems);
   showEvents(events);
   byId("version").textContent = version;
   byId("gateway").textContent = gateway;
