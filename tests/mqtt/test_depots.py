@@ -116,6 +116,25 @@ def test_stored_reports_that_reach_another_depot_are_history_there(depot, broker
     subscriber.until(lambda: speaker(subscriber) == ("B", True))
 
 
+@pytest.mark.parametrize(("age", "is_asked"), [(0, False), (100, True)])
+def test_a_takeover_with_a_live_fix_asks_the_broker_nothing(
+    depot, broker, subscribe, connect, closing, monkeypatch, age, is_asked
+):
+    monkeypatch.setitem(SOON, "zodiac_plugins.mqtt.delivery.retained_check.LIVE_SECONDS", 50)  # For a busy machine.
+    sent = bytearray()
+    subscriber = subscribe(broker.port)
+    relay = closing(Relay(broker.port, up=lambda data: sent.extend(data) or data))
+    first, second = depot("A", broker.url), depot("B", relay.url)
+    connect(first.port, frames.position(-200, latitude=50, start=datetime.now(UTC)))
+    subscriber.await_json(FIX)
+    connect(second.port, frames.sentence("GPHDT,1,T")).close()
+    subscriber.until(lambda: speaker(subscriber) == ("B", True))
+    connect(second.port, frames.position(-age, latitude=51, start=datetime.now(UTC)))
+    subscriber.await_json(FIX, 2)
+    assert (sent.count(FIX.encode()) > 1) == is_asked
+    assert round(subscribe(broker.port).await_json(FIX)[0]["latitude"]) == 51
+
+
 def test_sharing_without_statuses_is_refused(cli, tmp_path):
     (tmp_path / "depot.toml").write_text("[plugins.mqtt]\nshare_receivers = true\ntopics = ['fix']")
     assert 'needs "status" in topics' in cli("check", tmp_path / "depot.toml", status=2).stderr

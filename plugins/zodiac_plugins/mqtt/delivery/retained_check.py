@@ -3,7 +3,8 @@
 - The newest entry from an earlier run is to be retained. The file cannot know what has been delivered since it was
   last written: the disk may have been full, or a live fix may have passed the backlog.
 - A receiver has sent nothing since an earlier connection. The broker may have restarted without its store.
-- Gateways share their receivers, and another may have had this one since we last retained a fix of it.
+- Gateways share their receivers, and another may have had this one since we last retained a fix of it. A live
+  fix needs no question. That matters in a takeover: NATS stores each subscription before it reads on.
 
 The gateway's own status topic, which is sure to hold something, shows whether the broker lets us read at all.
 """
@@ -23,6 +24,9 @@ PATIENCE = 3.0
 """Seconds for an answer, after which the broker counts as not saying."""
 FUTURE_SECONDS = 60.0
 """With several gateways, a fix that is further ahead of our clock has a wrong time, and must not shut out others."""
+
+LIVE_SECONDS = 3.0
+"""A fix that was read within this time of its own was no stored one, so no gateway had a newer one then."""
 
 
 @dataclass
@@ -69,10 +73,13 @@ class RetainedCheck:
             case.behind.append(message)
             self.release_if_decided(message.topic, -inf)
             return True
-        if self._outbox.is_latest(entry) and self._is_in_doubt(entry):
+        if not (self._outbox.is_latest(entry) and self._is_in_doubt(entry)):
+            return False
+        if self._is_live_and_ours(entry):
+            self._release(_Case(message))
+        else:
             self._open(message)
-            return True
-        return False
+        return True
 
     def doubt(self, key: str) -> None:
         self._sure_keys.discard(key)
@@ -112,6 +119,13 @@ class RetainedCheck:
         if self._ownership:
             return entry.key not in self._sure_keys
         return self._outbox.age(entry) is None
+
+    def _is_live_and_ours(self, entry: Entry) -> bool:
+        age = self._outbox.age(entry)
+        if age is None or not (self._ownership and self._ownership.speaks_for_key(entry.key)):
+            return False
+        read_at = time.time() - age
+        return abs(read_at - self._form.time_of(entry.payload)) < LIVE_SECONDS
 
     def _open(self, message: Durable | Restored) -> None:
         if not self._ask:
