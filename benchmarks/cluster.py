@@ -16,6 +16,8 @@ RATE, SECONDS, KILL_AT = 10, 50, 10
 NODE = """
 server_name: node{number}
 listen: 127.0.0.1:-1
+ping_interval: "5ms"
+ping_max: 5000
 jetstream {{ store_dir: "{folder}/node{number}" }}
 cluster {{ name: depot, listen: "127.0.0.1:{route}", routes: [{routes}] }}
 mqtt {{ listen: "127.0.0.1:{mqtt}", stream_replicas: 3, ack_wait: "5s" }}

@@ -36,7 +36,8 @@ from .subscriber import subscribed
 VANS, INTERVAL = 500, 5
 ALLOWED_SECONDS = 10
 WATCHED_SECONDS = 14
-SIZING_VANS, SIZING_INTERVAL = 10_000, 15
+SIZING_VANS, SIZING_INTERVAL = 10_000, 30
+"""Twice this rate overloads two cores, and reports are then lost before a depot accepts their connections."""
 MANUAL = (Path(__file__).parents[1] / "docs/fleet.md").read_text()
 
 
@@ -187,14 +188,14 @@ def size(folder: Path, broker: int) -> None:
         vans = Vans(port, SIZING_VANS, SIZING_INTERVAL, some_hold=False)
         time.sleep(SIZING_INTERVAL + 2)
         cpu_before, sent_before = sum(map(cpu_seconds, processes)), len(vans.sent)
-        time.sleep(2 * SIZING_INTERVAL)
+        time.sleep(SIZING_INTERVAL)
         cpu, reports = sum(map(cpu_seconds, processes)) - cpu_before, len(vans.sent) - sent_before
         memory = sum(each.memory_info().rss for each in processes) - idle_memory
         vans.done.set()
         vans.join()
         wait_until(lambda: consumer.count() >= len(vans.sent), timeout=20, pause=0.5)
         lost = len(vans.sent) - consumer.count()
-    report(f"{SIZING_VANS} routers on two depots", f"{reports / 2 / SIZING_INTERVAL:.0f} reports a second, {lost} lost")
+    report(f"{SIZING_VANS} routers on two depots", f"{reports / SIZING_INTERVAL:.0f} reports a second, {lost} lost")
     report(
         "  both depots together", f"{1e3 * cpu / reports:.2f} ms a report, {memory / SIZING_VANS / 1e3:.0f} kB a van"
     )
