@@ -257,12 +257,13 @@ def test_several_devices_are_listed_and_a_replugged_one_is_found(spawn, start_gp
         os.chmod(device, 0o666)  # noqa: PTH101 (gpsd is no longer root when it opens this)
         return simulator, device
 
-    def tell_gpsd(order):
+    def tell_gpsd(order, may_be_gone=False):
         """As its udev rule does."""
         with socket.socket(socket.AF_UNIX) as control:
             control.connect(str(tmp_path / "control"))
             control.sendall(f"{order}\r\n".encode())
-            assert b"ERROR" not in control.recv(100)
+            answer = control.recv(100)
+        assert b"ERROR" not in answer or may_be_gone
 
     (simulator, first), (_, second) = plug_in(), plug_in()
     start_gpsd("-b", "-s", 9600, first, second)
@@ -272,7 +273,7 @@ def test_several_devices_are_listed_and_a_replugged_one_is_found(spawn, start_gp
     tell_gpsd(f"-{second}")
     gateway.logged("online: binary")
     simulator.stop(signal.SIGKILL)
-    tell_gpsd(f"-{first}")
+    tell_gpsd(f"-{first}", may_be_gone=True)  # gpsd can notice the hang-up first.
     gateway.logged(f"gpsd has lost {first}")
     tell_gpsd(f"+{second}")
     gateway.logged("online: binary", times=2)
