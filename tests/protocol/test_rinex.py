@@ -153,6 +153,7 @@ def test_version_4_gives_the_latest_lnav_values_for_the_wide_area():
         record("ION J04 LNAV JAPN", "2026 12 10 06 00 00", *other, *BETA),
         record("ION J04 CNVX", "2026 12 10 07 00 00", *other, *BETA),
         record("ION C08 D1D2", "2026 12 10 07 00 00", *other, *BETA),
+        record("ION I02 LNAV", "2026 12 10 07 00 00", *other),  # NavIC's is not read, so its damage does not count.
         record("ION J04 LNAV", "2026 12 10 08 00 00", *other),
         record("EPH G01 LNAV", "2026 12 10 07 00 00", *other),
         offset("STO J04 CNVX", "2026 12 12 00 00 00", "QZUT", 2e-9),

@@ -21,6 +21,7 @@ from zodiac_gateway import IonUtc, Status
 from zodiac_gateway.config.file import ReceiverSettings
 from zodiac_gateway.dialogue.session import Behaviour
 from zodiac_gateway.messages import NovatelLog
+from zodiac_gateway.receivers.qzss import TrueQzss
 from zodiac_gateway.receivers.receivers import Receivers
 from zodiac_gateway.records.demand import Demand
 from zodiac_gateway.simulator import subframes
@@ -237,3 +238,36 @@ def test_an_old_files_gps_values_are_not_logged_beside_a_live_receiver():
     outlet = ionutc.start(host, ionutc.IonUtcSettings(listen=1))
     deliver(outlet, Status("roof", False, "COM1", live=True), Status("daily", True, "file", live=False), old)
     assert host.clients.greeting == b""
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@on_made_up_clock
+async def test_files_rank_by_their_own_date_and_not_by_their_qzut(tmp_path, order):
+    older = rinex(*QZSS, qzut(2450), LEAP, day="2026 12 18").replace("503808 2450", "     0 2450")
+    newer = rinex(*QZSS, qzut(), LEAP).replace("2.7940E-08", "1.3970E-08")
+    result = await station(tmp_path, *[older, newer][::order])
+    assert (result.record.alpha[0], result.problem) == (1.397e-08, "")
+
+
+@on_made_up_clock
+async def test_an_old_file_with_a_current_qzut_is_not_used(tmp_path):
+    result = await station(tmp_path, rinex(*QZSS, qzut(), LEAP, day="2026 10 01"))
+    assert result.record.system == "GPS"
+    assert "its QZUT is of 2026-12-18, though the file is of 2026-10-01" in result.problem
+
+
+@on_made_up_clock
+async def test_a_host_that_starts_in_1970_cannot_tell_that_a_file_is_from_the_future(tmp_path):
+    with time_machine.travel(0):
+        result = await station(tmp_path, rinex(*QZSS, qzut(2460), LEAP, day="2027 03 04"))
+    assert result.record.system == "QZSS"
+
+
+def test_a_novatel_is_no_longer_named_once_its_qzss_log_has_come():
+    health = HealthTracker()
+    qzss = TrueQzss(health)
+    for now in (0, 901):
+        qzss.note_live_novatel("oem7", has_values=False, now=now)
+    assert "oem7" in health.problem
+    qzss.note_live_novatel("oem7", has_values=True, now=902)
+    assert health.problem is None

@@ -137,3 +137,26 @@ def test_a_fix_from_the_future_lets_no_stored_one_through():
     van.is_history(-86_400, after=1)
     assert van.is_history(100)
     assert not van.is_history(after=1)
+
+
+def test_a_host_that_starts_in_1970_casts_no_doubt_on_the_first_fix():
+    van = Van(host_error=-START.timestamp())
+    van.is_history()
+    assert van.is_history(600)
+
+
+@pytest.mark.parametrize(("pause", "is_believed"), [(0.1, False), (1, True)])
+def test_a_jump_is_believed_once_a_later_fix_stands_by_it(pause, is_believed):
+    van = Van(host_error=YEAR)
+    van.is_history()
+    van.is_history(-2 * HOUR, after=1)
+    van.is_history(-2 * HOUR, after=pause)
+    assert van.is_history(after=1) == is_believed
+
+
+def test_once_a_jump_is_taken_back_stored_reports_are_history_again():
+    van = Van(host_error=YEAR)
+    van.is_history()
+    van.is_history(-2 * HOUR, after=30)
+    assert not van.is_history()
+    assert van.is_history(15)

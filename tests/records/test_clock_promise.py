@@ -238,3 +238,37 @@ def test_nmea_that_jumps_a_second_ahead_is_withheld_even_if_that_brings_it_neare
     world.missed_leaps = 1
     world.play(range(25, 100), late=0.8)
     assert world.sampled([19]) and not world.sampled(range(25, 100))
+
+
+def test_two_short_delays_far_apart_are_not_called_a_lasting_one():
+    world = World("marks")
+    world.play(range(20))
+    world.play([20], late=0.4)
+    world.play(range(21, 100))
+    world.play([100], late=0.4)
+    assert not world.sampled([100]) and world.withheld is None
+
+
+def test_a_delay_that_grows_by_fits_and_starts_is_not_taken_as_normal():
+    world = World("solutions")
+    world.play(range(20))
+    for rung in range(10):
+        first = 20 + 10 * rung
+        world.play(range(first, first + 9), late=0.2 * (rung + 1))
+        world.play([first + 9], late=0.2 * rung - 0.01)
+    assert world.wrong_samples() == []
+
+
+def test_a_crystal_that_ran_slow_through_an_outage_casts_no_doubt_on_proven_nmea():
+    world = World("nmea", drift=-1.5e-4)
+    world.play(range(1600))
+    world.play(range(3 * HOUR, 3 * HOUR + 9))
+    assert world.sampled([3 * HOUR + 8])
+
+
+def test_nmea_that_steps_back_by_more_than_leap_seconds_explain_gives_no_sample():
+    world = World("nmea", host_error=-HOUR)
+    world.play(range(20))
+    world.missed_leaps = -100
+    world.play(range(20, 60))
+    assert world.sampled([19]) and not world.sampled(range(20, 60))
