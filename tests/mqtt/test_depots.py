@@ -156,3 +156,12 @@ def test_a_depot_that_reconnects_does_not_bring_back_its_fix_from_the_future(
     first.process.until(lambda: b"".join(questions).count(FIX.encode()) >= 2)  # It has subscribed, and unsubscribed.
     assert first.process.stop() == 0
     assert retained_latitudes(subscribe, broker) == [51, 51]
+
+
+def test_a_depots_own_receiver_has_a_status_that_names_the_depot(run, line, broker, subscribe):
+    subscriber = subscribe(broker.port)
+    config = f'id = "A"\n[plugins.mqtt]\nurl = "{broker.url}"\nshare_receivers = true'
+    line.opened_by(run(f"van={line.path}", config=config, date=None))
+    line.write(position())
+    subscriber.until(lambda: speaker(subscriber) == ("A", True))
+    assert subscriber.await_json(FIX)[0]["receiver"] == "van"

@@ -264,3 +264,30 @@ def test_a_restarted_depot_recalls_its_newest_fix_even_if_the_van_calls_first():
     depot.sharing.on_status(ONLINE)
     world.run(2)
     assert depot.sharing.newest_fix_time("van") == newest
+
+
+def test_a_van_that_calls_without_a_fix_is_claimed_all_the_same():
+    world = World()
+    first = world.depots[0]
+    first.heard["van"] = world.now
+    first.sharing.on_status(ONLINE)
+    world.run(2)
+    assert world.status() == ("A", True)
+
+
+def test_a_report_that_is_merely_late_costs_no_second_claim():
+    world = World()
+    for _ in range(3):
+        world.depots[0].hear("van")
+        world.run(1.3 * INTERVAL)
+    assert len(world.written) == 1
+
+
+def test_a_van_that_was_offline_before_its_depot_went_keeps_that_status():
+    world = World()
+    first = world.depots[0]
+    first.hear("van")
+    world.run(4 * INTERVAL)
+    first.disconnect()
+    world.run(4 * INTERVAL)
+    assert world.status() == ("A", False)

@@ -48,13 +48,14 @@ async def test_a_listed_id_may_hold_what_would_otherwise_end_it(line, listed):
     ("settings", "sent", "counter", "reason"),
     [
         ('allow = ["127.0.2.0/24"]', b"", "address", "it is not in dial_in.allow"),
+        (BY_GREETING + 'allow = ["127.0.2.0/24"]', b"", "address", "it is not in dial_in.allow"),
         ("only_named = true", b"", "unnamed", "'127.0.1.1' is not listed in dial_in.names"),
         (BY_GREETING, b"AT+ID: 7\r\n", "bad_greeting", "its first line, 'AT+ID: 7', is not a name"),
         (BY_GREETING, b"x" * 81, "bad_greeting", f"its first line, '{'x' * 80}', is not a name"),
         (BY_GREETING, RMC, "bad_greeting", "its first line, '$GPRMC,120000"),
         (BY_GREETING + '[receivers.roof]\nsource = "COM1"', b"roof\n", "name", "roof is another source's name"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 @on_loop
 async def test_a_refusal_is_counted_and_shown(settings, sent, counter, reason):

@@ -445,3 +445,73 @@ async def test_nothing_is_written_to_a_modem_in_the_middle_of_its_backlog_and_a_
         await asyncio.sleep(0.3)
         assert depot.counts == {"cut_short": 1}
         assert "read_only" in depot.health.problem
+
+
+@on_made_up_clock
+async def test_a_new_id_pattern_ends_a_van_that_is_between_two_reports():
+    async with running(VAN + EVERY_30) as depot:
+        await call(depot, rmc(0))
+        await depot.configure(PGID + EVERY_30)
+        assert depot.first_reason_for_going_offline("van") == "dial_in.id_pattern changed"
+
+
+@on_made_up_clock
+async def test_a_router_that_leaves_each_connection_open_is_not_taken_for_two_modems():
+    async with running(VAN + "report_interval = 1") as depot:
+        for second in range(4):
+            await depot.dial(position(second))
+            await asyncio.sleep(1)
+        assert (depot.fixes("van"), depot.counts, depot.health.problem) == (4, {"replaced": 3}, None)
+
+
+@on_made_up_clock
+async def test_a_connection_whose_first_packet_is_late_keeps_its_turn():
+    async with running(VAN) as depot:
+        first = await depot.dial()
+        await settle()
+        await depot.dial(position(1))
+        await asyncio.sleep(2)
+        first.write(position(0))
+        await asyncio.sleep(1)
+        assert seconds_of(depot.positions("van")) == [0, 1]
+
+
+@on_made_up_clock
+async def test_no_more_than_16_connections_wait_behind_a_silent_one():
+    async with running(VAN) as depot:
+        for _ in range(1 + 16):
+            await depot.dial()
+            await settle()
+        assert not depot.counts
+        await depot.dial()
+        await settle()
+        assert depot.counts == {"replaced": 1, "cut_short": 1}
+
+
+@on_made_up_clock
+async def test_a_datagram_waits_neither_for_a_line_between_frames_nor_for_one_that_has_closed():
+    async with running(VAN + EVERY_30 + UDP) as depot:
+        modem = await depot.dial(position(0))
+        await settle()
+        await send_datagram(depot, position(1))
+        assert depot.fixes("van") == 2
+        modem.write(rmc(2)[:30])
+        await settle()
+        await send_datagram(depot, position(3))
+        modem.close()
+        await asyncio.sleep(1)
+        assert seconds_of(depot.positions("van")) == [0, 1, 3]
+
+
+@on_made_up_clock
+async def test_the_setting_is_no_longer_suggested_once_the_caller_streams():
+    async with running(VAN) as depot:
+        for second in (0, 30, 60):
+            await call(depot, position(second))
+            await asyncio.sleep(30)
+        modem = await depot.dial()
+        for second in range(90, 95):
+            modem.write(position(second))
+            await asyncio.sleep(1)
+        depot.registry.dial_in.suggest_report_interval()
+        assert not depot.health.problem
