@@ -61,3 +61,9 @@ def test_so_do_a_start_and_a_reload(run, line, port, tmp_path):
     (tmp_path / "gateway-1.toml").write_text(wrong)
     gateway.popen.send_signal(signal.SIGHUP)
     gateway.logged("it belongs in [plugins.gpsd.report]")
+
+
+def test_a_key_that_many_tables_have_gets_none_of_them(tmp_path, capfd, closing):
+    (tmp_path / "gateway.toml").write_text("[plugins.mqtt]\nlisten = 1")
+    error = closing(Machine(capfd)).command("check", tmp_path / "gateway.toml", status=2).stderr
+    assert error.endswith("did you mean 'embedded_listen'?\n")
