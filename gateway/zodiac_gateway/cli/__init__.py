@@ -55,12 +55,16 @@ class _Commands(click.Group):
 
 
 def report(error: GatewayError) -> None:
+    click.echo(error_line(error), err=True)
+
+
+def error_line(error: GatewayError) -> str:
     text = str(error)
     if isinstance(error, UnknownKey):
         from ..host.misplaced import explained  # It loads every plugin.
 
         text = explained(error)
-    click.echo(f"error: {text}", err=True)
+    return f"error: {text}"
 
 
 def exit_status(error: GatewayError) -> int:

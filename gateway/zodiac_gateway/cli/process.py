@@ -12,11 +12,12 @@ from contextlib import suppress
 from functools import partial
 from typing import NoReturn
 
-from ..errors import ConfigError, GatewayError, UnknownKey
-from ..host.misplaced import explained
+import click
+
+from ..errors import GatewayError
 from ..system.health_tracker import HealthTracker
 from ..system.threads import run_to_end
-from . import exit_status, report
+from . import error_line, exit_status
 
 LAST_RESORT_SECONDS = 4.7
 """From a stop signal to the exit, whatever is still running. The manual promises 5 s."""
@@ -63,19 +64,18 @@ def run_and_exit(main: Callable[[], Awaitable[None]]) -> NoReturn:
         run_to_end(_new_loop(), main(), partial(HealthTracker().note_error, "a plugin's task"))
     except GatewayError as error:
         failure = error
-    if isinstance(failure, UnknownKey):  # Explained here, since that may take longer than `LAST_WORDS_SECONDS`.
-        failure = ConfigError(explained(failure))
-    flusher = threading.Thread(target=_last_words, args=[failure], daemon=True)
+    complaint = error_line(failure) if failure else None  # Here, since it may take longer than `LAST_WORDS_SECONDS`.
+    flusher = threading.Thread(target=_last_words, args=[complaint], daemon=True)
     flusher.start()
     flusher.join(LAST_WORDS_SECONDS)
     os._exit(exit_status(failure) if failure else 0)
 
 
-def _last_words(failure: GatewayError | None) -> None:
+def _last_words(complaint: str | None) -> None:
     for handler in logging.root.handlers:
         handler.flush()
-    if failure:
-        report(failure)
+    if complaint:
+        click.echo(complaint, err=True)
     sys.stdout.flush()
 
 
