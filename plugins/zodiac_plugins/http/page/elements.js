@@ -1,6 +1,8 @@
 // Everything from the gateway goes into the page as text nodes, never as markup.
 
 export const METRES_PER_DEGREE = 111195;
+// The shorter way round, since a fleet or a track may straddle 180°.
+export const degreesEastOf = (meridian, longitude) => ((((longitude - meridian) % 360) + 540) % 360) - 180;
 export const byId = (id) => document.getElementById(id);
 
 function fill(node, attributes, children) {

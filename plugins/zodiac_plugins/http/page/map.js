@@ -1,6 +1,6 @@
 // The fleet and the track on a real map. Leaflet is loaded only if the gateway names a tile server.
 
-import { byId, html } from "./elements.js";
+import { byId, degreesEastOf, html } from "./elements.js";
 
 const MAX_ZOOM = 19;
 const FITTED_ZOOM = 17; // A parked van is shown with its streets, and not its doorstep.
@@ -9,8 +9,8 @@ const CLICK_PIXELS = 14;
 const MOST_LABELLED = 20;
 const CROWD = 300; // With more in view, the marks are drawn smaller.
 
-// The longitude that is nearest to `near`, since a fleet or a track may straddle 180°.
-const beside = (near, longitude) => near + ((((longitude - near) % 360) + 540) % 360) - 180;
+// The same longitude, written as near to `near` as it can be.
+const beside = (near, longitude) => near + degreesEastOf(near, longitude);
 
 // Follows what it shows until the viewer moves it. All marks share one canvas, which keeps thousands cheap.
 class MapView {

@@ -1,6 +1,6 @@
 // Where all the receivers are, or last were. This is for a page without a map, which needs no internet.
 
-import { METRES_PER_DEGREE, byId, scaleBar, show, svg } from "./elements.js";
+import { METRES_PER_DEGREE, byId, degreesEastOf, scaleBar, show, svg } from "./elements.js";
 
 const SIZE = 200;
 const MOST_LABELLED = 8;
@@ -13,7 +13,7 @@ function project(rows) {
   const bounds = (values) => [Math.min(...values), Math.max(...values)];
   const [south, north] = bounds(rows.map((row) => row.latitude));
   const squeeze = Math.cos(((south + north) / 2) * RADIAN);
-  const across = rows.map((row) => (((row.longitude - meridian + 540) % 360) - 180) * squeeze);
+  const across = rows.map((row) => degreesEastOf(meridian, row.longitude) * squeeze);
   const [west, east] = bounds(across);
   const span = Math.max(north - south, east - west, 200 / METRES_PER_DEGREE);
   dots = rows.map((row, index) => ({

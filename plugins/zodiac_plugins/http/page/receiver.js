@@ -1,6 +1,6 @@
 // The details of the chosen receiver.
 
-import { METRES_PER_DEGREE, byId, clock, measure, scaleBar, show, showList, svg, toned, words } from "./elements.js";
+import { METRES_PER_DEGREE, byId, clock, degreesEastOf, measure, scaleBar, show, showList, svg, toned, words } from "./elements.js";
 import { placeOf, stateOf } from "./fleet.js";
 import { maps } from "./map.js";
 import { isPlaced, showSignal, showSky } from "./sky.js";
@@ -42,7 +42,7 @@ function plotTrack(track) {
   const [latitude, longitude] = track.slice(-2);
   const [east, south] = [[], []];
   for (let index = 0; index < track.length; index += 2) {
-    const across = ((track[index + 1] - longitude + 540) % 360) - 180;
+    const across = degreesEastOf(longitude, track[index + 1]);
     east.push(across * METRES_PER_DEGREE * Math.cos((latitude * Math.PI) / 180));
     south.push((latitude - track[index]) * METRES_PER_DEGREE);
   }
