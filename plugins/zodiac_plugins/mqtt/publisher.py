@@ -6,7 +6,6 @@ from collections import defaultdict
 from functools import partial
 
 import msgspec
-from msgspec.structs import replace
 
 from zodiac_gateway import (
     Almanac,
@@ -30,6 +29,7 @@ from .delivery.delivery import Delivery
 from .embedded import EmbeddedBroker
 from .payloads.fixes import encode, stored_fix
 from .payloads.loss_time import LossTime
+from .payloads.statuses import after_stop
 from .settings import MqttSettings
 from .sharing.shared_topics import SharedTopics
 from .trackers.homeassistant import HomeAssistant
@@ -96,7 +96,7 @@ class Publisher:
         # A reload may move the receivers to other topics, or to another broker. Here they must not stay online.
         for status in list(self._statuses.values()):
             if status.online and not (self._shared and status.source == "dial-in"):
-                self.on_status(replace(status, online=False, problem="the MQTT output stopped", protocol=None))
+                self.on_status(after_stop(status))
         if self._shared:
             self._shared.leave()
         await self._uplink.leave(lambda: self._delivery.backlog or self._outbox.backlog)

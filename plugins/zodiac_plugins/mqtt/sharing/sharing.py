@@ -25,6 +25,7 @@ from zodiac_gateway import Fix, Status
 from zodiac_gateway.toolkit import STOPPED
 
 from ..delivery.retained_check import FUTURE_SECONDS
+from ..payloads.statuses import after_stop
 from .claims import Claim
 
 READING_PATIENCE = 10.0
@@ -152,7 +153,7 @@ class Sharing:
         for name, known in self._receivers.items():
             status = known.status
             if status and status.online and not status.report_interval:
-                self.on_status(replace(status, online=False, problem="the MQTT output stopped", protocol=None))
+                self.on_status(after_stop(status))
             self._gateway.note_moved(name, None)
 
     # What the broker says
