@@ -86,9 +86,10 @@ class NavigationData:
 
     def from_log(self, log: NovatelLog | RinexValues) -> list[IonUtc]:
         values = IonUtc(log.receiver, "gps", "GPS", **{name: getattr(log, name) for name in _BROADCAST_VALUES})
-        if isinstance(log, RinexValues) and without_odd_fields(values) != values:
+        kept = without_odd_fields(values) if isinstance(log, RinexValues) else values
+        if kept != values:
             self._diagnostics.drop("odd_fields", "leaving out impossible UTC or leap second values of a RINEX file")
-            values = without_odd_fields(values)
+            values = kept
         if not is_plausible(values):
             self._diagnostics.drop("implausible_logs", f"ignoring the empty or implausible values in {log.id}")
             return []
